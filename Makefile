@@ -1,0 +1,30 @@
+BIN := .venv/bin
+
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+# Ranks already fill the cores, and waiting ranks must give way when they outnumber them.
+export OMP_NUM_THREADS := 1
+export OPENBLAS_NUM_THREADS := 1
+export MKL_NUM_THREADS := 1
+export MPIR_CVAR_ENABLE_HEAVY_YIELD := 1
+
+.PHONY: setup demo test lint bench
+
+setup:
+	@bash scripts/setup.sh
+
+demo: setup
+	$(BIN)/mpirun -n 2 $(BIN)/python demos/sliding_block.py
+
+test: setup
+	$(BIN)/python -m pytest
+	$(BIN)/mpirun -n 3 $(BIN)/python -m pytest -m "not serial"
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/python -m mypy
+
+bench: setup
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-build-isolation \
+		--constraint constraints.txt --editable ".[peers]"
+	$(BIN)/python benchmarks/interface.py
