@@ -1,0 +1,1 @@
+"""Mesh files, read into one distributed DOLFINx mesh for each body."""

@@ -1,0 +1,122 @@
+"""Distribute the bodies of a mesh file, each as a DOLFINx mesh with its groups."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+import ufl
+from numpy.typing import NDArray
+
+from dolfinx_mortar.errors import shared_errors
+from dolfinx_mortar.mesh.gmsh_file import read_gmsh_file
+from dolfinx_mortar.mesh.names import NameMap
+from dolfinx_mortar.mesh.split import BodyArrays, Markers, Selection, geometry_element, split_bodies
+
+_CELLS_PER_FACET = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """A distributed mesh, with the groups of the mesh file that touch it.
+
+    A group is looked up by its name or its tag number. It is a sorted, read-only array of local
+    indices, ghosts included. Every rank has the same groups, though some may be empty on it.
+
+    Attributes:
+        name: The body's name.
+        mesh: Its mesh, with a layer of ghost cells across shared facets.
+        cells: The groups of cells.
+        facets: The groups of facets.
+    """
+
+    name: str
+    mesh: dolfinx.mesh.Mesh = field(repr=False)
+    cells: Mapping[str | int, NDArray[np.int32]] = field(repr=False)
+    facets: Mapping[str | int, NDArray[np.int32]] = field(repr=False)
+
+
+def read_mesh(
+    path: str | PathLike[str], comm: MPI.Comm = MPI.COMM_WORLD, *, bodies: Selection | None = None
+) -> Mapping[str | int, Body]:
+    """Read a Gmsh file into one mesh for each body. Collective.
+
+    By default each physical group of cells is a body. A group without a name is named by its tag,
+    as text. If no cell is in a physical group, Gmsh's elementary entities stand in for the groups.
+    Bodies come out as separate meshes even where they share nodes in the file.
+
+    Each body has one cell type: triangles, quadrilaterals, tetrahedra or hexahedra, of order 1 to
+    3. Plane meshes get geometric dimension 2. Nothing in the file or beside it is run as a script.
+
+    Args:
+        path: An MSH file of version 2.2 or 4.1, ASCII or binary. Rank 0 reads it.
+        comm: The ranks to distribute each body over.
+        bodies: The bodies to make, each from a group of cells or a list of them, given by name or
+            tag number: `{"disc": 1, "pad": ["lining", "plate"]}`.
+
+    Returns:
+        The bodies by name. Here and in a body's groups, an unknown key raises an error that is
+        both a `MortarError` and a `KeyError`.
+
+    Raises:
+        MortarError: On every rank, if the file is missing or damaged, a group is unknown, or a
+            body's cells are not supported.
+    """
+    with dolfinx.common.Timer("Mortar: read mesh"):
+        parts: list[BodyArrays] = []
+        with shared_errors(comm):
+            if comm.rank == 0:
+                parts = split_bodies(read_gmsh_file(Path(path)), bodies)
+        outlines = comm.bcast([part.outline() for part in parts])
+        if comm.rank > 0:
+            parts = outlines
+        by_name = {part.name: _distribute_body(part, comm) for part in parts}
+    by_tag = {part.tag: by_name[part.name] for part in parts if part.tag is not None}
+    return NameMap("body", by_name, by_tag)
+
+
+def _distribute_body(part: BodyArrays, comm: MPI.Comm) -> Body:
+    partitioner = dolfinx.mesh.create_cell_partitioner(
+        dolfinx.mesh.GhostMode.shared_facet, _CELLS_PER_FACET
+    )
+    domain = ufl.Mesh(geometry_element(part.shape, part.order, value_shape=part.x.shape[1:]))
+    mesh = dolfinx.mesh.create_mesh(comm, part.cells, domain, part.x, partitioner)
+    mesh.name = part.name
+    dim = mesh.topology.dim
+    cells = _distribute_groups(mesh, dim, part.cell_markers, "cell group", part.name)
+    facets = _distribute_groups(mesh, dim - 1, part.facet_markers, "facet group", part.name)
+    return Body(part.name, mesh, cells, facets)
+
+
+def _distribute_groups(
+    mesh: dolfinx.mesh.Mesh, dim: int, markers: Markers, kind: str, body: str
+) -> NameMap[NDArray[np.int32]]:
+    """Find the marked entities on each rank, and keep the groups that any rank has."""
+    mesh.topology.create_connectivity(dim, mesh.topology.dim)
+    # DOLFINx expects all nodes of an entity, but looks only at the vertices, which come first.
+    element = mesh.ufl_domain().ufl_coordinate_element().basix_element
+    padding = len(element.entity_closure_dofs[dim][0]) - markers.vertices.shape[1]
+    nodes = np.pad(markers.vertices, [(0, 0), (0, padding)])
+    vertices, labels = dolfinx.io.distribute_entity_data(mesh, dim, nodes, markers.labels)
+    tags = dolfinx.mesh.meshtags_from_entities(
+        mesh, dim, dolfinx.graph.adjacencylist(vertices), labels
+    )
+
+    def select(wanted: list[int]) -> NDArray[np.int32]:
+        indices = tags.indices[np.isin(tags.values, wanted)]
+        indices.flags.writeable = False
+        return indices
+
+    present = set().union(*mesh.comm.allgather(np.unique(tags.values).tolist()))
+    labels_by_name: dict[str, list[int]] = {}
+    by_tag = {}
+    for name, tag, group_labels in markers.groups:
+        if present.intersection(group_labels):
+            by_tag[tag] = select(group_labels)
+            labels_by_name.setdefault(name, []).extend(group_labels)
+    by_name = {name: select(wanted) for name, wanted in labels_by_name.items()}
+    return NameMap(kind, by_name, by_tag, context=f"Body {body!r}: ")

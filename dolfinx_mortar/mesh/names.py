@@ -1,0 +1,49 @@
+"""A read-only mapping by name or tag number, which explains a failed look-up."""
+
+from collections.abc import Iterator, Mapping
+from numbers import Integral
+
+from dolfinx_mortar.errors import MortarError, unknown_name
+
+
+class UnknownNameError(MortarError, KeyError):
+    """There is no body or group of that name."""
+
+    def __str__(self) -> str:
+        # KeyError would print the message in quotes, with escapes.
+        return Exception.__str__(self)
+
+
+class NameMap[T](Mapping[str | int, T]):
+    """Values by name, and also by tag number. Iteration gives the names.
+
+    Args:
+        kind: What the names stand for, as an error message should put it.
+        by_name: The values.
+        by_tag: The values that have a tag number.
+        context: Text to put before an error message.
+    """
+
+    def __init__(
+        self, kind: str, by_name: Mapping[str, T], by_tag: Mapping[int, T], context: str = ""
+    ) -> None:
+        self._kind = kind
+        self._context = context
+        self._by_name = dict(by_name)
+        self._by_tag = {str(tag): value for tag, value in by_tag.items()}
+
+    def __getitem__(self, key: str | int) -> T:
+        if isinstance(key, str) and key in self._by_name:
+            return self._by_name[key]
+        if isinstance(key, str | Integral) and str(key) in self._by_tag:
+            return self._by_tag[str(key)]
+        raise UnknownNameError(self._context + unknown_name(self._kind, key, self._by_name))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._by_name)
+
+    def __len__(self) -> int:
+        return len(self._by_name)
+
+    def __repr__(self) -> str:
+        return repr(self._by_name)

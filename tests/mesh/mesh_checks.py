@@ -1,0 +1,69 @@
+"""Writing mesh files on one rank, and measuring the bodies read from them."""
+
+import dolfinx
+import gmsh
+import numpy as np
+import ufl
+
+from dolfinx_mortar.errors import shared_errors
+
+
+def on_first_rank(comm, write, *args, **kwargs):
+    """Call `write` on rank 0, while the others wait."""
+    with shared_errors(comm):
+        if comm.rank == 0:
+            write(*args, **kwargs)
+
+
+def write_model(comm, path, draw, options=None):
+    """Mesh and save the model that `draw` makes in Gmsh."""
+
+    def write():
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+        try:
+            for option, value in {"General.Terminal": 0, **(options or {})}.items():
+                gmsh.option.setNumber(option, value)
+            draw()
+            gmsh.model.mesh.generate(gmsh.model.getDimension())
+            gmsh.write(str(path))
+        finally:
+            gmsh.finalize()
+
+    on_first_rank(comm, write)
+    return path
+
+
+def write_msh2(comm, path, nodes, elements):
+    """Write nodes, by tag, and rows of element type, physical tag, entity tag and node tags."""
+    lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$Nodes", len(nodes)]
+    lines += [f"{tag} {x} {y} {z}" for tag, (x, y, z) in nodes.items()]
+    lines += ["$EndNodes", "$Elements", len(elements)]
+    for number, (kind, *rest) in enumerate(elements, start=1):
+        lines.append(" ".join(map(str, [7 * number, kind, 2, *rest])))
+    on_first_rank(comm, path.write_text, "\n".join(map(str, [*lines, "$EndElements", ""])))
+    return path
+
+
+def volume(body, group=None):
+    """The area or volume of a body, or of one of its groups of cells."""
+    return _integrate(body.mesh, "dx", 0, None if group is None else body.cells[group])
+
+
+def area(body, group):
+    """The length or area of the part of a facet group that is on the boundary."""
+    return _integrate(body.mesh, "ds", 1, body.facets[group])
+
+
+def _integrate(mesh, kind, codim, indices):
+    measure = ufl.Measure(kind, domain=mesh, metadata={"quadrature_degree": 6})
+    if indices is not None:
+        tags = dolfinx.mesh.meshtags(mesh, mesh.topology.dim - codim, indices, 1)
+        measure = measure(1, subdomain_data=tags)
+    return mesh.comm.allreduce(dolfinx.fem.assemble_scalar(dolfinx.fem.form(1 * measure)))
+
+
+def count(body, codim, indices):
+    """The number of distinct entities on all ranks."""
+    topology = body.mesh.topology
+    owned = topology.index_map(topology.dim - codim).size_local
+    return body.mesh.comm.allreduce(np.count_nonzero(indices < owned))
