@@ -1,0 +1,1 @@
+"""UFL forms with interface integrals, compiled and assembled."""

@@ -1,0 +1,163 @@
+"""Splits a form into ordinary integrals, by block, and interface integrals, by rule."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import dolfinx
+import numpy as np
+import ufl
+from dolfinx.fem import FunctionSpace
+from ufl.algorithms import extract_arguments, extract_coefficients
+
+from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.forms.lowering import Integrand
+from dolfinx_mortar.forms.structure import couplings, expanded
+from dolfinx_mortar.interface.interface import FacetValues, Interface, pairing_of
+from dolfinx_mortar.interface.pairing import Pairing
+from dolfinx_mortar.multipliers.space import MultiplierSpace
+
+Block = tuple[int, ...]
+#: A UFL form, or the list or list of lists of its blocks.
+type Forms = ufl.form.BaseForm | Sequence[Any]
+
+_KINDS = (
+    "a form without test and trial functions",
+    "a linear form, with a test function and no trial function",
+    "a bilinear form, with a test and a trial function",
+)
+
+
+class Split(NamedTuple):
+    """The parts of a form."""
+
+    #: For the test and the trial functions, the space of each block that occurs.
+    spaces: list[dict[int, FunctionSpace]]
+    #: Whether the form has blocks at all.
+    nested: bool
+    #: The mesh of an integral or of a space, as DOLFINx's C++ object; None if there is neither.
+    mesh: Any
+    ordinary: list[tuple[Block, ufl.Form]]
+    #: The interface, the integrand, and the degree if the user has set it.
+    interface: list[tuple[Pairing, ufl.core.expr.Expr, int | None]]
+
+
+def split(form: Forms, rank: int) -> Split:
+    """Check that the form has so many arguments, and split it."""
+    spaces: list[dict[int, FunctionSpace]] = [{} for _ in range(rank)]
+    nested, mesh = isinstance(form, Sequence), None
+    ordinary: dict[tuple[Any, ...], list[ufl.Integral]] = {}
+    interface: dict[tuple[Pairing, int, bool], ufl.core.expr.Expr] = {}
+    for position, part in _parts(form, rank):
+        arguments = _arguments(part)
+        numbers = {argument.number() for argument in arguments}
+        integrals = part.integrals() if isinstance(part, ufl.Form) else ()
+        vanishes = all(isinstance(i.integrand(), ufl.classes.Zero) for i in integrals)
+        if numbers != set(range(rank)) and (numbers or not vanishes):
+            found = _KINDS[len(numbers)] if numbers in (set(), {0}, {0, 1}) else "neither"
+            raise MortarError(f"Expected {_KINDS[rank]}, but this is {found}.")
+        renamed = {}
+        for argument in arguments:
+            number, V = argument.number(), argument.ufl_function_space()
+            block = position[number] if position else argument.part()
+            nested |= block is not None
+            _record(spaces[number], block or 0, V)
+            mesh = mesh or V.mesh.ufl_domain().ufl_cargo()
+            renamed[argument] = ufl.Argument(V, number, block or 0)
+        for integral in integrals:
+            mesh = mesh or integral.ufl_domain().ufl_cargo()
+            integrand = expanded(integral.integrand())
+            integrand = ufl.replace(integrand, renamed) if renamed else integrand
+            if isinstance(integral.subdomain_data(), Interface):
+                _add_interface(interface, integral, integrand, rank)
+            else:
+                _add_ordinary(ordinary, integral, integrand, rank)
+    return Split(
+        spaces,
+        nested,
+        mesh,
+        [(key[0], ufl.Form(integrals)) for key, integrals in ordinary.items()],
+        [(key[0], total, key[1] if key[2] else None) for key, total in interface.items()],
+    )
+
+
+def _parts(form: Any, rank: int, position: Block = ()) -> Iterator[tuple[Block, Any]]:
+    if isinstance(form, ufl.Form | ufl.ZeroBaseForm) and len(position) in (0, rank):
+        yield position, form
+    elif isinstance(form, list | tuple) and len(position) < rank:
+        for index, part in enumerate(form):
+            if part is not None:
+                yield from _parts(part, rank, (*position, index))
+    else:
+        raise MortarError(
+            f"Expected {_KINDS[rank]}, but got a {type(form).__name__}. Give a UFL form, not one "
+            "compiled by dolfinx.fem.form, or its blocks as ufl.extract_blocks gives them."
+        )
+
+
+def _arguments(form: Any) -> list[ufl.Argument]:
+    return list(form.arguments() if isinstance(form, ufl.ZeroBaseForm) else extract_arguments(form))
+
+
+def _record(spaces: dict[int, FunctionSpace], block: int, V: Any) -> None:
+    if not isinstance(V, dolfinx.fem.FunctionSpace):
+        raise MortarError("An argument's space is UFL's. Create it with dolfinx.fem.functionspace.")
+    if spaces.setdefault(block, V) != V:
+        raise MortarError(
+            f"Block {block} of the form has arguments of two spaces. Take all test and trial "
+            "functions from one ufl.MixedFunctionSpace."
+        )
+
+
+def _block_of(terminal: Any) -> tuple[int, int] | None:
+    return (terminal.number(), terminal.part()) if isinstance(terminal, ufl.Argument) else None
+
+
+def _add_interface(
+    groups: dict[tuple[Pairing, int, bool], Any], integral: ufl.Integral, integrand: Any, rank: int
+) -> None:
+    if integral.subdomain_id() != "everywhere":
+        raise MortarError(
+            f"Interface.dS has no subdomain {integral.subdomain_id()}. Write dS(degree=...) for "
+            "the quadrature degree, or multiply by Interface.indicator for some of the facets."
+        )
+    metadata = dict(integral.metadata())
+    degree = metadata.pop("quadrature_degree", None)
+    if metadata.get("quadrature_rule") == "default":
+        del metadata["quadrature_rule"]
+    if metadata:
+        raise MortarError(f"Interface.dS does not support {metadata}; it takes only a degree.")
+    if degree is not None and not (isinstance(degree, int | np.integer) and degree >= 0):
+        raise MortarError(f"The quadrature degree must be an integer from 0 up, not {degree!r}.")
+    pairing = pairing_of(integral.subdomain_data())
+    lowered = Integrand(integrand, pairing)
+    if lowered.couplings(rank):
+        key = pairing, int(lowered.degree if degree is None else degree), degree is not None
+        groups[key] = groups.get(key, 0) + integrand
+
+
+def _add_ordinary(
+    groups: dict[tuple[Any, ...], list[ufl.Integral]],
+    integral: ufl.Integral,
+    integrand: Any,
+    rank: int,
+) -> None:
+    arguments = extract_arguments(integrand)
+    for terminal in (*arguments, *extract_coefficients(integrand)):
+        V = terminal.ufl_function_space()
+        if isinstance(terminal, FacetValues):
+            raise MortarError("An interface's indicator can only be integrated with its dS.")
+        if isinstance(V, MultiplierSpace) and V.family == "dual":
+            raise MortarError("A dual multiplier can only be integrated with its interface's dS.")
+    for block in couplings(integrand, rank, _block_of):
+        # Without their block numbers, like terms of different bodies share compiled code.
+        mapping = {
+            argument: ufl.Argument(argument.ufl_function_space(), argument.number())
+            if argument.part() == block[argument.number()]
+            else ufl.zero(*argument.ufl_shape)
+            for argument in arguments
+        }
+        term = ufl.replace(integrand, mapping) if mapping else integrand
+        if len(extract_arguments(term)) == rank:
+            # Integrals of one kind stay together, so a changing boundary term spares the bulk.
+            kind = integral.ufl_domain(), integral.integral_type(), id(integral.subdomain_data())
+            groups.setdefault((block, *kind), []).append(integral.reconstruct(integrand=term))

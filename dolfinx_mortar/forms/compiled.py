@@ -1,0 +1,185 @@
+"""A form of ordinary and interface integrals, compiled once and assembled at will."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx
+import dolfinx.fem.petsc
+import numpy as np
+import ufl
+from dolfinx.common import Timer
+from dolfinx.fem import FunctionSpace
+from petsc4py import PETSc
+
+from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.forms.blocks import Block, Forms, split
+from dolfinx_mortar.forms.changes import Snapshot
+from dolfinx_mortar.forms.interface_integral import Entries, InterfaceIntegral
+from dolfinx_mortar.interface.pairing import require_current
+from dolfinx_mortar.matrices import Layout, layout_of, matrix_from_entries
+from dolfinx_mortar.parallel import on_any_rank_each
+
+Matrices = list[tuple[Block, PETSc.Mat]]
+
+
+class CompiledForm:
+    """Construction and all methods are collective.
+
+    Attributes:
+        spaces: For the test and the trial functions, the space of each block that occurs.
+        nested: Whether the form has blocks.
+        pairings: The interfaces that it integrates over.
+    """
+
+    def __init__(
+        self,
+        form: Forms,
+        rank: int,
+        form_compiler_options: dict | None = None,
+        jit_options: dict | None = None,
+        entity_maps: Sequence[Any] | None = None,
+    ):
+        if np.dtype(PETSc.ScalarType) != np.float64:
+            raise MortarError("dolfinx_mortar needs a PETSc with real, double-precision scalars.")
+        parts = split(form, rank)
+        self.spaces, self.nested, self._mesh = parts.spaces, parts.nested, parts.mesh
+        self._ordinary_forms = parts.ordinary
+        with Timer("mortar: compile"):
+            self._interface = [
+                InterfaceIntegral(
+                    integrand, pairing, rank, degree, (form_compiler_options, jit_options)
+                )
+                for pairing, integrand, degree in parts.interface
+            ]
+            self._ordinary = [
+                dolfinx.fem.form(
+                    part,
+                    form_compiler_options=dict(form_compiler_options or {}),
+                    jit_options=jit_options,
+                    entity_maps=entity_maps,
+                )
+                for _, part in parts.ordinary
+            ]
+        self.pairings = list(dict.fromkeys(integral.pairing for integral in self._interface))
+
+    @property
+    def comm(self) -> MPI.Comm:
+        """The communicator of the form's meshes."""
+        if self._mesh is None:
+            raise MortarError("The form is empty, so it has neither a mesh nor a function space.")
+        return self._mesh.comm
+
+    def scalar(self) -> float:
+        """The value of a form without arguments."""
+        require_current(self.comm, self.pairings)
+        total = sum(dolfinx.fem.assemble_scalar(form) for form in self._ordinary)
+        total += sum(e.values.sum() for integral in self._interface for e in integral.integrate())
+        return float(self.comm.allreduce(total, op=MPI.SUM))
+
+    def add_to(self, vectors: Sequence[PETSc.Vec]) -> None:
+        """Add a linear form to ghosted vectors, one for each block, whose ghosts are zero."""
+        if self._mesh is None:
+            return
+        require_current(self.comm, self.pairings)
+        with Timer("mortar: bulk vector"):
+            for ((row,), _), form in zip(self._ordinary_forms, self._ordinary, strict=True):
+                dolfinx.fem.petsc.assemble_vector(vectors[row], form)
+            for row in sorted({row for (row,), _ in self._ordinary_forms}):
+                vectors[row].ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
+        rows = set()
+        for integral in self._interface:
+            for (row,), entries in zip(integral.blocks, integral.integrate(), strict=True):
+                size = entries.values.shape[1]
+                dofs = (entries.indices[:, :1] * size + np.arange(size)).astype(PETSc.IntType)
+                vectors[row].setValues(dofs, entries.values, PETSc.InsertMode.ADD_VALUES)
+                rows.add(row)
+        for row in sorted(rows):
+            vectors[row].assemble()
+
+    def snapshots(self) -> list[Snapshot]:
+        """For each part of the form, what it depends on apart from the segments."""
+        result = [Snapshot([integral.expression]) for integral in self._interface]
+        for _, form in self._ordinary_forms:
+            terminals = (*form.arguments(), *form.coefficients(), *form.geometric_quantities())
+            domains = {*form.ufl_domains(), *map(ufl.domain.extract_unique_domain, terminals)}
+            meshes = [domain.ufl_cargo() for domain in domains]
+            result.append(Snapshot([integral.integrand() for integral in form.integrals()], meshes))
+        return result
+
+    def versions(self) -> list[int]:
+        """For each part, the version of the segments that it is integrated over."""
+        return [integral.pairing.version for integral in self._interface] + [0] * len(
+            self._ordinary
+        )
+
+    def matrices(self, part: int) -> Matrices:
+        """New matrices for the blocks of one part of a bilinear form."""
+        if part >= len(self._interface):
+            part -= len(self._interface)
+            with Timer("mortar: bulk matrix"):
+                matrix = dolfinx.fem.petsc.assemble_matrix(self._ordinary[part])
+                matrix.assemble()
+            return [(self._ordinary_forms[part][0], matrix)]
+        integral = self._interface[part]
+        found = list(zip(integral.blocks, integral.integrate(), strict=True))
+        with Timer("mortar: coupling matrix"):
+            return [
+                (block, self._matrix(block, [entries for at, entries in found if at == block]))
+                for block in sorted(set(integral.blocks))
+            ]
+
+    def _matrix(self, block: Block, parts: list[Entries]) -> PETSc.Mat:
+        rows, columns = (layout_of(self.spaces[k][block[k]]) for k in range(2))
+        indices, values = (
+            parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        )
+        within = np.indices((rows.block_size, columns.block_size)).reshape(2, -1)
+        i = indices[:, :1] * rows.block_size + within[0]
+        j = indices[:, 1:] * columns.block_size + within[1]
+        # Components that the form does not couple would multiply the matrix's size.
+        used = np.flatnonzero(values)
+        entries = i.ravel()[used], j.ravel()[used], values.ravel()[used]
+        return matrix_from_entries(self.comm, rows, columns, *entries)
+
+
+class MatrixCache:
+    """The matrices of a bilinear form's parts, each kept until it changes. Collective."""
+
+    def __init__(self, form: CompiledForm):
+        self.form = form
+        self._snapshots = form.snapshots()
+        self._versions = form.versions()
+        self._parts: list[Matrices] = [[] for _ in self._snapshots]
+
+    def refresh(self) -> bool:
+        """Assemble the parts that have changed; return whether there were any."""
+        require_current(self.form.comm, self.form.pairings)
+        versions = self.form.versions()
+        local = [
+            snapshot.outdated() or old != new
+            for snapshot, old, new in zip(self._snapshots, self._versions, versions, strict=True)
+        ]
+        changed = np.flatnonzero(on_any_rank_each(self.form.comm, local)).tolist()
+        for part in changed:
+            for _, matrix in self._parts[part]:
+                matrix.destroy()
+            self._parts[part] = self.form.matrices(part)
+            self._snapshots[part].take()
+        self._versions = versions
+        return bool(changed)
+
+    def matrices(self) -> Matrices:
+        """The block and matrix of each part. They stay this object's."""
+        return [item for part in self._parts for item in part]
+
+    def destroy(self) -> None:
+        """Free the matrices."""
+        for _, matrix in self.matrices():
+            matrix.destroy()
+
+
+def layouts(spaces: dict[int, FunctionSpace], count: int) -> list[Layout]:
+    """The layout of each of so many blocks; one without a space is empty."""
+    return [layout_of(spaces[i]) if i in spaces else Layout(0, 0, 0, 1) for i in range(count)]

@@ -1,0 +1,244 @@
+"""Turns an interface integrand into a compiled function of values at one point.
+
+Every function, gradient and geometric quantity becomes an entry of one of four vectors: test,
+trial, point data and constants. What remains is a form without derivatives on one abstract cell,
+and FFCx compiles that to the tensor D in the local matrix, the sum of weight B^T D B.
+"""
+
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import basix.ufl
+import dolfinx.jit
+import numpy as np
+import ufl
+from ufl import classes
+from ufl.algorithms import estimate_total_polynomial_degree
+from ufl.core.expr import Expr
+
+from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.forms.quantities import GEOMETRY, degree_on_facet
+from dolfinx_mortar.forms.structure import couplings
+from dolfinx_mortar.interface.interface import RESTRICTIONS, FacetValues
+from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing
+from dolfinx_mortar.multipliers.space import MultiplierSpace, require_lagrange
+
+_POINT = ufl.Mesh(basix.ufl.element("Lagrange", "interval", 1, shape=(1,)))
+_UNSUPPORTED = (
+    classes.CellAvg,
+    classes.FacetAvg,
+    classes.BaseFormOperator,
+    classes.Derivative,
+    classes.ReferenceValue,
+)
+
+
+@dataclass
+class Slot:
+    """A terminal on one side. Its entries run over its components, then value and gradient.
+
+    Attributes:
+        terminal: The UFL terminal.
+        side: `SECONDARY` or `PRIMARY`.
+        derivatives: 1 for the value alone, 1 + the dimension with the gradient.
+        start: Its first entry in its vector.
+    """
+
+    terminal: Any
+    side: int
+    derivatives: int = 1
+    start: int = 0
+
+    @property
+    def components(self) -> int:
+        """The number of the terminal's components."""
+        return prod(self.terminal.ufl_shape)
+
+    @property
+    def size(self) -> int:
+        """The number of its entries."""
+        return self.components * self.derivatives
+
+
+class Integrand:
+    """An expanded integrand on an interface, with its terminals found.
+
+    Attributes:
+        slots: The terminals, in the order of their first use.
+        degree: The total polynomial degree on a flat, affine facet, or UFL's estimate for it.
+    """
+
+    def __init__(self, expression: Expr, pairing: Pairing):
+        self._pairing = pairing
+        self.slots: list[Slot] = []
+        #: A coefficient of the right shape and degree for each (slot, whether its gradient).
+        self._stand_ins: dict[tuple[int, bool], Expr] = {}
+        self._done: dict[tuple[Expr, int | None], Expr] = {}
+        self._expression = self._replace(expression, None)
+        self.degree = estimate_total_polynomial_degree(self._expression)
+
+    def _replace(self, node: Expr, side: int | None) -> Expr:
+        if (node, side) not in self._done:
+            self._done[node, side] = self._replace_once(node, side)
+        return self._done[node, side]
+
+    def _replace_once(self, node: Expr, side: int | None) -> Expr:
+        if isinstance(node, classes.ConstantValue | classes.MultiIndex):
+            return node
+        if isinstance(node, classes.Restricted):
+            if side not in (None, RESTRICTIONS[node.side()]):
+                raise MortarError(f"{node} is restricted to both sides. Remove one restriction.")
+            return self._replace(node.ufl_operands[0], RESTRICTIONS[node.side()])
+        if isinstance(node, classes.Variable):
+            return self._replace(node.ufl_operands[0], side)
+        if isinstance(node, classes.Terminal):
+            return self._stand_in(node, side, gradient=False)
+        if isinstance(node, classes.Grad):
+            if not isinstance(node.ufl_operands[0], classes.FormArgument):
+                raise _unsupported(f"The second derivative {node}")
+            return self._stand_in(node.ufl_operands[0], side, gradient=True)
+        if isinstance(node, classes.ReferenceGrad):
+            raise _unsupported(f"The derivative of {type(node.ufl_operands[0]).__name__}")
+        if isinstance(node, _UNSUPPORTED):
+            raise _unsupported(type(node).__name__)
+        operands = (self._replace(operand, side) for operand in node.ufl_operands)
+        return node._ufl_expr_reconstruct_(*operands)
+
+    def _stand_in(self, terminal: Any, restriction: int | None, gradient: bool) -> Expr:
+        side = _side_of(terminal, restriction, self._pairing)
+        known = [
+            s.side == side and type(s.terminal) is type(terminal) and bool(s.terminal == terminal)
+            for s in self.slots
+        ]
+        if not any(known):
+            self.slots.append(Slot(terminal, side))
+        index = known.index(True) if any(known) else len(known)
+        if (index, gradient) not in self._stand_ins:
+            shape = terminal.ufl_shape
+            if gradient:
+                shape += (self._pairing.sides[side].mesh.geometry.dim,)
+                self.slots[index].derivatives = 1 + shape[-1]
+            degree = degree_on_facet(terminal, self._pairing.sides[side], gradient)
+            self._stand_ins[index, gradient] = ufl.Coefficient(_space(shape, degree))
+        return self._stand_ins[index, gradient]
+
+    def couplings(self, rank: int) -> list[tuple[int, ...]]:
+        """The slots of the test and the trial function of each term."""
+        arguments = {
+            stand_in: (self.slots[index].terminal.number(), index)
+            for (index, _), stand_in in self._stand_ins.items()
+            if isinstance(self.slots[index].terminal, classes.Argument)
+        }
+        return couplings(self._expression, rank, arguments.get)
+
+    def compile(self, form_compiler_options: dict | None, jit_options: dict | None) -> "Kernel":
+        """Number the slots' entries and compile. Collective."""
+        groups: list[list[Slot]] = [[], [], [], []]
+        for slot in self.slots:
+            group = groups[_vector_of(slot.terminal)]
+            slot.start = sum(other.size for other in group)
+            group.append(slot)
+        sizes = [max(sum(slot.size for slot in group), 1) for group in groups]
+        vectors = (
+            ufl.TestFunction(_space((sizes[0],))),
+            ufl.TrialFunction(_space((sizes[1],))),
+            ufl.Coefficient(_space((sizes[2],))),
+            ufl.Constant(_POINT, (sizes[3],)),
+        )
+        mapping = {}
+        for (index, gradient), stand_in in self._stand_ins.items():
+            slot = self.slots[index]
+            entries = slot.start + np.arange(slot.size).reshape(*slot.terminal.ufl_shape, -1)
+            entries = entries[..., 1:] if gradient else entries[..., 0]
+            mapping[stand_in] = _gather(vectors[_vector_of(slot.terminal)], entries)
+        form = ufl.replace(self._expression, mapping) * ufl.dx(domain=_POINT, degree=0)
+        options = {**(form_compiler_options or {}), "scalar_type": np.float64}
+        compiled, module, _ = dolfinx.jit.ffcx_jit(
+            self._pairing.comm, form, form_compiler_options=options, jit_options=jit_options
+        )
+        function = compiled.form_integrals[0].tabulate_tensor_float64
+        address = int(module.ffi.cast("uintptr_t", function))
+        return Kernel(address, (sizes[0], sizes[1]), groups[2], groups[3], module)
+
+
+@dataclass
+class Kernel:
+    """A compiled integrand: its address, the shape of D, and the slots that it reads."""
+
+    address: int
+    shape: tuple[int, int]
+    data: list[Slot]
+    constants: list[Slot]
+    #: Keeps the code loaded.
+    module: Any
+
+
+def _space(shape: tuple[int, ...], degree: int = 0) -> ufl.FunctionSpace:
+    element = basix.ufl.element("DG", "interval", degree, shape=shape or None)
+    return ufl.FunctionSpace(_POINT, element)
+
+
+def _vector_of(terminal: Any) -> int:
+    if isinstance(terminal, classes.Argument):
+        return terminal.number()
+    return 3 if isinstance(terminal, classes.Constant) else 2
+
+
+def _gather(vector: Expr, entries: np.ndarray) -> Expr:
+    if entries.ndim == 0:
+        return vector[int(entries)]
+    return ufl.as_tensor([_gather(vector, some) for some in entries])
+
+
+def _unsupported(what: str) -> MortarError:
+    return MortarError(
+        f"{what} is not supported in an integral over Interface.dS. Interpolate the expression "
+        "into a Function, or write it with functions, first derivatives, constants, "
+        f"and {', '.join(kind.__name__ for kind in GEOMETRY)}."
+    )
+
+
+def _side_of(terminal: Any, restriction: int | None, pairing: Pairing) -> int:
+    """The side on which a terminal is evaluated; refuses one that cannot be."""
+    if isinstance(terminal, dolfinx.fem.Constant):
+        return SECONDARY
+    if isinstance(terminal, FacetValues):
+        if terminal.pairing is not pairing:
+            raise MortarError("An indicator is used with the dS of another interface than its own.")
+        return terminal.side
+    if isinstance(terminal, classes.FormArgument):
+        V = terminal.ufl_function_space()
+        has_values = isinstance(terminal, classes.Argument | dolfinx.fem.Function)
+        if not (isinstance(V, dolfinx.fem.FunctionSpace) and has_values):
+            raise _unsupported(f"{terminal}, which is UFL's and not DOLFINx's,")
+        if isinstance(terminal, dolfinx.fem.Function) and terminal.dtype != np.float64:
+            raise _unsupported(f"The function {terminal} of type {terminal.dtype}")
+        require_lagrange(V)
+        if isinstance(V, MultiplierSpace) and V.pairing is pairing:
+            return SECONDARY
+    elif type(terminal) not in GEOMETRY:
+        raise _unsupported(type(terminal).__name__)
+
+    domain = ufl.domain.extract_unique_domain(terminal)
+    sides = [k for k in (SECONDARY, PRIMARY) if pairing.sides[k].mesh.ufl_domain() == domain]
+    name = str(terminal) if isinstance(terminal, classes.FormArgument) else type(terminal).__name__
+    if not sides:
+        raise MortarError(
+            f"{name} belongs to neither mesh of the interface that it is integrated over, nor to "
+            "its multipliers. Check that the term has the dS of the right interface."
+        )
+    if restriction is None:
+        if len(sides) == 2 and not isinstance(terminal, classes.SpatialCoordinate):
+            raise MortarError(
+                f"Both sides of the interface belong to one mesh, so {name} is ambiguous. "
+                "Restrict it to the secondary side with ('+') or to the primary with ('-')."
+            )
+        return sides[0]
+    if restriction not in sides and isinstance(terminal, classes.FormArgument):
+        raise MortarError(
+            f"{name} lives on the {pairing.sides[sides[0]].name} mesh, but is restricted to the "
+            f"{pairing.sides[restriction].name} side. With a mesh for each side, write a jump as "
+            "u1 - u2 and leave out the restrictions."
+        )
+    return restriction

@@ -1,0 +1,68 @@
+"""Geometric quantities at the quadrature points of an interface."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from basix import CellType
+from ufl import classes
+
+from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.geometry import reference
+from dolfinx_mortar.geometry.curved import evaluate_maps
+from dolfinx_mortar.geometry.overlap import Points
+from dolfinx_mortar.geometry.surface import Surface
+from dolfinx_mortar.interface.cells import FacetCells, facet_edge_lengths
+from dolfinx_mortar.interface.pairing import Pairing
+from dolfinx_mortar.interface.side import Side
+from dolfinx_mortar.jit import F1, F2
+from dolfinx_mortar.multipliers.space import MultiplierSpace
+
+_SIZES: dict[type, Callable[[FacetCells, Surface], F1]] = {
+    classes.CellDiameter: lambda cells, _: cells.diameters,
+    classes.CellVolume: lambda cells, _: cells.volumes,
+    classes.Circumradius: lambda cells, _: cells.circumradii,
+    classes.MinCellEdgeLength: lambda cells, _: cells.edge_lengths.min(axis=1),
+    classes.MaxCellEdgeLength: lambda cells, _: cells.edge_lengths.max(axis=1),
+    classes.FacetArea: lambda _, surface: surface.areas,
+    classes.MinFacetEdgeLength: lambda _, surface: facet_edge_lengths(surface).min(axis=1),
+    classes.MaxFacetEdgeLength: lambda _, surface: facet_edge_lengths(surface).max(axis=1),
+}
+GEOMETRY = (classes.SpatialCoordinate, classes.FacetNormal, *_SIZES)
+
+
+def degree_on_facet(terminal: Any, side: Side, gradient: bool) -> int:
+    """The total degree of a terminal, or of its gradient, on a flat facet of an affine cell."""
+    simplex = side.element.cell_type in (CellType.triangle, CellType.tetrahedron)
+    if isinstance(terminal, classes.FormArgument):
+        degree = reference.total_degree(side.shape, terminal.ufl_element().embedded_superdegree)
+        tangential = isinstance(terminal.ufl_function_space(), MultiplierSpace)
+        return max(degree - 1, 0) if gradient and (simplex or tangential) else degree
+    if isinstance(terminal, classes.Circumradius) and not simplex:
+        raise MortarError(
+            f"Circumradius is not defined for a {side.element.cell_type.name}. Use CellDiameter."
+        )
+    return int(isinstance(terminal, classes.SpatialCoordinate))
+
+
+def geometry_at_points(terminal: Any, side: int, pairing: Pairing) -> Callable[[Points], F2]:
+    """A function that gives the quantity at points, as (components, points)."""
+    surface = pairing.surfaces[side]
+    if type(terminal) in _SIZES:
+        return per_facet(_SIZES[type(terminal)](pairing.cells[side], surface), side)
+    (dim,) = terminal.ufl_shape
+
+    def evaluate(points: Points) -> F2:
+        facets = np.repeat(points.facets[side], np.diff(points.offsets))
+        x, areas = evaluate_maps(surface.maps, facets, points.coordinates[side])
+        if isinstance(terminal, classes.SpatialCoordinate):
+            return x.T[:dim]
+        lengths = np.sqrt(np.einsum("qi,qi->q", areas, areas))
+        return areas.T[:dim] * (surface.orientation[facets] / lengths)
+
+    return evaluate
+
+
+def per_facet(values: F1, side: int) -> Callable[[Points], F2]:
+    """A function that gives each point the value of its facet, as (1, points)."""
+    return lambda points: np.repeat(values[points.facets[side]], np.diff(points.offsets))[None]

@@ -1,0 +1,1 @@
+"""Search, clipping and quadrature on plain arrays. No UFL, PETSc or communication."""

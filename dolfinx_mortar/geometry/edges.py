@@ -1,0 +1,182 @@
+"""Segments in 2D, by projection along interpolated nodal normals.
+
+Equation numbers are those of Peterson, "Progress toward a new implementation of the mortar finite
+element method in MOOSE", Idaho National Laboratory, 2018.
+"""
+
+import numpy as np
+
+from dolfinx_mortar.geometry.patches import FACING_COSINE, Patches, Segments
+from dolfinx_mortar.geometry.vectors import Vector, along, corner, cross_z, dot, minus, norm, row
+from dolfinx_mortar.jit import F1, F2, F3, I1, inner, kernel
+
+#: A secondary edge as its end points and the nodal normals there.
+Edge = tuple[Vector, Vector, Vector, Vector]
+
+
+@inner
+def _project(edge: Edge, s: float, start: Vector, end: Vector) -> tuple[float, float]:
+    """Where the normal at `s` meets the primary edge, (73), and how far away that is."""
+    first, last, first_normal, last_normal = edge
+    normal = along(first_normal, s, minus(last_normal, first_normal))
+    offset, tangent = along(minus(first, start), s, minus(last, first)), minus(end, start)
+    t = cross_z(offset, normal) / cross_z(tangent, normal)
+    return t, norm(along(offset, -t, tangent))
+
+
+@inner
+def _inverse_project(edge: Edge, node: Vector, tolerance: float) -> float:
+    """The point whose normal passes through the node, (78), or the end that the node is beyond.
+
+    (78) is quadratic. Its signs at the two ends tell whether one root lies on the edge, and then
+    the formula gives that root without iteration.
+    """
+    first, last, first_normal, last_normal = edge
+    tangent, turn = minus(last, first), minus(last_normal, first_normal)
+    sign = 1.0 if cross_z(tangent, first_normal) > 0 else -1.0
+    at_first = sign * cross_z(minus(node, first), first_normal)
+    at_last = sign * cross_z(minus(node, last), last_normal)
+    if at_first <= tolerance:
+        return 0.0
+    if at_last >= -tolerance:
+        return 1.0
+    square = -sign * cross_z(tangent, turn)
+    linear = at_last - at_first - square
+    return 2 * at_first / (np.sqrt(max(linear * linear - 4 * square * at_first, 0.0)) - linear)
+
+
+@kernel
+def clip(
+    secondary: Patches,
+    primary: Patches,
+    nodal_normals: F3,
+    first: int,
+    offsets: I1,
+    candidates: I1,
+    out: Segments,
+) -> int:
+    """Write the segments of secondary patches `first`, `first + 1`, ... and count them.
+
+    Args:
+        secondary: The secondary patches.
+        primary: The primary patches.
+        nodal_normals: (secondary patches, 2, 3): the normal at each end.
+        first: The first secondary patch.
+        offsets: The range of `candidates` of each secondary patch.
+        candidates: Primary patches.
+        out: Room for the segments.
+
+    Returns:
+        The number of segments, or -1 if there is too little room.
+    """
+    count = 0
+    # The candidates that pair up, the intervals that they cover, and the nearest over each piece.
+    paired = np.empty(len(candidates), dtype=np.int64)
+    ends = np.empty(2 * len(candidates))
+    nearest, distance = np.empty(len(ends), dtype=np.int64), np.empty(len(ends))
+    for i in range(len(offsets) - 1):
+        own = first + i
+        edge = (
+            corner(secondary.corners, own, 0), corner(secondary.corners, own, 1),
+            corner(nodal_normals, own, 0), corner(nodal_normals, own, 1),
+        )  # fmt: skip
+        found = 0
+        for other in candidates[offsets[i] : offsets[i + 1]]:
+            if dot(row(secondary.normals, own), row(primary.normals, other)) > -FACING_COSINE:
+                continue
+            start, end = corner(primary.corners, other, 0), corner(primary.corners, other, 1)
+            a = _inverse_project(edge, start, secondary.tolerance[own])
+            b = _inverse_project(edge, end, secondary.tolerance[own])
+            reach = secondary.reach[own] + primary.reach[other] + secondary.tolerance[own]
+            if a != b and _project(edge, (a + b) / 2, start, end)[1] <= reach:
+                paired[found], ends[2 * found], ends[2 * found + 1] = other, min(a, b), max(a, b)
+                found += 1
+
+        cuts = np.sort(ends[: 2 * found])
+        for k in range(len(cuts)):
+            nearest[k], distance[k] = -1, np.inf
+        for j in range(found):
+            other = paired[j]
+            start, end = corner(primary.corners, other, 0), corner(primary.corners, other, 1)
+            k = _first_not_below(cuts, ends[2 * j])
+            while cuts[k] < ends[2 * j + 1]:
+                gap = _project(edge, (cuts[k] + cuts[k + 1]) / 2, start, end)[1]
+                if gap < distance[k]:
+                    nearest[k], distance[k] = other, gap
+                k += 1
+
+        previous = -1
+        for k in range(len(cuts) - 1):
+            if cuts[k] == cuts[k + 1]:
+                continue
+            other = nearest[k]
+            if other >= 0:
+                start, end = corner(primary.corners, other, 0), corner(primary.corners, other, 1)
+                if other != previous:
+                    if count == len(out.secondary):
+                        return -1
+                    out.secondary[count], out.primary[count] = own, other
+                    out.offsets[count + 1] = 2 * count + 2
+                    out.vertices[2 * count, 0] = cuts[k]
+                    out.vertices[2 * count, 1] = _project(edge, cuts[k], start, end)[0]
+                    count += 1
+                out.vertices[2 * count - 1, 0] = cuts[k + 1]
+                out.vertices[2 * count - 1, 1] = _project(edge, cuts[k + 1], start, end)[0]
+            previous = other
+    return count
+
+
+@inner
+def _first_not_below(ordered: F1, value: float) -> int:
+    low, high = 0, len(ordered)
+    while low < high:
+        middle = (low + high) // 2
+        if ordered[middle] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@kernel
+def place_rules(
+    segments: Segments, chosen: I1, rules: I1, rule_offsets: I1, rule_points: F2, rule_weights: F1
+) -> tuple[I1, F2, F1]:
+    """Put rule `rules[i]` on segment `chosen[i]`, by (110) and (111): offsets, points, weights."""
+    offsets = np.zeros(len(chosen) + 1, dtype=np.int64)
+    for i in range(len(chosen)):
+        offsets[i + 1] = offsets[i] + rule_offsets[rules[i] + 1] - rule_offsets[rules[i]]
+    points, weights = np.empty((offsets[-1], 2)), np.empty(offsets[-1])
+    for i in range(len(chosen)):
+        start = segments.offsets[chosen[i]]
+        for q in range(offsets[i], offsets[i + 1]):
+            k = rule_offsets[rules[i]] + q - offsets[i]
+            for side in range(2):
+                a, b = segments.vertices[start, side], segments.vertices[start + 1, side]
+                points[q, side] = a + rule_points[k, 0] * (b - a)
+            length = segments.vertices[start + 1, 0] - segments.vertices[start, 0]
+            weights[q] = rule_weights[k] * length
+    return offsets, points, weights
+
+
+@kernel
+def locate(
+    secondary: Patches, primary: Patches, own: I1, other: I1, offsets: I1, at: F2, curved: bool
+) -> tuple[F3, F1, F1]:
+    """Find points of the segments on the facets of both sides; see `faces.locate`."""
+    points, densities, gaps = np.zeros((2, len(at), 2)), np.empty(len(at)), np.empty(len(at))
+    for i in range(len(own)):
+        a, b = own[i], other[i]
+        first, start = corner(secondary.corners, a, 0), corner(primary.corners, b, 0)
+        own_tangent = minus(corner(secondary.corners, a, 1), first)
+        other_tangent = minus(corner(primary.corners, b, 1), start)
+        own_piece, other_piece = secondary.piece[a], primary.piece[b]
+        own_share = secondary.pieces[own_piece, 1, 0]
+        other_share = primary.pieces[other_piece, 1, 0]
+        for q in range(offsets[i], offsets[i + 1]):
+            s, t = at[q, 0], at[q, 1]
+            points[0, q, 0] = secondary.pieces[own_piece, 0, 0] + s * own_share
+            points[1, q, 0] = primary.pieces[other_piece, 0, 0] + t * other_share
+            densities[q] = own_share if curved else norm(own_tangent)
+            gaps[q] = norm(along(along(minus(first, start), s, own_tangent), -t, other_tangent))
+    return points, densities, gaps

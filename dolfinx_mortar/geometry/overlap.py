@@ -1,0 +1,232 @@
+"""The intersection of two surfaces, and quadrature on it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+from basix import CellType
+
+from dolfinx_mortar.geometry import curved, edges, faces, patches, reference, search
+from dolfinx_mortar.geometry.patches import Segments
+from dolfinx_mortar.geometry.surface import Surface
+from dolfinx_mortar.jit import F1, F2, F3, I1, I2
+
+#: Secondary patches are searched and clipped so many at a time.
+_PATCHES_AT_ONCE = 8192
+#: Points in a chunk of quadrature, unless the caller's tables ask for fewer.
+POINTS_AT_ONCE = 16384
+#: The relative quadrature error aimed at on a quadrilateral that is no parallelogram...
+_DISTORTED_ERROR = 1e-12
+#: ...with at most this many degrees more than the integrand's own.
+_MOST_EXTRA_DEGREES = 26
+#: The extra degrees for the Jacobian and the projection of a curved facet.
+_CURVED_EXTRA_DEGREES = 3
+
+
+class Points(NamedTuple):
+    """Points on some segments."""
+
+    #: (2, segments): the facet on the secondary and on the primary side.
+    facets: I2
+    #: The range of points of each segment.
+    offsets: I1
+    #: (2, points, 2): reference coordinates on each side's facet.
+    coordinates: F3
+    #: Weights for the measure of the secondary side.
+    weights: F1
+    gaps: F1
+
+
+def kernel_modules(shape: CellType) -> tuple[ModuleType, ...]:
+    """The modules whose kernels intersect facets of this type."""
+    return search, patches, curved, edges if shape == CellType.interval else faces
+
+
+class Overlap:
+    """The segments in which two surfaces overlap.
+
+    Args:
+        secondary: The side that is integrated over.
+        primary: The side that is projected onto.
+        nodal_normals: In 2D, (secondary facets, 2, 3): the normal at each end of each facet.
+            By default each facet's own.
+        timer: Gives a context that times a phase, from the phase's name.
+
+    Attributes:
+        covered: (secondary facets,): the covered measure of each.
+        max_gap: The largest distance between the sides at a segment's vertex.
+    """
+
+    def __init__(
+        self,
+        secondary: Surface,
+        primary: Surface,
+        nodal_normals: F3 | None = None,
+        timer: Callable[[str], AbstractContextManager[object]] = nullcontext,
+    ):
+        self.secondary, self.primary = secondary, primary
+        self._edges = secondary.shape == CellType.interval
+        self._kernels = edges if self._edges else faces
+        self.segments = self._intersect(nodal_normals, timer)
+        self._extra_degrees = np.zeros(len(self), dtype=np.int64)
+        self.covered, self.max_gap = np.zeros(len(secondary.nodes)), 0.0
+        with timer("measure"):
+            self._measure()
+
+    def __len__(self) -> int:
+        return len(self.segments.secondary)
+
+    def _intersect(
+        self, nodal_normals: F3 | None, timer: Callable[[str], AbstractContextManager[object]]
+    ) -> Segments:
+        sides: tuple[object, ...] = (self.secondary.patches, self.primary.patches)
+        if self._edges:
+            sides += (_normals_at_patch_ends(self.secondary, nodal_normals),)
+        with timer("search"):
+            tree, boxes = self.primary.tree, self.secondary.boxes
+        parts = [_room(0)]
+        for first in range(0, len(boxes), _PATCHES_AT_ONCE):
+            with timer("search"):
+                offsets, candidates = search.overlaps(tree, boxes[first : first + _PATCHES_AT_ONCE])
+            with timer("clip"):
+                out = _room(len(candidates) + 1)
+                while (count := self._kernels.clip(*sides, first, offsets, candidates, out)) < 0:
+                    out = _room(2 * len(out.secondary))
+                parts.append(_first(out, count))
+        counts = np.concatenate([[0], *(np.diff(part.offsets) for part in parts)])
+        return Segments(
+            np.concatenate([part.secondary for part in parts]),
+            np.concatenate([part.primary for part in parts]),
+            np.cumsum(counts),
+            np.concatenate([part.vertices for part in parts]),
+        )
+
+    def _measure(self) -> None:
+        step = POINTS_AT_ONCE // 4
+        for first in range(0, len(self), step):
+            chunk = slice(first, min(first + step, len(self)))
+            corners = self.corners(chunk)
+            self.max_gap = max(self.max_gap, float(corners.gaps.max()))
+            self._extra_degrees[chunk] = self._degrees_for_geometry(chunk, corners)
+        for points in self.quadrature(0):
+            areas = np.add.reduceat(points.weights, points.offsets[:-1])
+            np.add.at(self.covered, points.facets[0], areas)
+
+    def _degrees_for_geometry(self, chunk: slice, corners: Points) -> I1:
+        """The extra quadrature degree that each segment needs for the shape of its facets.
+
+        On a quadrilateral that is no parallelogram, shape functions hold the square root of a
+        polynomial. If the Jacobian varies by the ratio r about its mean on a segment, polynomials
+        of degree n approximate that root to about r^(n + 1).
+        """
+        extra = np.zeros(corners.facets.shape[1])
+        for side, surface in enumerate((self.secondary, self.primary)):
+            patch = (self.segments.secondary, self.segments.primary)[side][chunk]
+            distortion = np.minimum(surface.distortion[patch], 0.99)
+            if distortion.max() > _DISTORTED_ERROR:
+                st, starts = corners.coordinates[side], corners.offsets[:-1]
+                extent = np.maximum.reduceat(st, starts) - np.minimum.reduceat(st, starts)
+                size = np.abs(surface.patches.pieces[surface.patches.piece[patch], 1, 0])
+                share = np.minimum(extent.max(axis=1) / size, 1)
+                ratio = np.maximum(distortion * share / (1 - distortion * (1 - share)), 1e-300)
+                extra = np.fmax(extra, np.floor(np.log(_DISTORTED_ERROR) / np.log(ratio)))
+            if surface.degree > 1:
+                bent = surface.curved[corners.facets[side]]
+                # There the patches only approximate the facets, so more degrees gain nothing.
+                extra[bent] = _CURVED_EXTRA_DEGREES
+        return np.minimum(extra, _MOST_EXTRA_DEGREES).astype(np.int64)
+
+    def corners(self, chunk: slice) -> Points:
+        """The vertices of a range of segments, with weights of no meaning."""
+        offsets = self.segments.offsets[chunk.start : chunk.stop + 1]
+        vertices = self.segments.vertices[offsets[0] : offsets[-1]]
+        return self._locate(np.arange(chunk.start, chunk.stop), offsets - offsets[0], vertices)
+
+    def quadrature(
+        self,
+        degree: int,
+        *,
+        fixed: bool = False,
+        facets: np.ndarray | None = None,
+        points_at_once: int = POINTS_AT_ONCE,
+    ) -> Iterator[Points]:
+        """Quadrature points, a chunk of segments at a time.
+
+        Args:
+            degree: The polynomial degree of the integrand on a flat, affine facet.
+            fixed: Use just this degree, and do not raise it on distorted or curved facets.
+            facets: A mask of the secondary facets wanted. By default all.
+            points_at_once: The size of a chunk, roughly.
+        """
+        chosen = np.arange(len(self))
+        if facets is not None:
+            chosen = chosen[facets[self.secondary.patches.facet[self.segments.secondary]]]
+        if len(chosen) == 0:
+            return
+        rules = np.zeros_like(chosen) if fixed else self._extra_degrees[chosen]
+        table = _rules(self._edges, degree, int(rules.max()))
+        sizes = np.diff(table[0])[rules]
+        if not self._edges:
+            sizes *= np.diff(self.segments.offsets)[chosen] - 2
+        ends = np.cumsum(sizes)
+        cuts = np.unique(np.searchsorted(ends, np.arange(0, ends[-1], points_at_once), "right"))
+        for start, stop in zip(cuts, [*cuts[1:], len(chosen)], strict=True):
+            some = chosen[start:stop]
+            offsets, at, weights = self._kernels.place_rules(
+                self.segments, some, rules[start:stop], *table
+            )
+            points = self._locate(some, offsets, at)
+            points.weights[:] *= weights
+            yield points
+
+    def _locate(self, chosen: I1, offsets: I1, at: F2) -> Points:
+        secondary, primary = self.secondary, self.primary
+        own, other = self.segments.secondary[chosen], self.segments.primary[chosen]
+        high_order = max(secondary.degree, primary.degree) > 1
+        located = self._kernels.locate(
+            secondary.patches, primary.patches, own, other, offsets, at, high_order
+        )
+        facets = np.array([secondary.patches.facet[own], primary.patches.facet[other]])
+        if high_order:
+            curved.lift(secondary.maps, primary.maps, facets, offsets, *located)
+        return Points(facets, offsets, *located)
+
+
+def _room(count: int) -> Segments:
+    indices = np.empty((2, count), dtype=np.int64)
+    offsets = np.zeros(count + 1, dtype=np.int64)
+    return Segments(indices[0], indices[1], offsets, np.empty((4 * count, 2)))
+
+
+def _first(segments: Segments, count: int) -> Segments:
+    """A copy of the first segments, which lets go of the room behind them."""
+    secondary, primary, offsets, vertices = segments
+    return Segments(
+        secondary[:count].copy(),
+        primary[:count].copy(),
+        offsets[: count + 1].copy(),
+        vertices[: offsets[count]].copy(),
+    )
+
+
+def _normals_at_patch_ends(surface: Surface, nodal_normals: F3 | None) -> F3:
+    own = surface.patches
+    if nodal_normals is None:
+        return np.stack([own.normals, own.normals], axis=1)
+    start, length = own.pieces[own.piece, 0, 0], own.pieces[own.piece, 1, 0]
+    s = np.stack([start, start + length], axis=1)[:, :, None]
+    ends = nodal_normals[own.facet]
+    return (1 - s) * ends[:, :1] + s * ends[:, 1:]
+
+
+@cache
+def _rules(on_edges: bool, degree: int, most_extra: int) -> tuple[I1, F2, F1]:
+    """The rules of `degree` and the next degrees, joined: offsets, points and weights."""
+    shape = CellType.interval if on_edges else CellType.triangle
+    rules = [reference.quadrature(shape, degree + extra) for extra in range(most_extra + 1)]
+    points, weights = zip(*rules, strict=True)
+    offsets = np.cumsum([0, *map(len, weights)])
+    return offsets, np.concatenate(points), np.concatenate(weights)

@@ -1,0 +1,151 @@
+"""One side of an interface as plain arrays: its facets, and the patches that stand for them."""
+
+from functools import cached_property
+
+import basix
+import numpy as np
+from basix import CellType
+
+from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.geometry import reference
+from dolfinx_mortar.geometry.curved import FacetMaps, evaluate_maps
+from dolfinx_mortar.geometry.patches import Patches, measure_patches, pieces, search_boxes
+from dolfinx_mortar.geometry.search import Tree, build_tree
+from dolfinx_mortar.jit import F1, F2, F3, I1
+
+#: By default each side reaches out by this share of its facet's diameter.
+_REACH = 0.25
+#: A facet is curved if a node is further than this share of its diameter from the straight facet.
+_STRAIGHT = 1e-9
+#: A facet with less than this share of the area that its diameter suggests has none.
+_COLLAPSED = 1e-13
+#: The quadrature degree for the area of a warped or curved facet.
+_AREA_DEGREE = 20
+
+
+class Surface:
+    """Facets of one type and geometric degree.
+
+    Args:
+        shape: The facets' type.
+        degree: Their geometric degree.
+        nodes: (facets, nodes, 3): positions at `reference.lattice(shape, degree)`.
+        inward: (facets, 3): any vector from the middle of each facet into its body.
+        primary: Whether this is the primary side.
+        search_distance: The largest gap, or None to derive it from the facets' sizes.
+
+    Attributes:
+        curved: (facets,): whether each has curved edges.
+        orientation: (facets,): 1 where the area vector points out of the body, else -1.
+        distortion: (patches,): as `measure_patches` defines it.
+    """
+
+    def __init__(
+        self,
+        shape: CellType,
+        degree: int,
+        nodes: F3,
+        inward: F2,
+        *,
+        primary: bool,
+        search_distance: float | None = None,
+    ):
+        self.shape, self.degree, self.nodes, self._primary = shape, degree, nodes, primary
+        if not np.isfinite(nodes).all():
+            raise MortarError("An interface node has a coordinate that is not finite.")
+        corners = np.ascontiguousarray(nodes[:, : len(basix.geometry(shape))])
+        areas, diameters, tolerances, self.distortion = measure_patches(corners)
+        self._reject_collapsed(areas, diameters)
+        facet, piece = np.arange(len(nodes)), np.zeros(len(nodes), dtype=np.int64)
+        self.curved = np.zeros(len(nodes), dtype=bool)
+        outward = areas
+        if degree > 1:
+            straight = reference.nodal_basis(shape, 1, reference.lattice(shape, degree)) @ corners
+            bulge = np.linalg.norm(nodes - straight, axis=2).max(axis=1)
+            self.curved = bulge > _STRAIGHT * diameters + 4 * tolerances
+            facet, piece, corners = self._subdivide(corners)
+            areas, _, tolerances, self.distortion = measure_patches(corners)
+            outward = self.evaluate(reference.lattice(shape, 0))[1][:, 0]
+        self.orientation = -np.sign(np.einsum("fi,fi->f", outward, inward))
+        normals = areas * (self.orientation[facet] / np.linalg.norm(areas, axis=1))[:, None]
+        if search_distance is None:
+            reach = _REACH * diameters[facet]
+        else:
+            reach = np.full(len(facet), 0.0 if primary else float(search_distance))
+        self.patches = Patches(corners, normals, reach, tolerances, facet, piece, pieces(shape))
+
+    def _reject_collapsed(self, areas: F2, diameters: F1) -> None:
+        full = diameters ** reference.dimension(self.shape)
+        collapsed = np.linalg.norm(areas, axis=1) <= _COLLAPSED * full
+        if collapsed.any():
+            where = self.nodes[collapsed.argmax()].mean(axis=0).tolist()
+            raise MortarError(f"The interface facet at {where} has no area. Remesh the body there.")
+
+    def _subdivide(self, corners: F3) -> tuple[I1, I1, F3]:
+        """Each patch's facet, piece and corners; straight facets come first."""
+        table = pieces(self.shape)[1:]
+        points = table[:, :1] + reference.lattice(self.shape, 1) @ table[:, 1:]
+        basis = reference.nodal_basis(self.shape, self.degree, points.reshape(-1, 2))
+        straight, curved = np.flatnonzero(~self.curved), np.flatnonzero(self.curved)
+        cut = (basis @ self.nodes[curved]).reshape(-1, *corners.shape[1:])
+        piece = np.tile(np.arange(1, len(table) + 1), len(curved))
+        return (
+            np.concatenate([straight, np.repeat(curved, len(table))]),
+            np.concatenate([np.zeros_like(straight), piece]),
+            np.concatenate([corners[straight], cut]),
+        )
+
+    @cached_property
+    def boxes(self) -> F2:
+        """The patches' search boxes."""
+        return search_boxes(self.patches, self._primary)
+
+    @cached_property
+    def tree(self) -> Tree:
+        """The search tree of `boxes`."""
+        return build_tree(self.boxes)
+
+    @cached_property
+    def maps(self) -> FacetMaps:
+        """The true facets, as polynomials."""
+        origins = np.ascontiguousarray(self.nodes[:, 0])
+        fit = reference.nodes_to_coefficients(self.shape, self.degree)
+        return FacetMaps(
+            origins,
+            fit @ (self.nodes - origins[:, None]),
+            reference.exponents(self.shape, self.degree),
+            self.shape == CellType.interval,
+        )
+
+    def evaluate(self, points: F2, facets: I1 | None = None) -> tuple[F3, F3]:
+        """Positions and area vectors at the same reference points on each facet."""
+        facets = np.arange(len(self.nodes)) if facets is None else facets
+        positions, areas = evaluate_maps(
+            self.maps, np.repeat(facets, len(points)), np.tile(points, (len(facets), 1))
+        )
+        shape = (len(facets), len(points), 3)
+        return positions.reshape(shape), areas.reshape(shape)
+
+    def corner_normals(self) -> F3:
+        """(facets, vertices, 3): each facet's outward unit normal at its vertices."""
+        corners = reference.lattice(self.shape, 1)
+        if self.degree == 1:
+            return np.repeat(self.patches.normals[:, None], len(corners), axis=1)
+        # Just inside, since a quadrilateral with a straight angle has no normal at that vertex.
+        areas = self.evaluate(0.999 * corners + 0.001 * corners.mean(axis=0))[1]
+        return areas * (self.orientation[:, None] / np.linalg.norm(areas, axis=2))[:, :, None]
+
+    @cached_property
+    def areas(self) -> F1:
+        """The measure of each facet."""
+        corners = np.ascontiguousarray(self.nodes[:, : self.patches.corners.shape[1]])
+        vectors, _, tolerances, _ = measure_patches(corners)
+        lengths = np.linalg.norm(vectors, axis=1)
+        areas = lengths * basix.cell.volume(self.shape)
+        # Only a quadrilateral's last corner can leave the plane of the others.
+        height = np.einsum("fi,fi->f", corners[:, -1] - corners[:, 0], vectors) / lengths
+        uneven = np.flatnonzero(self.curved | (np.abs(height) > tolerances))
+        points, weights = reference.quadrature(self.shape, _AREA_DEGREE)
+        for chunk in np.array_split(uneven, 1 + len(uneven) // 1000):
+            areas[chunk] = np.linalg.norm(self.evaluate(points, chunk)[1], axis=2) @ weights
+        return areas

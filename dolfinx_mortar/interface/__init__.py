@@ -1,0 +1,1 @@
+"""Interfaces between distributed DOLFINx meshes."""

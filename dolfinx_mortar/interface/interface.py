@@ -1,0 +1,193 @@
+"""The interface between two boundaries that need not match."""
+
+import math
+from itertools import count
+from numbers import Real
+from pathlib import Path
+from typing import NoReturn
+
+from mpi4py import MPI
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+from basix import CellType
+from numpy.typing import ArrayLike
+
+from dolfinx_mortar import vtu
+from dolfinx_mortar.errors import MortarError, shared_errors, unknown_name
+from dolfinx_mortar.geometry.curved import evaluate_maps
+from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing
+from dolfinx_mortar.interface.side import Side, outer_facets
+from dolfinx_mortar.jit import F1
+
+RESTRICTIONS = {"+": SECONDARY, "-": PRIMARY}
+_ids = count()
+
+
+class Interface:
+    """The exact intersection of two boundaries, with a UFL measure on it.
+
+    Construction and all methods are collective. The properties are not, and hold for the whole
+    interface.
+
+    Args:
+        secondary: A mesh and local indices of its outer facets. Integrals run over the part of
+            this side that the other covers, and multipliers live on it.
+        primary: The same for the other side, which may belong to the same mesh.
+        search_distance: The largest gap or penetration at which facets pair up. By default a
+            quarter of the sum of the two facets' diameters.
+        sharp_angle: Where the secondary side turns by more than this many degrees, its normals
+            are not averaged and its multipliers may jump.
+    """
+
+    def __init__(
+        self,
+        secondary: tuple[dolfinx.mesh.Mesh, ArrayLike],
+        primary: tuple[dolfinx.mesh.Mesh, ArrayLike],
+        *,
+        search_distance: float | None = None,
+        sharp_angle: float = 28.0,
+    ):
+        _check_sides(secondary, primary)
+        with shared_errors(secondary[0].comm):
+            _check_settings(search_distance, sharp_angle)
+        sides = Side("secondary", *secondary), Side("primary", *primary)
+        self._pairing = Pairing(*sides, search_distance, math.radians(sharp_angle))
+        self._id = next(_ids)
+        self._summarise()
+
+    @property
+    def dS(self) -> ufl.Measure:
+        """The measure on the covered part of the secondary side; `dS(degree=4)` sets the rule."""
+        domain = self._pairing.sides[SECONDARY].mesh.ufl_domain()
+        return ufl.Measure("interior_facet", domain=domain, subdomain_data=self)
+
+    @property
+    def area(self) -> float:
+        """The covered area of the secondary side; a length in 2D."""
+        return self._area
+
+    @property
+    def coverage(self) -> float:
+        """The covered share of the secondary side."""
+        return self._coverage
+
+    @property
+    def max_gap(self) -> float:
+        """The largest distance between the sides where they are paired, apart or overlapping."""
+        return self._max_gap
+
+    @property
+    def num_segments(self) -> int:
+        """The number of intervals or polygons in which the facets overlap."""
+        return self._num_segments
+
+    def update(self) -> None:
+        """Intersect again after a mesh has moved. Forms and problems stay valid."""
+        self._pairing.update()
+        self._summarise()
+
+    def _summarise(self) -> None:
+        comm, overlap = self._pairing.comm, self._pairing.overlap
+        sums = np.array([overlap.covered.sum(), overlap.secondary.areas.sum(), len(overlap)])
+        comm.Allreduce(MPI.IN_PLACE, sums)
+        self._area, self._coverage = float(sums[0]), float(sums[0] / sums[1])
+        self._num_segments = int(sums[2])
+        self._max_gap: float = comm.allreduce(overlap.max_gap, op=MPI.MAX)
+
+    def indicator(self, side: str, facets: ArrayLike) -> ufl.core.expr.Expr:
+        """For integrands of `dS`: 1 where the side's facet is among `facets`, and 0 elsewhere.
+
+        Args:
+            side: "+" for the secondary side, "-" for the primary.
+            facets: Local indices of outer facets of that side's mesh.
+        """
+        if side not in RESTRICTIONS:
+            raise MortarError(unknown_name("side", side, RESTRICTIONS))
+        own = self._pairing.sides[RESTRICTIONS[side]]
+        listed = np.isin(own.facets, outer_facets(own.mesh, facets, "the indicator"))
+        return FacetValues(self._pairing, RESTRICTIONS[side], listed.astype(np.float64))
+
+    def write(self, path: str | Path) -> None:
+        """Write the segments, with their gap and rank, to a .pvd file for ParaView."""
+        comm, overlap = self._pairing.comm, self._pairing.overlap
+        path, folder = vtu.collection_path(path)
+        pieces = [folder / f"rank{rank}.vtu" for rank in range(comm.size)]
+        with shared_errors(comm):
+            corners = overlap.corners(slice(0, len(overlap)))
+            facets = np.repeat(corners.facets[SECONDARY], np.diff(corners.offsets))
+            x, _ = evaluate_maps(overlap.secondary.maps, facets, corners.coordinates[SECONDARY])
+            kind = vtu.LINE if overlap.secondary.shape == CellType.interval else vtu.POLYGON
+            cells = np.arange(len(x)), corners.offsets[1:], kind
+            ranks = np.full(len(overlap), comm.rank, dtype=np.int64)
+            vtu.write_piece(pieces[comm.rank], x, cells, {"gap": corners.gaps}, {"rank": ranks})
+            if comm.rank == 0:
+                entries = [vtu.collection_entry(0, k, f"rank {k}", p) for k, p in enumerate(pieces)]
+                vtu.write_collection(path, entries)
+
+    def ufl_id(self) -> int:
+        """Lets UFL tell the measures of two interfaces apart."""
+        return self._id
+
+    def __iter__(self) -> NoReturn:
+        # DOLFINx iterates over subdomain data that it does not know.
+        raise MortarError(
+            "DOLFINx cannot assemble an integral over Interface.dS. Give the UFL form to "
+            "dolfinx_mortar's assemble_scalar, assemble_vector, assemble_matrix or LinearProblem."
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<Interface: area {self.area:.6g}, coverage {self.coverage:.2%}, "
+            f"largest gap {self.max_gap:.3g}, {self.num_segments} segments>"
+        )
+
+
+class FacetValues(ufl.Coefficient):
+    """A number for each owned facet of one side of an interface, as a UFL coefficient."""
+
+    def __init__(self, pairing: Pairing, side: int, values: F1):
+        mesh = pairing.sides[side].mesh
+        element = basix.ufl.element("DG", mesh.basix_cell(), 0)
+        super().__init__(ufl.FunctionSpace(mesh.ufl_domain(), element))
+        self.pairing, self.side, self.values = pairing, side, values
+
+    def __new__(cls, *_: object) -> "FacetValues":
+        # UFL's own __new__ expects a function space.
+        return object.__new__(cls)
+
+
+def pairing_of(interface: Interface) -> Pairing:
+    """The interface's state, for the other layers of the package."""
+    return interface._pairing
+
+
+def _check_sides(secondary: object, primary: object) -> None:
+    meshes = []
+    for name, side in (("secondary", secondary), ("primary", primary)):
+        if not (
+            isinstance(side, tuple | list)
+            and len(side) == 2
+            and isinstance(side[0], dolfinx.mesh.Mesh)
+        ):
+            raise MortarError(f"Give the {name} side as a pair: (DOLFINx mesh, facet indices).")
+        meshes.append(side[0])
+    first, second = meshes
+    if first.geometry.dim != second.geometry.dim:
+        raise MortarError(
+            f"The secondary mesh is in {first.geometry.dim}D and the primary in "
+            f"{second.geometry.dim}D. Both sides must have the same dimension."
+        )
+    if first.comm.Compare(second.comm) not in (MPI.IDENT, MPI.CONGRUENT):
+        raise MortarError("The meshes are on different ranks. Create both on one communicator.")
+
+
+def _check_settings(search_distance: object, sharp_angle: object) -> None:
+    if search_distance is not None and not (
+        isinstance(search_distance, Real) and 0 < float(search_distance) < math.inf
+    ):
+        raise MortarError(f"search_distance must be a positive length, not {search_distance!r}.")
+    if not (isinstance(sharp_angle, Real) and 0 < float(sharp_angle) < 180):
+        raise MortarError(f"sharp_angle must be between 0 and 180 degrees, not {sharp_angle!r}.")

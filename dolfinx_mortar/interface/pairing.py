@@ -1,0 +1,137 @@
+"""Brings the primary cells to the ranks that own the secondary facets, and intersects them."""
+
+from functools import cached_property
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from basix import CellType
+from dolfinx.common import Timer
+from numpy.typing import NDArray
+
+from dolfinx_mortar.errors import MortarError, shared_errors
+from dolfinx_mortar.geometry import search
+from dolfinx_mortar.geometry.overlap import Overlap, kernel_modules
+from dolfinx_mortar.geometry.surface import Surface
+from dolfinx_mortar.interface.cells import FacetCells
+from dolfinx_mortar.interface.side import Side
+from dolfinx_mortar.interface.trace import Trace
+from dolfinx_mortar.jit import I1, compile_kernels
+from dolfinx_mortar.parallel import Route, on_any_rank, on_any_rank_each
+
+SECONDARY, PRIMARY = 0, 1
+#: A rank describes where its secondary facets are by at most so many boxes.
+_BOXES_PER_RANK = 32
+
+
+def _timer(phase: str) -> Timer:
+    return Timer(f"mortar: {phase}")
+
+
+class Pairing:
+    """The state of an interface on one rank. Construction and `update` are collective.
+
+    The facets at hand are the secondary ones that the rank owns, and the primary ones that it has
+    received because they lie near those.
+
+    Attributes:
+        sides: The owned facets of each side.
+        cells: The cells of each side's facets at hand.
+        surfaces: Each side's facets at hand.
+        overlap: Their segments.
+        version: Counts the changes of the segments.
+        halo_version: Counts the changes of which primary facets are at hand.
+    """
+
+    def __init__(
+        self, secondary: Side, primary: Side, search_distance: float | None, sharp_angle: float
+    ):
+        self.comm: MPI.Comm = secondary.mesh.comm
+        self.sides = (secondary, primary)
+        self._search_distance, self._sharp_angle = search_distance, sharp_angle
+        self._owned: dict[int, tuple[FacetCells, Surface]] = {}
+        self._sent = np.empty((2, 0), dtype=np.int64)
+        self.version = self.halo_version = 0
+        compile_kernels(self.comm, *kernel_modules(secondary.shape))
+        self.update()
+
+    @cached_property
+    def trace(self) -> Trace:
+        """The secondary facets as a mesh. Collective at first use."""
+        with _timer("trace mesh"):
+            return Trace(self.sides[SECONDARY], self._owned[SECONDARY][1], self._sharp_angle)
+
+    def update(self) -> None:
+        """Intersect again if a side has moved, and keep what belongs to a side that has not."""
+        moved = on_any_rank_each(self.comm, [side.has_moved() for side in self.sides])
+        if not moved.any():
+            return
+        with _timer("facets"), shared_errors(self.comm):
+            fresh = {}
+            for index in np.flatnonzero(moved).tolist():
+                cells = self.sides[index].current_cells()
+                fresh[index] = cells, self._surface(cells, index)
+        self._owned.update(fresh)
+        own_cells, secondary = self._owned[SECONDARY]
+        with _timer("exchange"):
+            if self._plan_exchange() or moved[PRIMARY]:
+                self._received = self._receive()
+        if moved[SECONDARY] and "trace" in vars(self):
+            self.trace.follow(secondary)
+        on_edges = secondary.shape == CellType.interval
+        normals = self.trace.nodal_normals(secondary) if on_edges else None
+        self.cells = (own_cells, self._received[0])
+        self.surfaces = (secondary, self._received[1])
+        with shared_errors(self.comm):
+            self.overlap = Overlap(*self.surfaces, normals, _timer)
+        for side in self.sides:
+            side.settle()
+        self.version += 1
+
+    def _surface(self, cells: FacetCells, index: int) -> Surface:
+        return cells.surface(primary=index == PRIMARY, search_distance=self._search_distance)
+
+    def _plan_exchange(self) -> bool:
+        """Find which ranks need which primary facets; return whether that has changed."""
+        secondary, primary = self._owned[SECONDARY][1], self._owned[PRIMARY][1]
+        boxes = self.comm.allgather(search.coarse_boxes(secondary.tree, _BOXES_PER_RANK))
+        ranks = np.repeat(np.arange(self.comm.size), [len(some) for some in boxes])
+        offsets, found = search.overlaps(search.build_tree(np.concatenate(boxes)), primary.boxes)
+        facets = np.repeat(primary.patches.facet, np.diff(offsets))
+        count = max(len(primary.nodes), 1)
+        keys = np.sort(ranks[found] * count + facets, kind="stable")
+        sent = np.array(np.divmod(keys[np.diff(keys, prepend=-1) > 0], count))
+        if self.halo_version and not on_any_rank(self.comm, not np.array_equal(sent, self._sent)):
+            return False
+        self._sent, self._route = sent, Route(self.comm, sent[1], sent[0])
+        self.halo_version += 1
+        return True
+
+    def _receive(self) -> tuple[FacetCells, Surface]:
+        owned = self._owned[PRIMARY][0]
+        if self.comm.size == 1 and self._route.num_received == len(owned.nodes):
+            return self._owned[PRIMARY]
+        nodes, local_facet = self._route.send(owned.nodes), self._route.send(owned.local_facet)
+        cells = FacetCells(owned.element, owned.shape, nodes, local_facet)
+        return cells, self._surface(cells, PRIMARY)
+
+    def at_hand(self, side: int, per_owned_facet: NDArray[Any]) -> NDArray[Any]:
+        """From a row for each owned facet of a side, one for each at hand. Collective."""
+        return self._route.send(per_owned_facet) if side == PRIMARY else per_owned_facet
+
+    def touched_primary_facets(self) -> I1:
+        """The positions among the owned primary facets of those in a segment. Collective."""
+        touched = np.zeros(self._route.num_received, dtype=np.uint8)
+        touched[self.surfaces[PRIMARY].patches.facet[self.overlap.segments.primary]] = 1
+        return self._sent[1][self._route.reply(touched) > 0]
+
+
+def require_current(comm: MPI.Comm, pairings: list[Pairing]) -> None:
+    """Refuse to integrate over segments that a motion has outdated. Collective."""
+    moved = any(side.has_moved() for pairing in pairings for side in pairing.sides)
+    if pairings and on_any_rank(comm, moved):
+        raise MortarError(
+            "A mesh has moved since its interface was intersected. "
+            "Call update() on each of its interfaces after the motion."
+        )

@@ -1,0 +1,112 @@
+"""The facets of one side of an interface that a rank owns."""
+
+from typing import Any
+
+import basix
+import dolfinx
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dolfinx_mortar.errors import MortarError, shared_errors
+from dolfinx_mortar.geometry import reference
+from dolfinx_mortar.interface.cells import FacetCells
+from dolfinx_mortar.jit import I1
+from dolfinx_mortar.parallel import Ghosts, on_any_rank
+
+_CELL_TYPES = ("triangle", "quadrilateral", "tetrahedron", "hexahedron")
+
+
+class Side:
+    """Outer facets of a mesh. Construction is collective.
+
+    Args:
+        name: "secondary" or "primary".
+        mesh: The body.
+        facets: Local facet indices, owned or ghost.
+
+    Attributes:
+        facets: The local indices of the owned facets, sorted.
+        cells: The local index of each one's cell.
+        local_facet: Each one's index in its cell.
+    """
+
+    def __init__(self, name: str, mesh: dolfinx.mesh.Mesh, facets: ArrayLike):
+        _check_mesh(name, mesh)
+        self.name, self.mesh = name, mesh
+        self.facets = outer_facets(mesh, facets, f"the {name} side")
+        if not on_any_rank(mesh.comm, len(self.facets)):
+            raise MortarError(f"The {name} side has no facets on any rank. Check their selection.")
+        dim = mesh.topology.dim
+        facet_to_cell = mesh.topology.connectivity(dim - 1, dim)
+        self.cells: I1 = facet_to_cell.array[facet_to_cell.offsets[self.facets]].astype(np.int64)
+        count = len(basix.topology(mesh.basix_cell())[-2])
+        of_cell = mesh.topology.connectivity(dim, dim - 1).array.reshape(-1, count)[self.cells]
+        self.local_facet: I1 = (of_cell == self.facets[:, None]).argmax(axis=1)
+        self.element = mesh.ufl_domain().ufl_coordinate_element().basix_element
+        self.shape = reference.facet_type(mesh.basix_cell())
+        self.cell_nodes = mesh.geometry.dofmaps[0][self.cells]
+        used = np.zeros(len(mesh.geometry.x), dtype=bool)
+        used[self.cell_nodes] = True
+        self._nodes = np.flatnonzero(used)
+        self._positions: NDArray[np.float64] | None = None
+
+    def has_moved(self) -> bool:
+        """Whether a node of this rank's cells has moved since `settle`."""
+        return self._positions is None or not np.array_equal(
+            self._positions, self.mesh.geometry.x[self._nodes]
+        )
+
+    def settle(self) -> None:
+        """Take the present position as the one that `has_moved` compares with."""
+        self._positions = self.mesh.geometry.x[self._nodes]
+
+    def current_cells(self) -> FacetCells:
+        """The facets' cells where they are now."""
+        nodes = self.mesh.geometry.x.take(self.cell_nodes, axis=0)
+        return FacetCells(self.element, self.shape, nodes, self.local_facet)
+
+    def select(self, per_cell: NDArray[Any], positions: NDArray[np.integer]) -> NDArray[Any]:
+        """For each facet, the entries `positions[its local index]` of its cell's row."""
+        return per_cell[self.cells[:, None], positions[self.local_facet]]
+
+
+def outer_facets(mesh: dolfinx.mesh.Mesh, facets: ArrayLike, owner: str) -> I1:
+    """The owned facets that any rank lists, sorted; all must lie on the boundary. Collective."""
+    topology, dim = mesh.topology, mesh.topology.dim
+    topology.create_connectivity(dim - 1, dim)
+    topology.create_connectivity(dim, dim - 1)
+    index_map = topology.index_map(dim - 1)
+    count = index_map.size_local + index_map.num_ghosts
+    with shared_errors(mesh.comm):
+        given = np.asarray(facets)
+        if given.ndim != 1 or (given.size and given.dtype.kind not in "iu"):
+            raise MortarError(
+                f"The facets of {owner} must be a list of integer indices, such as "
+                "body.facets[name], tags.find(tag) or the result of locate_entities_boundary."
+            )
+        if given.size and not 0 <= given.min() <= given.max() < count:
+            raise MortarError(
+                f"The facets of {owner} run from {given.min()} to {given.max()}, but rank "
+                f"{mesh.comm.rank} has {count} facets. Give local facet indices of this mesh."
+            )
+    votes = Ghosts(mesh.comm, index_map).sum_at(given.astype(np.int64), np.ones(len(given)))
+    owned = np.flatnonzero(votes[: index_map.size_local])
+    inside = np.count_nonzero(~np.isin(owned, dolfinx.mesh.exterior_facet_indices(topology)))
+    if total := mesh.comm.allreduce(inside):
+        raise MortarError(
+            f"{total} facets of {owner} lie inside the mesh, between two cells. Select facets on "
+            "its boundary, as locate_entities_boundary does, and of this mesh and no other."
+        )
+    return owned
+
+
+def _check_mesh(name: str, mesh: dolfinx.mesh.Mesh) -> None:
+    if mesh.ufl_domain() is None or mesh.topology.cell_name() not in _CELL_TYPES:
+        raise MortarError(f"The {name} mesh must have one cell type out of {_CELL_TYPES}.")
+    if mesh.geometry.dim != mesh.topology.dim:
+        raise MortarError(
+            f"The {name} mesh has {mesh.topology.dim}D cells in {mesh.geometry.dim}D space. "
+            f"Create it with {mesh.topology.dim} coordinates for each node."
+        )
+    if mesh.geometry.x.dtype != np.float64:
+        raise MortarError(f"The {name} mesh is in single precision. Create it with float64.")

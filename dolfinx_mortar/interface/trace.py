@@ -1,0 +1,101 @@
+"""The secondary facets as a mesh of their own, cut open along sharp edges."""
+
+import math
+from typing import Any
+
+from mpi4py import MPI
+
+import basix
+import basix.ufl
+import dolfinx
+import numpy as np
+import scipy.sparse
+import scipy.sparse.csgraph
+
+from dolfinx_mortar.geometry.surface import Surface
+from dolfinx_mortar.interface.side import Side
+from dolfinx_mortar.jit import F2, F3, I1, I2
+from dolfinx_mortar.parallel import Ghosts, Route
+
+
+class Trace:
+    """A surface mesh whose cells stay on the ranks of their facets. Construction is collective.
+
+    A cell has the reference coordinates of its facet. A vertex has one copy for each smooth fan
+    of facets around it, so that normals are not averaged across a sharp edge and a continuous
+    multiplier can jump there.
+
+    Attributes:
+        mesh: The surface mesh.
+        cells: The cell of each of the side's owned facets.
+    """
+
+    def __init__(self, side: Side, surface: Surface, sharp_angle: float):
+        comm = side.mesh.comm
+        vertices, x = _split_vertices(side, surface, sharp_angle)
+
+        def stay(*_: object) -> Any:
+            ranks = np.full(len(vertices), comm.rank, dtype=np.int32)
+            return dolfinx.graph.adjacencylist(ranks[:, None])._cpp_object
+
+        gdim = side.mesh.geometry.dim
+        element = basix.ufl.element("Lagrange", side.shape, 1, shape=(gdim,))
+        self.mesh = dolfinx.mesh.create_mesh(comm, vertices, element, x[:, :gdim], stay)
+        if surface.degree > 1:
+            variant = basix.LagrangeVariant.equispaced
+            cell_type = self.mesh.topology.cell_type
+            curved = dolfinx.fem.coordinate_element(cell_type, surface.degree, variant)
+            self.mesh = dolfinx.fem.interpolate_geometry(self.mesh, curved)
+        self.cells: I1 = np.argsort(self.mesh.topology.original_cell_index)
+        self._nodes = self.mesh.geometry.dofmaps[0][self.cells]
+        self._ghosts = Ghosts(comm, self.mesh.geometry.index_map())
+        self.follow(surface)
+
+    def follow(self, surface: Surface) -> None:
+        """Move the mesh to where the facets are."""
+        self.mesh.geometry.x[self._nodes] = surface.nodes
+
+    def nodal_normals(self, surface: Surface) -> F3:
+        """(facets, vertices, 3): the mean normal of the fan at each vertex. Collective."""
+        normals = surface.corner_normals()
+        vertices = self._nodes[:, : normals.shape[1]]
+        total = self._ghosts.sum_at(vertices, normals)[vertices]
+        return total / np.linalg.norm(total, axis=2, keepdims=True)
+
+
+def _split_vertices(side: Side, surface: Surface, sharp_angle: float) -> tuple[I2, F2]:
+    """Each facet's vertices in a new global numbering, and this rank's share of their positions.
+
+    The owner of a vertex hears from every facet around it, and numbers the fans.
+    """
+    comm, geometry = side.mesh.comm, side.mesh.geometry
+    corners = np.array(basix.topology(side.mesh.basix_cell())[-2])
+    nodes = side.select(geometry.dofmaps[0], corners).ravel()
+    index_map = geometry.index_map()
+    owners = np.concatenate([np.full(index_map.size_local, comm.rank), index_map.owners])
+    route = Route(comm, np.arange(len(nodes)), owners[nodes])
+    owned = route.send(index_map.local_to_global(nodes)) - index_map.local_range[0]
+    fans = _fans(owned, route.send(surface.corner_normals().reshape(-1, 3)), sharp_angle)
+    x = np.empty((fans.max(initial=-1) + 1, 3))
+    x[fans] = geometry.x[owned]
+    first = comm.scan(len(x), op=MPI.SUM) - len(x)
+    return route.reply(fans + first).reshape(-1, corners.shape[1]), x
+
+
+def _fans(vertices: I1, normals: F2, sharp_angle: float) -> I1:
+    """Number the groups of corners at one vertex that a chain of small turns connects."""
+    if len(vertices) == 0:
+        return vertices
+    leader = np.zeros(vertices.max() + 1, dtype=np.int64)
+    leader[vertices] = np.arange(len(vertices))
+    leader = leader[vertices]
+    smooth = np.einsum("ci,ci->c", normals, normals[leader]) > math.cos(sharp_angle)
+    # Only at the few vertices where that leaves a corner out are all pairs compared.
+    rough = np.flatnonzero(np.isin(vertices, vertices[~smooth]))
+    shape = (len(vertices), vertices.max() + 1)
+    at_vertex = scipy.sparse.csr_array((np.ones(len(rough)), (rough, vertices[rough])), shape=shape)
+    i, j = (at_vertex @ at_vertex.T).nonzero()
+    linked = np.einsum("ci,ci->c", normals[i], normals[j]) > math.cos(sharp_angle)
+    i, j = np.append(np.flatnonzero(smooth), i[linked]), np.append(leader[smooth], j[linked])
+    links = scipy.sparse.csr_array((np.ones(len(i)), (i, j)), shape=(len(vertices),) * 2)
+    return scipy.sparse.csgraph.connected_components(links, directed=False)[1].astype(np.int64)

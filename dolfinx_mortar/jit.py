@@ -1,0 +1,72 @@
+"""Numba kernels whose annotations are their signatures, compiled on one rank for all."""
+
+import time
+from collections.abc import Callable
+from types import ModuleType
+from typing import Annotated, Any, cast, get_type_hints
+
+from mpi4py import MPI
+
+import numba
+import numpy as np
+from numba import types
+from numpy.typing import NDArray
+
+from dolfinx_mortar.errors import shared_errors
+
+# C-contiguous arrays of floats (F) and integers (I), by number of axes.
+F1 = Annotated[NDArray[np.float64], types.float64[::1]]
+F2 = Annotated[NDArray[np.float64], types.float64[:, ::1]]
+F3 = Annotated[NDArray[np.float64], types.float64[:, :, ::1]]
+I1 = Annotated[NDArray[np.int64], types.int64[::1]]
+I2 = Annotated[NDArray[np.int64], types.int64[:, ::1]]
+
+_SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
+_kernels: dict[str, list[Any]] = {}
+
+
+def inner[Function: Callable[..., Any]](function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+
+
+def kernel[Function: Callable[..., Any]](function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code on disk."""
+    dispatcher = numba.njit(error_model="numpy", cache=True)(function)
+    _kernels.setdefault(function.__module__, []).append(dispatcher)
+    return cast(Function, dispatcher)
+
+
+def compile_kernels(comm: MPI.Comm, *modules: ModuleType) -> None:
+    """Compile the modules' kernels on rank 0; the other ranks load them from disk. Collective."""
+    missing = [k for module in modules for k in _kernels[module.__name__] if not k.signatures]
+    if not comm.allreduce(bool(missing), op=MPI.LOR):
+        return
+    with shared_errors(comm):
+        try:
+            if comm.rank == 0:
+                _compile(missing)
+        finally:
+            # A blocking wait spins, which starves rank 0 where ranks outnumber cores.
+            request = comm.Ibarrier()
+            while not request.Test():
+                time.sleep(0.005)
+    with shared_errors(comm):
+        _compile(missing)
+
+
+def _compile(kernels: list[Any]) -> None:
+    for dispatcher in kernels:
+        hints = get_type_hints(dispatcher.py_func, include_extras=True)
+        del hints["return"]
+        dispatcher.compile(tuple(_numba_type(hint) for hint in hints.values()))
+
+
+def _numba_type(hint: Any) -> Any:
+    if hasattr(hint, "__metadata__"):
+        return hint.__metadata__[0]
+    if hint in _SCALARS:
+        return _SCALARS[hint]
+    fields = get_type_hints(hint, include_extras=True).values()
+    return types.BaseTuple.from_types([_numba_type(field) for field in fields], hint)

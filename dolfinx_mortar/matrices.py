@@ -1,0 +1,135 @@
+"""Making and combining PETSc matrices. Every function that takes or makes one is collective."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from mpi4py import MPI
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+from petsc4py import PETSc
+
+from dolfinx_mortar.parallel import Route
+
+Blocks = dict[tuple[int, ...], PETSc.Mat]
+
+
+class Layout(NamedTuple):
+    """How rows or columns are spread over the ranks, with their components unrolled."""
+
+    start: int
+    owned: int
+    total: int
+    block_size: int
+
+
+def layout_of(V: Any) -> Layout:
+    """The layout of the dofs of a DOLFINx function space."""
+    index_map, size = V.dofmap.index_map, V.dofmap.index_map_bs
+    start = index_map.local_range[0]
+    return Layout(start * size, index_map.size_local * size, index_map.size_global * size, size)
+
+
+def matrix_from_rows(
+    comm: MPI.Comm, rows: Layout, columns: Layout, local: scipy.sparse.csr_array
+) -> PETSc.Mat:
+    """The matrix with these owned rows, whose column indices are global and sorted."""
+    return PETSc.Mat().createAIJ(
+        ((rows.owned, rows.total), (columns.owned, columns.total)),
+        bsize=(rows.block_size, columns.block_size),
+        csr=(local.indptr.astype(PETSc.IntType), local.indices.astype(PETSc.IntType), local.data),
+        comm=comm,
+    )
+
+
+def owned_rows(matrix: PETSc.Mat) -> scipy.sparse.csr_array:
+    """A copy of this rank's rows, with global column indices. Not collective."""
+    offsets, columns, values = matrix.getValuesCSR()
+    shape = len(offsets) - 1, matrix.getSize()[1]
+    return scipy.sparse.csr_array((values, columns, offsets), shape=shape)
+
+
+def matrix_from_entries(
+    comm: MPI.Comm,
+    rows: Layout,
+    columns: Layout,
+    i: NDArray[Any],
+    j: NDArray[Any],
+    values: NDArray[Any],
+) -> PETSc.Mat:
+    """The sum of the entries that all ranks give, at global indices `i` and `j`."""
+    if comm.size > 1:
+        away = (i < rows.start) | (i >= rows.start + rows.owned)
+        owners = np.searchsorted(comm.allgather(rows.start + rows.owned), i[away], side="right")
+        route = Route(comm, np.flatnonzero(away), owners)
+        i, j, values = (np.concatenate([a[~away], route.send(a)]) for a in (i, j, values))
+    indices = (i - rows.start).astype(PETSc.IntType), j.astype(PETSc.IntType)
+    local = scipy.sparse.csr_array((values, indices), shape=(rows.owned, columns.total))
+    return matrix_from_rows(comm, rows, columns, local)
+
+
+def diagonal_matrix(comm: MPI.Comm, layout: Layout, diagonal: NDArray[Any]) -> PETSc.Mat:
+    """The matrix with this owned diagonal, whose zeros are stored too."""
+    count = np.arange(layout.owned + 1)
+    arrays = diagonal.astype(np.float64), count[:-1] + layout.start, count
+    local = scipy.sparse.csr_array(arrays, shape=(layout.owned, layout.total))
+    return matrix_from_rows(comm, layout, layout, local)
+
+
+def scale(matrix: PETSc.Mat, rows: NDArray[Any] | None, columns: NDArray[Any] | None) -> None:
+    """Multiply the owned rows and columns by these factors, in place."""
+    right, left = matrix.createVecs()
+    left.array[:] = 1 if rows is None else rows
+    right.array[:] = 1 if columns is None else columns
+    matrix.diagonalScale(left, right)
+    left.destroy()
+    right.destroy()
+
+
+def times(matrix: PETSc.Mat, x: NDArray[np.float64], transposed: bool = False) -> NDArray[Any]:
+    """The owned entries of the matrix, or its transpose, times a vector of owned entries."""
+    source, target = matrix.createVecs()[:: -1 if transposed else 1]
+    source.array[:] = x
+    (matrix.multTranspose if transposed else matrix.mult)(source, target)
+    result = target.array_r.copy()
+    source.destroy()
+    target.destroy()
+    return result
+
+
+def sum_by_block(parts: Iterable[tuple[tuple[int, ...], PETSc.Mat]], *, keep: bool) -> Blocks:
+    """The sum of the matrices of each block. Unless they are kept, they are used up."""
+    blocks: Blocks = {}
+    for block, matrix in parts:
+        if block not in blocks:
+            blocks[block] = matrix.copy() if keep else matrix
+            continue
+        blocks[block].axpy(1, matrix, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+        if not keep:
+            matrix.destroy()
+    return blocks
+
+
+def nest(
+    comm: MPI.Comm,
+    blocks: Blocks,
+    rows: Sequence[Layout],
+    columns: Sequence[Layout],
+    handle: PETSc.Mat | None = None,
+) -> PETSc.Mat:
+    """A nested matrix that takes over the blocks; it replaces the matrix in `handle`, if given."""
+    blocks = dict(blocks)
+    # PETSc learns the size of a row or column of blocks from a matrix in it.
+    wanted = [(i, min(i, len(columns) - 1)) for i in range(len(rows))]
+    wanted += [(min(j, len(rows) - 1), j) for j in range(len(columns))]
+    none = np.empty(0, dtype=np.int64)
+    for i, j in wanted:
+        if not (any(key[0] == i for key in blocks) and any(key[1] == j for key in blocks)):
+            blocks[i, j] = matrix_from_entries(comm, rows[i], columns[j], none, none, np.empty(0))
+    table = [[blocks.get((i, j)) for j in range(len(columns))] for i in range(len(rows))]
+    matrix = (PETSc.Mat() if handle is None else handle).createNest(table, comm=comm)
+    matrix.assemble()
+    for block in blocks.values():
+        block.destroy()
+    return matrix

@@ -1,0 +1,1 @@
+"""Physics, written in UFL over the public interface."""

@@ -1,0 +1,13 @@
+"""Heat conduction in bodies that touch and slide."""
+
+from dolfinx_mortar.models.heat.inputs import (
+    Contact,
+    Convection,
+    Flux,
+    Friction,
+    Solid,
+    Temperature,
+)
+from dolfinx_mortar.models.heat.model import Energy, Model
+
+__all__ = ["Contact", "Convection", "Energy", "Flux", "Friction", "Model", "Solid", "Temperature"]

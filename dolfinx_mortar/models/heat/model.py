@@ -1,0 +1,221 @@
+"""Steady and transient solution of a heat problem, with its energy balance."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from types import MappingProxyType
+from typing import Any
+
+import dolfinx
+import numpy as np
+import ufl
+from dolfinx.fem import Function
+
+from dolfinx_mortar.errors import MortarError, shared_errors
+from dolfinx_mortar.forms.assemble import assemble_scalar
+from dolfinx_mortar.interface.interface import Interface
+from dolfinx_mortar.interface.side import outer_facets
+from dolfinx_mortar.models.heat.checks import check_description, require_anchors
+from dolfinx_mortar.models.heat.inputs import Boundary, Contact, Solid, Temperature
+from dolfinx_mortar.models.heat.weak_form import Part, WeakForm
+from dolfinx_mortar.models.values import POSITIVE, interpolator
+from dolfinx_mortar.multipliers.space import multiplier_space
+from dolfinx_mortar.solvers.linear import LinearProblem
+
+
+@dataclass(frozen=True)
+class Energy:
+    """The heat balance over all time steps so far.
+
+    Attributes:
+        stored: The gain in stored heat.
+        supplied: The net heat put in by sources, friction and boundaries.
+        imbalance: Their difference, relative to the larger of `supplied` and the sum of the
+            magnitudes of the solids' gains.
+    """
+
+    stored: float
+    supplied: float
+    imbalance: float
+
+
+class Model:
+    """Heat conduction in any number of solids. Construction and all methods are collective.
+
+    Args:
+        solids: The bodies, each on a mesh of its own.
+        boundaries: Their conditions. Any other free surface is insulated.
+        contacts: The faces through which they exchange heat.
+        degree: The degree of the temperature.
+        strategy: As for `LinearProblem`.
+        petsc_options: As for `LinearProblem`; the prefix is "heat_".
+    """
+
+    def __init__(
+        self,
+        solids: Sequence[Solid],
+        boundaries: Sequence[Boundary] = (),
+        contacts: Sequence[Contact] = (),
+        *,
+        degree: int = 1,
+        strategy: str = "auto",
+        petsc_options: dict[str, Any] | None = None,
+    ):
+        solids, boundaries, contacts = list(solids), list(boundaries), list(contacts)
+        names = check_description(solids, boundaries, contacts)
+        if not isinstance(degree, int | np.integer) or degree < 1:
+            raise MortarError(f"The degree must be an integer from 1 up, not {degree!r}.")
+        self._comm, self._boundaries, self._time = solids[0].mesh.comm, boundaries, 0.0
+        self._parts = {solid: Part(solid, names[solid], degree) for solid in solids}
+        self._interfaces: dict[Contact, Interface] = {}
+        self._dirichlet_updates: list[Callable[[], None]] = []
+        self._place(0.0, 0.0)
+        for solid, part in self._parts.items():
+            initial = part.expression(solid.initial, f"{part.name}'s initial temperature")
+            interpolator(part.temperature, initial)()
+
+        multipliers = {}
+        for contact in contacts:
+            (first, face), (second, other_face) = contact.secondary, contact.primary
+            gamma = self._interfaces[contact] = Interface(
+                (first.mesh, face),
+                (second.mesh, other_face),
+                search_distance=contact.search_distance,
+            )
+            family = contact.multiplier or ("dual" if degree == 1 else "continuous")
+            multipliers[contact] = multiplier_space(gamma, self._parts[first].space, family)
+        self._fluxes = {contact: Function(Q, name="flux") for contact, Q in multipliers.items()}
+
+        surfaces = [b for b in boundaries if not isinstance(b, Temperature)]
+        self._form = WeakForm(self._parts, surfaces, self._interfaces, multipliers)
+        bcs = [self._dirichlet(b) for b in boundaries if isinstance(b, Temperature)]
+        self._unknowns = [*self.temperatures.values(), *self._fluxes.values()]
+        self._problem = LinearProblem(
+            *self._form.system(),
+            bcs=bcs,
+            u=self._unknowns,
+            petsc_options_prefix="heat_",
+            petsc_options=petsc_options,
+            strategy=strategy,
+        )
+        self._define_balance(bcs)
+        self._stored, self._supplied = np.zeros(len(solids)), 0.0
+
+    def _dirichlet(self, boundary: Temperature) -> dolfinx.fem.DirichletBC:
+        part, where = self._parts[boundary.solid], "a Temperature"
+        value = Function(part.space)
+        expression = part.expression(boundary.value, f"{where} on {part.name}")
+        self._dirichlet_updates.append(interpolator(value, expression))
+        facets = outer_facets(part.mesh, boundary.facets, where).astype(np.int32)
+        dofs = dolfinx.fem.locate_dofs_topological(part.space, part.mesh.topology.dim - 1, facets)
+        return dolfinx.fem.dirichletbc(value, dofs)
+
+    def _define_balance(self, bcs: list[dolfinx.fem.DirichletBC]) -> None:
+        """The powers, as terms of the weak form at the solution, tested with known functions."""
+        form = self._form
+        solution = dict(zip(form.trial.values(), self._unknowns, strict=True))
+
+        def tested(terms: list[ufl.Form], functions: Mapping[Any, Any]) -> ufl.Form:
+            tests = {v: functions.get(key, ufl.zero()) for key, v in form.test.items()}
+            return ufl.replace(sum(terms, ufl.Form([])), solution | tests)
+
+        ones = {solid: Function(part.space) for solid, part in self._parts.items()}
+        for function in ones.values():
+            function.x.array[:] = 1
+        self._supply = tested(form.supply, ones)
+        self._storage = [tested(terms, ones) for terms in form.storage.values()]
+        self._friction = {key: tested(terms, ones) for key, terms in form.friction.items()}
+        self._flow = {key: flux * self._interfaces[key].dS for key, flux in self._fluxes.items()}
+        # What a prescribed temperature supplies is the residual at its dofs.
+        fixed: dict[Solid, Function] = {}
+        temperatures = [b for b in self._boundaries if isinstance(b, Temperature)]
+        for boundary, bc in zip(temperatures, bcs, strict=True):
+            marks = fixed.setdefault(boundary.solid, Function(self._parts[boundary.solid].space))
+            marks.x.array[bc.dof_indices()[0]] = 1
+        if fixed:
+            self._supply += tested(form.internal, fixed) - tested(form.supply, fixed)
+
+    @property
+    def time(self) -> float:
+        """The time of the present temperatures."""
+        return self._time
+
+    @property
+    def temperatures(self) -> Mapping[Solid, Function]:
+        """The temperature of each solid. Values written here start the next step."""
+        return {solid: part.temperature for solid, part in self._parts.items()}
+
+    @property
+    def fluxes(self) -> Mapping[Contact, Function]:
+        """The flux that each contact passes from its secondary side to its primary."""
+        return MappingProxyType(self._fluxes)
+
+    @property
+    def interfaces(self) -> Mapping[Contact, Interface]:
+        """The interface of each contact."""
+        return MappingProxyType(self._interfaces)
+
+    @property
+    def problem(self) -> LinearProblem:
+        """The linear problem, with its matrix and its solver."""
+        return self._problem
+
+    @property
+    def energy(self) -> Energy:
+        """The heat balance of the time steps so far."""
+        stored, supplied = float(self._stored.sum()), self._supplied
+        scale = max(abs(supplied), float(np.abs(self._stored).sum()))
+        return Energy(stored, supplied, abs(stored - supplied) / scale if scale else 0.0)
+
+    def heat_flow(self, contact: Contact) -> float:
+        """The power that the contact passes from its secondary side to its primary."""
+        return assemble_scalar(self._flow[contact])
+
+    def friction_heat(self, contact: Contact) -> float:
+        """The power that friction makes at the contact."""
+        return 0.0 if contact.friction is None else assemble_scalar(self._friction[contact])
+
+    def solve_steady(self) -> None:
+        """Solve for the steady state, with the solids and the data as they are at `time`."""
+        if any(c.friction and c.friction.speed is None for c in self._interfaces):
+            raise MortarError("Nothing moves in a steady state. Give each Friction its speed.")
+        self._place(self._time, self._time)
+        names = {solid: part.name for solid, part in self._parts.items()}
+        touching = [contact for contact, gamma in self._interfaces.items() if gamma.area > 0]
+        require_anchors(names, self._boundaries, touching)
+        for part in self._parts.values():
+            part.rate.value = 0.0
+        self._problem.solve()
+
+    def step(self, dt: float) -> None:
+        """Move the solids to `time + dt`, then take an implicit Euler step.
+
+        If that fails, the model stays at the old time.
+        """
+        if not (isinstance(dt, Real) and POSITIVE.holds(dt)):
+            raise MortarError(f"The time step must be {POSITIVE.description}, not {dt!r}.")
+        for part in self._parts.values():
+            if part.capacity is None:
+                raise MortarError(f"A time step needs {part.name}'s density and specific_heat.")
+            part.previous.x.array[:] = part.temperature.x.array
+            part.rate.value = 1 / dt
+        try:
+            self._place(self._time + dt, self._time)
+            self._problem.solve()
+        except Exception:
+            self._place(self._time, self._time)
+            raise
+        self._time += dt
+        self._stored += [dt * assemble_scalar(form) for form in self._storage]
+        self._supplied += dt * assemble_scalar(self._supply)
+
+    def _place(self, time: float, since: float) -> None:
+        with shared_errors(self._comm):
+            for part in self._parts.values():
+                part.t.value = time
+                if part.mover:
+                    part.mover.move(time, since)
+        for gamma in self._interfaces.values():
+            gamma.update()
+        for update in self._dirichlet_updates:
+            update()

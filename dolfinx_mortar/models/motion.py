@@ -1,0 +1,91 @@
+"""Prescribed rigid motion of a body."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import dolfinx
+import numpy as np
+import ufl
+from numpy.typing import ArrayLike
+
+from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.jit import F1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RigidMotion:
+    """A rotation about a fixed axis, followed by a displacement, as functions of time.
+
+    Attributes:
+        displacement: Gives the displacement vector at a time.
+        angle: Gives the angle in radians at a time, anticlockwise about the axis.
+        center: A point of the axis, before the displacement. By default the origin.
+        axis: The direction of the axis; for 3D only.
+    """
+
+    displacement: Callable[[float], ArrayLike] | None = None
+    angle: Callable[[float], float] | None = None
+    center: ArrayLike | None = None
+    axis: ArrayLike | None = None
+
+
+class Mover:
+    """Moves a mesh from where it is now, and gives its velocity in UFL."""
+
+    def __init__(self, mesh: dolfinx.mesh.Mesh, motion: RigidMotion):
+        if not isinstance(motion, RigidMotion):
+            raise MortarError(f"A motion must be a RigidMotion, not a {type(motion).__name__}.")
+        for name in ("displacement", "angle"):
+            if not (getattr(motion, name) is None or callable(getattr(motion, name))):
+                raise MortarError(f"The {name} of a motion must be a function of time.")
+        self._mesh, self._motion, self._dim = mesh, motion, mesh.geometry.dim
+        self._start = mesh.geometry.x.copy()
+        self._center = np.zeros(3)
+        if motion.center is not None:
+            self._center = self._vector(motion.center, "center")
+        self._axis = np.array([0.0, 0.0, 1.0])
+        if self._dim == 2 and motion.axis is not None:
+            raise MortarError("A rotation in 2D has no axis. Leave it out.")
+        if self._dim == 3 and motion.angle is not None:
+            axis = np.zeros(3) if motion.axis is None else self._vector(motion.axis, "axis")
+            if not axis.any():
+                raise MortarError("A rotation in 3D needs an axis, such as axis=(0, 0, 1).")
+            self._axis = axis / np.linalg.norm(axis)
+        #: The velocity of the axis, the angular velocity, and the present center.
+        self._rates = dolfinx.fem.Constant(mesh, np.zeros((3, 3)))
+
+    def _vector(self, value: ArrayLike, name: str) -> F1:
+        vector = np.asarray(value, dtype=np.float64)
+        if vector.shape != (self._dim,) or not np.isfinite(vector).all():
+            raise MortarError(
+                f"The {name} of a motion must be {self._dim} finite numbers, not {value!r}."
+            )
+        return np.pad(vector, (0, 3 - self._dim))
+
+    def _pose(self, time: float) -> tuple[F1, float]:
+        motion, shift = self._motion, np.zeros(3)
+        if motion.displacement is not None:
+            shift = self._vector(motion.displacement(time), f"displacement at t = {time:g}")
+        angle = 0.0 if motion.angle is None else float(motion.angle(time))
+        if not np.isfinite(angle):
+            raise MortarError(f"The angle of a motion is {angle} at t = {time:g}.")
+        return shift, angle
+
+    def move(self, time: float, since: float) -> None:
+        """Place the mesh for a time, with the mean velocities since an earlier time."""
+        (shift, angle), (old_shift, old_angle) = self._pose(time), self._pose(since)
+        # Always from the start, so that round-off does not add up over the steps.
+        cross = np.cross(self._axis, np.eye(3))
+        turn = np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross
+        self._mesh.geometry.x[:] = self._start + ((self._start - self._center) @ turn + shift)
+        rate = 1 / (time - since) if time > since else 0.0
+        spin = rate * (angle - old_angle) * self._axis
+        self._rates.value = np.array([rate * (shift - old_shift), spin, self._center + shift])
+
+    def velocity(self, x: ufl.core.expr.Expr) -> ufl.core.expr.Expr:
+        """The velocity of the body's point that is now at `x`."""
+        in_space = ufl.as_vector([x[k] if k < self._dim else 0 for k in range(3)])
+        velocity = self._rates[0, :]
+        if self._motion.angle is not None:
+            velocity += ufl.cross(self._rates[1, :], in_space - self._rates[2, :])
+        return ufl.as_vector([velocity[k] for k in range(self._dim)])

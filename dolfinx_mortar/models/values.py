@@ -1,0 +1,90 @@
+"""The data of a model, which users give as numbers, UFL expressions or functions of (x, t)."""
+
+import math
+from collections.abc import Callable
+from numbers import Real
+from typing import NamedTuple
+
+import dolfinx
+import numpy as np
+import ufl
+from numpy.typing import ArrayLike
+from ufl.algorithms import estimate_total_polynomial_degree
+from ufl.core.expr import Expr
+
+from dolfinx_mortar.errors import MortarError
+
+#: A number, a scalar UFL expression, or a function that makes one from position and time.
+type Value = float | Expr | Callable[[Expr, Expr], Expr | float]
+
+
+class Range(NamedTuple):
+    """The numbers that a value may take."""
+
+    description: str
+    holds: Callable[[float], bool]
+
+
+FINITE = Range("finite", math.isfinite)
+POSITIVE = Range("positive and finite", lambda value: 0 < value < math.inf)
+NOT_NEGATIVE = Range("finite and not negative", lambda value: 0 <= value < math.inf)
+SHARE = Range("between 0 and 1", lambda value: 0 <= value <= 1)
+
+
+class Domain:
+    """A mesh with its position and time in UFL."""
+
+    def __init__(self, mesh: dolfinx.mesh.Mesh):
+        self.mesh = mesh
+        self.x, self.t = ufl.SpatialCoordinate(mesh), dolfinx.fem.Constant(mesh, 0.0)
+
+    def expression(self, value: Value, name: str, allowed: Range = FINITE) -> Expr:
+        """The value in UFL. A number is checked, and made a constant so that no code holds it."""
+        if callable(value) and not isinstance(value, Expr):
+            try:
+                value = value(self.x, self.t)
+            except (TypeError, ValueError) as error:
+                raise MortarError(
+                    f"The function for {name} failed: {error}. It gets the position x and the "
+                    "time t as UFL objects, so write it with ufl.sin, ufl.conditional and the like."
+                ) from error
+        if isinstance(value, ufl.classes.ScalarValue | ufl.classes.Zero) and not value.ufl_shape:
+            value = float(value)
+        if isinstance(value, Real):
+            if not allowed.holds(float(value)):
+                raise MortarError(f"The value of {name} must be {allowed.description}: {value}.")
+            return dolfinx.fem.Constant(self.mesh, float(value))
+        if not isinstance(value, Expr) or value.ufl_shape != ():
+            raise MortarError(
+                f"The value of {name} must be a number, a scalar UFL expression or a function "
+                f"of (x, t) that gives one, not {value!s:.60}."
+            )
+        return value
+
+    def integral(self, integrand: Expr, facets: ArrayLike | None = None) -> ufl.Form:
+        """The integral over the cells, or over some outer facets.
+
+        Its quadrature degree is set, so that a balance can repeat the very same sum.
+        """
+        degree = estimate_total_polynomial_degree(ufl.algorithms.expand_derivatives(integrand))
+        mesh, dim = self.mesh, self.mesh.topology.dim
+        if not mesh.ufl_domain().is_piecewise_linear_simplex_domain():
+            degree += dim * mesh.geometry.cmaps[0].degree - 1
+        if facets is None:
+            return integrand * ufl.dx(domain=mesh, degree=degree)
+        tags = dolfinx.mesh.meshtags(mesh, dim - 1, np.asarray(facets, dtype=np.int32), 1)
+        return integrand * ufl.ds(1, domain=mesh, subdomain_data=tags, degree=degree)
+
+
+def interpolator(function: dolfinx.fem.Function, value: Expr) -> Callable[[], None]:
+    """A call that sets a scalar function to the expression's present value. Collective."""
+    if isinstance(value, dolfinx.fem.Constant):
+        return lambda: function.x.array.fill(value.value)
+    V = function.function_space
+    compiled = dolfinx.fem.Expression(value, V.element.interpolation_points, comm=V.mesh.comm)
+
+    def interpolate() -> None:
+        function.interpolate(compiled)
+        function.x.scatter_forward()
+
+    return interpolate

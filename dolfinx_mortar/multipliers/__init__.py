@@ -1,0 +1,1 @@
+"""Spaces of Lagrange multipliers, and their reduction at rims and under partial cover."""

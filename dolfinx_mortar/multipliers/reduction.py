@@ -1,0 +1,166 @@
+"""Which multipliers are unknowns, and which are merged into their neighbours or switched off.
+
+A multiplier is no unknown of its own if
+- its support is not covered: it is switched off;
+- its support is barely covered, compared with a neighbour's;
+- the secondary dof at its node has a Dirichlet condition;
+- that dof is also constrained by another multiplier, across a sharp edge or on another interface,
+  or lies on a primary side.
+In the last three cases its function is shared out among its neighbours, so the space keeps the
+constants. No decision depends on the partition of the mesh.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from dolfinx.fem import FunctionSpace
+from numpy.typing import NDArray
+
+from dolfinx_mortar.geometry import reference
+from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY
+from dolfinx_mortar.jit import F1, I2
+from dolfinx_mortar.multipliers.space import MultiplierSpace
+from dolfinx_mortar.parallel import Ghosts, on_any_rank
+from dolfinx_mortar.tabulation.elements import FacetElement
+
+Mask = NDArray[np.bool_]
+
+#: A multiplier is barely covered if the covered share of the integral of its square is below this
+#: multiple of a neighbour's. The value is not round, so that no regular mesh meets it exactly.
+_BARELY_COVERED = 0.00937
+#: A merged multiplier is at most so many facets away from those that it joins.
+_MERGE_DEPTH = 2
+
+
+class Reduction(NamedTuple):
+    """The unknowns of one multiplier space, by dofs with their components unrolled.
+
+    Attributes:
+        active: For each owned dof, whether it is an unknown.
+        merges: Pairs (merged dof, neighbour) of global dofs, (2, pairs), one array for each step
+            away from the active dofs. A merged dof takes the mean over its pairs on all ranks.
+    """
+
+    active: Mask
+    merges: list[I2]
+
+
+class Reducer:
+    """Reduces the multiplier spaces among the unknowns of a problem. Collective."""
+
+    def __init__(self, spaces: Sequence[FunctionSpace]):
+        self._spaces = spaces
+        self._multipliers = {i: Q for i, Q in enumerate(spaces) if isinstance(Q, MultiplierSpace)}
+        #: For a multiplier's block: the block that it constrains, and the dofs there at each node.
+        self._partners: dict[int, tuple[int, I2]] = {}
+        for i, Q in self._multipliers.items():
+            block = next((k for k, V in enumerate(spaces) if Q.constrained == V), None)
+            # Richer multipliers need stabilisation anyway, which makes every one of them definite.
+            richer = Q.ufl_element().degree > Q.constrained.ufl_element().embedded_superdegree
+            if block is not None and Q.family != "discontinuous" and not richer:
+                self._partners[i] = block, _partner_dofs(Q)
+        self._ghosts = {
+            block: Ghosts(spaces[block].mesh.comm, spaces[block].dofmap.index_map)
+            for block in sorted({block for block, _ in self._partners.values()})
+        }
+
+    def reduce(self, fixed: Sequence[Mask]) -> dict[int, Reduction]:
+        """The reduction of each multiplier's block, given each block's local Dirichlet dofs."""
+        cover = {i: _cover(Q) for i, Q in self._multipliers.items()}
+        shared = {block: self._shared_dofs(block, cover) for block in self._ghosts}
+        reductions = {}
+        for i, Q in self._multipliers.items():
+            covered, well_covered = (mask[:, None] for mask in cover[i])
+            size = Q.dofmap.index_map_bs
+            free = ~fixed[i].reshape(-1, size)
+            active = well_covered & free
+            if i in self._partners:
+                block, dofs = self._partners[i]
+                taken = shared[block][:, None] | fixed[block].reshape(-1, size)
+                active &= ~taken[dofs].any(axis=1)
+            reductions[i] = _merge(Q, active, covered & free & ~active, well_covered)
+        return reductions
+
+    def _shared_dofs(self, block: int, cover: dict[int, tuple[Mask, Mask]]) -> Mask:
+        """The local dofs of a block that more than one multiplier has a claim on."""
+        V, claims = self._spaces[block], []
+        for i, Q in self._multipliers.items():
+            if i in self._partners and self._partners[i][0] == block:
+                owned = slice(Q.dofmap.index_map.size_local)
+                first, last = self._partners[i][1][owned][cover[i][1][owned]].T
+                claims += [first, last[last != first]]
+            primary = Q.pairing.sides[PRIMARY]
+            if primary.mesh.ufl_domain() == V.mesh.ufl_domain():
+                element = FacetElement(V.ufl_element().basix_element, primary.shape, False)
+                dofs = primary.select(V.dofmap.list, element.dofs)
+                claims.append(dofs[Q.pairing.touched_primary_facets()].ravel())
+        dofs = np.concatenate(claims)
+        return self._ghosts[block].sum_at(dofs, np.ones(len(dofs))) > 1
+
+
+def _partner_dofs(Q: MultiplierSpace) -> I2:
+    """The secondary dof at each local multiplier node, twice; or the two it lies midway between."""
+    side, V = Q.pairing.sides[SECONDARY], Q.constrained
+    nodes = reference.two_columns(Q.ufl_element().basix_element.points)
+    values = reference.tabulate_on_facets(V.ufl_element().basix_element, side.shape, nodes, 0)
+    index_map = Q.dofmap.index_map
+    largest = np.isclose(values[:, 0], values[:, 0].max(axis=2, keepdims=True))
+    first, last = largest.argmax(axis=2), -1 - largest[:, :, ::-1].argmax(axis=2)
+    partners = np.zeros((index_map.size_local + index_map.num_ghosts, 2), dtype=np.int64)
+    for k, positions in enumerate((first, last)):
+        partners[Q.facet_dofs, k] = side.select(V.dofmap.list, positions)
+    return partners
+
+
+def _cover(Q: MultiplierSpace) -> tuple[Mask, Mask]:
+    """For each local node, whether its support is covered at all, and whether well enough."""
+    overlap = Q.pairing.overlap
+    covered = np.einsum("fii->fi", Q.covered_mass())
+    whole = overlap.secondary.areas[:, None] * np.diag(Q.unit_mass)
+    touching = np.broadcast_to(overlap.covered[:, None] > 0, whole.shape)
+    sums = Q.ghosts.sum_at(Q.facet_dofs, np.stack([covered, whole, touching], axis=2))
+    dofs = Q.facet_dofs[overlap.covered > 0]
+    shares = (sums[:, 0] / sums[:, 1])[dofs]
+    outdone = shares < _BARELY_COVERED * shares.max(axis=1, keepdims=True)
+    touched = sums[:, 2] > 0
+    return touched, touched & (Q.ghosts.sum_at(dofs, outdone) == 0)
+
+
+def _merge(Q: MultiplierSpace, active: Mask, waiting: Mask, well_covered: Mask) -> Reduction:
+    """Attach the waiting dofs to active ones; the masks are (local nodes, components)."""
+    comm, index_map, size = Q.pairing.comm, Q.dofmap.index_map, active.shape[1]
+    near = (Q.pairing.overlap.covered > 0) & waiting[Q.facet_dofs].any(axis=(1, 2))
+    dofs = Q.facet_dofs[near]
+    global_dofs = index_map.local_to_global(dofs.ravel().astype(np.int32)).reshape(dofs.shape)
+    merges: list[list[I2]] = [[] for _ in range(_MERGE_DEPTH)]
+    front, priority = active, None
+    while on_any_rank(comm, waiting.any()):
+        for step in merges:
+            pairs = waiting[dofs][:, :, None] & front[dofs][:, None, :]
+            facet, i, j, component = np.nonzero(pairs)
+            step.append(np.array([global_dofs[facet, i], global_dofs[facet, j]]) * size + component)
+            front = Q.ghosts.sum_at(dofs, pairs.any(axis=2)) > 0
+            waiting = waiting & ~front
+        if not on_any_rank(comm, waiting.any()):
+            break
+        # No active dof is near these, as on a strip that is one facet wide. A scattered few stay
+        # unknowns, since without any the sides would not be coupled there.
+        if priority is None:
+            priority = _priority(Q)[:, None] + 2.0**40 * well_covered
+        rank = np.where(waiting, priority, -1)[dofs]
+        front = waiting & (Q.ghosts.sum_at(dofs, rank < rank.max(axis=1, keepdims=True)) == 0)
+        active, waiting = active | front, waiting & ~front
+    steps = [np.concatenate(step, axis=1) for step in merges if step]
+    return Reduction(active[: index_map.size_local].ravel(), steps)
+
+
+def _priority(Q: MultiplierSpace) -> F1:
+    """A scattered integer below 2^40 for each local node, the same on any partition."""
+    side = Q.pairing.sides[SECONDARY]
+    facets = np.asarray(side.mesh.topology.original_cell_index)[side.cells] * 6 + side.local_facet
+    count = Q.facet_dofs.shape[1]
+    keys = (facets[:, None] * count + np.arange(count) + 1).astype(np.uint64)
+    for multiplier in (0x9E3779B97F4A7C15, 0xD1B54A32D192ED03):
+        keys = (keys ^ keys >> np.uint64(29)) * np.uint64(multiplier)
+    return Q.ghosts.sum_at(Q.facet_dofs, (keys >> np.uint64(32)).astype(np.float64))

@@ -1,0 +1,79 @@
+"""Time series of fields on moving bodies, for ParaView."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+
+from dolfinx_mortar import vtu
+from dolfinx_mortar.errors import MortarError, shared_errors
+
+#: VTK's linear cell types, which it draws faster than Lagrange cells of degree 1.
+_LINEAR = {"interval": 3, "triangle": 5, "quadrilateral": 9, "tetrahedron": 10, "hexahedron": 12}
+
+
+class TimeSeries:
+    """One .pvd file for all bodies and times, with its data in a folder beside it.
+
+    Args:
+        path: The file. It is complete after every `write`, so there is nothing to close.
+        comm: The communicator of the meshes.
+    """
+
+    def __init__(self, path: str | Path, comm: MPI.Comm = MPI.COMM_WORLD):
+        self._path, self._folder = vtu.collection_path(path)
+        self._comm = comm
+        self._entries: list[str] = []
+        self._count = 0
+
+    def write(self, time: float, fields: Mapping[str, dolfinx.fem.Function]) -> None:
+        """Add a time, with each mesh where it is now. Collective.
+
+        Args:
+            time: The time.
+            fields: For each body's name, a Lagrange function of degree 1 or more. ParaView shows
+                it under the function's name.
+        """
+        comm, entries = self._comm, []
+        with shared_errors(comm):
+            for body, (name, function) in enumerate(fields.items()):
+                # Users' names may hold any character, so files are numbered.
+                paths = [
+                    self._folder / f"time{self._count}_body{body}_rank{rank}.vtu"
+                    for rank in range(comm.size)
+                ]
+                _write_function(paths[comm.rank], name, function)
+                entries += [
+                    vtu.collection_entry(time, body * comm.size + rank, name, path)
+                    for rank, path in enumerate(paths)
+                ]
+        with shared_errors(comm):
+            if comm.rank == 0:
+                vtu.write_collection(self._path, self._entries + entries)
+                self._entries += entries
+        self._count += 1
+
+
+def _write_function(path: Path, name: str, function: dolfinx.fem.Function) -> None:
+    V = function.function_space
+    element = V.ufl_element()
+    if element.family_name != "P" or element.degree == 0:
+        raise MortarError(
+            f"The field of {name!r} has the element {element}. Interpolate it into a Lagrange "
+            "space of degree 1 or more, continuous or not, to write it."
+        )
+    cell = V.mesh.topology.cell_type
+    owned = V.mesh.topology.index_map(V.mesh.topology.dim).size_local
+    count = V.dofmap.list.shape[1]
+    nodes = V.dofmap.list[:owned, np.argsort(dolfinx.cpp.io.perm_vtk(cell, count))]
+    kind = dolfinx.cpp.io.get_vtk_cell_type(cell, V.mesh.topology.dim)
+    values = function.x.array.reshape(-1, V.dofmap.index_map_bs).astype(np.float64)
+    if V.value_shape == (2,):
+        values = np.pad(values, ((0, 0), (0, 1)))
+    ends = count * np.arange(1, owned + 1)
+    cells = nodes.ravel(), ends, _LINEAR[cell.name] if element.degree == 1 else kind
+    points = V.tabulate_dof_coordinates().astype(np.float64)
+    vtu.write_piece(path, points, cells, {function.name: values}, {})

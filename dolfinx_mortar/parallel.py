@@ -1,0 +1,90 @@
+"""Rows of arrays sent between ranks."""
+
+from typing import Any
+
+from mpi4py import MPI
+from mpi4py.util.dtlib import from_numpy_dtype
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Route:
+    """Sends row `rows[i]` of any array to rank `ranks[i]`. Construction is collective.
+
+    Rows arrive in the order of their sender's rank, then of `i`.
+
+    Attributes:
+        num_received: The number of rows that arrive on this rank.
+    """
+
+    def __init__(self, comm: MPI.Comm, rows: NDArray[np.integer], ranks: NDArray[np.integer]):
+        self._comm = comm
+        self._order = np.argsort(ranks, kind="stable")
+        self._rows = rows[self._order]
+        self._sent = np.bincount(ranks, minlength=comm.size).astype(np.int64)
+        self._received = np.empty_like(self._sent)
+        comm.Alltoall(self._sent, self._received)
+        self.num_received = int(self._received.sum())
+
+    def send(self, array: NDArray[Any]) -> NDArray[Any]:
+        """The rows that the ranks send here. Collective."""
+        return self._exchange(array[self._rows], self._sent, self._received)
+
+    def reply(self, answers: NDArray[Any]) -> NDArray[Any]:
+        """Return an answer for each row received; gives the answer to each `i`. Collective."""
+        returned = self._exchange(np.ascontiguousarray(answers), self._received, self._sent)
+        result = np.empty_like(returned)
+        result[self._order] = returned
+        return result
+
+    def _exchange(
+        self, outgoing: NDArray[Any], sent: NDArray[np.int64], received: NDArray[np.int64]
+    ) -> NDArray[Any]:
+        if self._comm.size == 1:
+            return outgoing
+        incoming = np.empty((received.sum(), *outgoing.shape[1:]), dtype=outgoing.dtype)
+        width = int(np.prod(outgoing.shape[1:]))
+        datatype = from_numpy_dtype(outgoing.dtype)
+        self._comm.Alltoallv(
+            [np.ascontiguousarray(outgoing), sent * width, datatype],
+            [incoming, received * width, datatype],
+        )
+        datatype.Free()
+        return incoming
+
+
+def on_any_rank(comm: MPI.Comm, condition: object) -> bool:
+    """Whether the condition holds on at least one rank. Collective."""
+    return bool(on_any_rank_each(comm, [bool(condition)])[0])
+
+
+def on_any_rank_each(comm: MPI.Comm, conditions: list[bool]) -> NDArray[np.bool_]:
+    """For each condition, whether it holds on at least one rank. Collective."""
+    flags = np.array(conditions, dtype=np.int32)
+    comm.Allreduce(MPI.IN_PLACE, flags, op=MPI.MAX)
+    return flags > 0
+
+
+class Ghosts:
+    """Sums over the copies of each index of a DOLFINx index map. Construction is collective."""
+
+    def __init__(self, comm: MPI.Comm, index_map: Any):
+        self._num_owned = index_map.size_local
+        self._route = Route(comm, np.arange(index_map.num_ghosts), index_map.owners)
+        self._targets = self._route.send(index_map.ghosts) - index_map.local_range[0]
+        self._size = index_map.size_local + index_map.num_ghosts
+
+    def sum_at(self, indices: NDArray[np.integer], values: NDArray[Any]) -> NDArray[np.float64]:
+        """Add up `values[i]` at local index `indices[i]` over all ranks. Collective.
+
+        Returns:
+            The total at each owned and ghost index, with any further axes of `values`.
+        """
+        shape = values.shape[indices.ndim :]
+        columns = values.reshape(indices.size, int(np.prod(shape))).T
+        sums = [np.bincount(indices.ravel(), column, self._size) for column in columns]
+        total = np.stack(sums, axis=1).astype(np.float64).reshape(self._size, *shape)
+        np.add.at(total, self._targets, self._route.send(total[self._num_owned :]))
+        total[self._num_owned :] = self._route.reply(total[self._targets])
+        return total

@@ -1,0 +1,1 @@
+"""Block systems with Dirichlet conditions and multipliers, and their solution."""

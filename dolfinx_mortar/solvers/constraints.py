@@ -1,0 +1,145 @@
+"""Dirichlet conditions and reduced multipliers, applied to the blocks of a system."""
+
+import warnings
+from collections.abc import Sequence
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+from dolfinx.fem import FunctionSpace
+from petsc4py import PETSc
+
+from dolfinx_mortar import matrices
+from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.forms.compiled import Matrices
+from dolfinx_mortar.jit import F1
+from dolfinx_mortar.matrices import Blocks, Layout
+from dolfinx_mortar.multipliers.reduction import Mask, Reducer, Reduction
+from dolfinx_mortar.parallel import on_any_rank_each
+
+
+def dirichlet_data(
+    spaces: Sequence[FunctionSpace], bcs: Sequence[dolfinx.fem.DirichletBC]
+) -> tuple[list[Mask], list[F1]]:
+    """For each block, which local dofs are fixed, and their values with zero elsewhere."""
+    maps = [(V.dofmap.index_map, V.dofmap.index_map_bs) for V in spaces]
+    values = [np.zeros((m.size_local + m.num_ghosts) * size) for m, size in maps]
+    fixed = [np.zeros(len(array), dtype=bool) for array in values]
+    for number, bc in enumerate(bcs):
+        if not isinstance(bc, dolfinx.fem.DirichletBC):
+            raise MortarError(f"bcs[{number}] is a {type(bc).__name__}, not a DirichletBC.")
+        blocks = [i for i, V in enumerate(spaces) if V._cpp_object.contains(bc.function_space)]
+        if len(blocks) != 1:
+            raise MortarError(
+                f"bcs[{number}] belongs to {len(blocks)} of the problem's function spaces. Create "
+                "it on the space of one unknown, and give each unknown a space of its own."
+            )
+        fixed[blocks[0]][bc.dof_indices()[0]] = True
+        bc.set(values[blocks[0]])
+    return fixed, values
+
+
+class Constraints:
+    """Writes each block's dofs as x = E y + g, where y is zero at all that are no unknowns.
+
+    E is a mask, except for multipliers that are merged. A system K x = f becomes
+    E^T K E y = E^T (f - K g), with ones on the diagonal of the rows that this empties.
+    Construction and all methods are collective.
+
+    Args:
+        comm: The communicator.
+        layouts: Each block's layout.
+        fixed: Each block's local Dirichlet dofs.
+        reducer: Decides on the multipliers.
+    """
+
+    def __init__(
+        self, comm: MPI.Comm, layouts: Sequence[Layout], fixed: Sequence[Mask], reducer: Reducer
+    ):
+        self._comm, self._layouts = comm, layouts
+        self.free = [~mask[: layout.owned] for mask, layout in zip(fixed, layouts, strict=True)]
+        self._extensions: dict[int, PETSc.Mat] = {}
+        reductions = reducer.reduce(fixed)
+        self._multipliers = sorted(reductions)
+        for i, reduction in reductions.items():
+            self.free[i] = reduction.active
+            if reduction.merges:
+                self._extensions[i] = _extension(comm, layouts[i], reduction)
+        self._masked = on_any_rank_each(comm, [not free.all() for free in self.free])
+
+    def matrix(self, parts: Matrices) -> Blocks:
+        """The blocks of the constrained matrix, all new, from the parts of K."""
+        blocks = matrices.sum_by_block(parts, keep=True)
+        for i, j in sorted(blocks):
+            if i in self._extensions:
+                _replace(blocks, (i, j), self._extensions[i].transposeMatMult(blocks[i, j]))
+            if j in self._extensions:
+                _replace(blocks, (i, j), blocks[i, j].matMult(self._extensions[j]))
+            if self._masked[i] or self._masked[j]:
+                matrices.scale(blocks[i, j], self.free[i], self.free[j])
+        # Where Dirichlet conditions fix both sides, a multiplier has nothing left to constrain.
+        for i in self._multipliers:
+            row = [matrices.owned_rows(m) for (k, _), m in blocks.items() if k == i]
+            self.free[i] = self.free[i] & (sum(abs(local).sum(axis=1) for local in row) != 0)
+            if (i, i) not in blocks:
+                self._warn_if_redundant(i, [m for (k, _), m in sorted(blocks.items()) if k == i])
+        ones = [
+            ((i, i), matrices.diagonal_matrix(self._comm, layout, ~self.free[i]))
+            for i, layout in enumerate(self._layouts)
+            if self._masked[i] or i in self._multipliers or (i, i) not in blocks
+        ]
+        return matrices.sum_by_block([*blocks.items(), *ones], keep=False)
+
+    def _warn_if_redundant(self, block: int, row: list[PETSc.Mat]) -> None:
+        ones = np.ones(self._layouts[block].owned)
+        touched = sum(np.count_nonzero(matrices.times(m, ones, transposed=True)) for m in row)
+        multipliers, dofs = self._comm.allreduce(np.array([self.free[block].sum(), touched]))
+        if multipliers > dofs:
+            warnings.warn(
+                f"Space {block} has {multipliers} multipliers for {dofs} free dofs, so they are "
+                "not unique and may lock the interface. Stabilise them, or use 'dual' ones.",
+                stacklevel=2,
+            )
+
+    def right_hand_side(self, parts: Matrices, f: Sequence[F1], g: Sequence[F1]) -> list[F1]:
+        """E^T (f - K g), from owned entries."""
+        result = [array.copy() for array in f]
+        lifted = on_any_rank_each(self._comm, [bool(array.any()) for array in g])
+        for (i, j), matrix in parts:
+            if lifted[j]:
+                result[i] -= matrices.times(matrix, g[j])
+        for i, extension in self._extensions.items():
+            result[i] = matrices.times(extension, result[i], transposed=True)
+        return [np.where(free, array, 0) for array, free in zip(result, self.free, strict=True)]
+
+    def extend(self, y: Sequence[F1], g: Sequence[F1]) -> list[F1]:
+        """E y + g, from owned entries."""
+        result = [np.where(free, array, 0) for array, free in zip(y, self.free, strict=True)]
+        for i, extension in self._extensions.items():
+            result[i] = matrices.times(extension, result[i])
+        return [array + values for array, values in zip(result, g, strict=True)]
+
+    def destroy(self) -> None:
+        """Free the matrices."""
+        for extension in self._extensions.values():
+            extension.destroy()
+
+
+def _replace(blocks: Blocks, block: tuple[int, int], matrix: PETSc.Mat) -> None:
+    blocks[block].destroy()
+    blocks[block] = matrix
+
+
+def _extension(comm: MPI.Comm, layout: Layout, reduction: Reduction) -> PETSc.Mat:
+    """The matrix that gives every multiplier dof its value from the active ones."""
+    extension = matrices.diagonal_matrix(comm, layout, reduction.active)
+    for merged, neighbours in reduction.merges:
+        ones = np.ones(len(merged))
+        mean = matrices.matrix_from_entries(comm, layout, layout, merged, neighbours, ones)
+        matrices.scale(mean, 1 / np.maximum(matrices.owned_rows(mean).sum(axis=1), 1), None)
+        step = mean.matMult(extension)
+        extension.axpy(1, step, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+        step.destroy()
+        mean.destroy()
+    return extension

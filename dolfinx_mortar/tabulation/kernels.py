@@ -1,0 +1,177 @@
+"""The loops over quadrature points.
+
+A table is an array (derivatives, functions, points). Points come last, so that the inner loops
+are long and contiguous. Segment `i` has the points `offsets[i]:offsets[i + 1]`.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from dolfinx_mortar.jit import F1, F2, F3, I1, I2, inner, kernel
+
+
+@kernel
+def polynomials(coefficients: F3, exponents: I2, which: I1, offsets: I1, points: F2) -> F2:
+    """Evaluate on segment `i` the polynomials `coefficients[which[i]]`, (polynomials, monomials).
+
+    Returns:
+        (polynomials, points).
+    """
+    monomials = np.ones((len(exponents), len(points)))
+    for m in range(len(exponents)):
+        for axis in range(2):
+            for _ in range(exponents[m, axis]):
+                for q in range(len(points)):
+                    monomials[m, q] *= 2 * points[q, axis] - 1
+    result = np.zeros((coefficients.shape[1], len(points)))
+    _combine(coefficients, which, offsets, monomials, result)
+    return result
+
+
+@kernel
+def combine(weights: F3, which: I1, offsets: I1, table: F3) -> F3:
+    """On segment `i`, the combinations `weights[which[i]]`, (combinations, functions)."""
+    result = np.zeros((len(table), weights.shape[1], table.shape[2]))
+    for derivative in range(len(table)):
+        _combine(weights, which, offsets, table[derivative], result[derivative])
+    return result
+
+
+@inner
+def _combine(weights: F3, which: I1, offsets: I1, functions: F2, result: F2) -> None:
+    first = 0
+    for last in range(len(which)):
+        if last + 1 < len(which) and which[last + 1] == which[first]:
+            continue
+        # Unsigned indices spare the check for negative ones, which would prevent vectorisation.
+        start, stop = np.uint64(offsets[first]), np.uint64(offsets[last + 1])
+        for i in range(weights.shape[1]):
+            for j in range(weights.shape[2]):
+                weight = weights[which[first], i, j]
+                if weight != 0:
+                    for q in range(start, stop):
+                        result[i, q] += weight * functions[j, q]
+        first = last + 1
+
+
+@intrinsic
+def _call_ufcx(context: Any, address: Any, *arguments: Any) -> Any:
+    """Call a UFCx `tabulate_tensor` at an address, with the addresses of its first arguments."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointer = ir.IntType(8).as_pointer()
+        given = [builder.inttoptr(builder.extract_value(values[1], k), pointer) for k in range(4)]
+        function = ir.FunctionType(ir.VoidType(), [pointer] * 7).as_pointer()
+        builder.call(builder.inttoptr(values[0], function), given + [pointer(None)] * 3)
+
+    return types.void(address, types.StarArgTuple.from_types(arguments)), generate
+
+
+@kernel
+def pointwise(address: int, data: F2, constants: F1, rows: int, columns: int) -> F3:
+    """Run a compiled integrand on each row of `data`; returns (points, rows, columns)."""
+    result = np.zeros((len(data), rows, columns))
+    unit_interval = np.zeros(6)
+    unit_interval[3] = 1
+    for q in range(len(data)):
+        _call_ufcx(
+            address,
+            result[q].ctypes.data,
+            data[q].ctypes.data,
+            constants.ctypes.data,
+            unit_interval.ctypes.data,
+        )
+    # The last use of an array frees it, and taking its address does not count as one.
+    unit_interval[0] = constants.size + data.size
+    return result
+
+
+@kernel
+def contract(test: F3, trial: F3, tensor: F3, window: I2, weights: F1, offsets: I1) -> F3:
+    """The sum of weight B_test^T D B_trial over each segment's points.
+
+    Args:
+        test: The table of the scalar test functions.
+        trial: The table of the scalar trial functions.
+        tensor: D, (points or 1, rows, columns), ordered by component and then by derivative.
+        window: For test and trial, the first index in D and the number of components.
+        weights: (points,).
+        offsets: The range of points of each segment.
+
+    Returns:
+        (segments, test functions * trial functions, test components * trial components).
+    """
+    num_test, num_trial, count = test.shape[1], trial.shape[1], len(weights)
+    result = np.zeros((len(offsets) - 1, num_test * num_trial, window[0, 1] * window[1, 1]))
+    stride = 1 if len(tensor) > 1 else 0
+    factor, partial = np.empty(count), np.empty((num_trial, count))
+    for row in range(window[0, 1] * len(test)):
+        a, alpha = divmod(row, len(test))
+        for b in range(window[1, 1]):
+            used = False
+            for beta in range(len(trial)):
+                column, nonzero = window[1, 0] + b * len(trial) + beta, False
+                for q in range(count):
+                    factor[q] = weights[q] * tensor[q * stride, window[0, 0] + row, column]
+                    nonzero |= factor[q] != 0
+                if nonzero:
+                    for j in range(num_trial):
+                        for q in range(count):
+                            before = partial[j, q] if used else 0.0
+                            partial[j, q] = before + factor[q] * trial[beta, j, q]
+                    used = True
+            if used:
+                _sum_products(test[alpha], partial, offsets, result, a * window[1, 1] + b)
+    return result
+
+
+@inner
+def _sum_products(left: F2, right: F2, offsets: I1, result: F3, component: int) -> None:
+    for segment in range(len(offsets) - 1):
+        start, stop = np.uint64(offsets[segment]), np.uint64(offsets[segment + 1])
+        for i in range(len(left)):
+            for j in range(len(right)):
+                total = 0.0
+                for q in range(start, stop):
+                    total += left[i, q] * right[j, q]
+                result[segment, i * len(right) + j, component] += total
+
+
+@kernel
+def merge(local: F3, rows: I2, columns: I2) -> tuple[I2, F2]:
+    """Add up the entries of `contract` that share a row and a column.
+
+    Args:
+        local: The result of `contract`.
+        rows: (segments, test functions).
+        columns: (segments, trial functions).
+
+    Returns:
+        Each distinct (row, column), and the components of its sum.
+    """
+    most, size = local.shape[0] * local.shape[1], 1
+    while size < 2 * most:
+        size *= 2
+    slots = np.zeros(size, dtype=np.int32)
+    keys, sums = np.empty((most, 2), dtype=np.int64), np.zeros((most, local.shape[2]))
+    count = 0
+    for segment in range(len(local)):
+        for i in range(rows.shape[1]):
+            for j in range(columns.shape[1]):
+                row, column = rows[segment, i], columns[segment, j]
+                slot = ((row * 0x1F3D5B79A7 + column * 0x2545F4914F) >> 20) & (size - 1)
+                while slots[slot] and (
+                    keys[slots[slot] - 1, 0] != row or keys[slots[slot] - 1, 1] != column
+                ):
+                    slot = (slot + 1) & (size - 1)
+                if slots[slot] == 0:
+                    keys[count, 0], keys[count, 1] = row, column
+                    count += 1
+                    slots[slot] = count
+                for k in range(local.shape[2]):
+                    sums[slots[slot] - 1, k] += local[segment, i * columns.shape[1] + j, k]
+    return keys[:count].copy(), sums[:count].copy()

@@ -1,0 +1,95 @@
+"""VTK's XML formats, which ParaView opens. Each rank writes its own piece."""
+
+import base64
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dolfinx_mortar.errors import MortarError
+
+LINE, POLYGON = 3, 7
+_TYPES = {"<f8": "Float64", "<i8": "Int64", "|u1": "UInt8"}
+
+
+def write_piece(
+    path: Path,
+    points: NDArray[np.float64],
+    cells: tuple[NDArray[np.integer], NDArray[np.integer], int],
+    point_data: Mapping[str, NDArray[Any]],
+    cell_data: Mapping[str, NDArray[Any]],
+) -> None:
+    """Write a .vtu file.
+
+    Args:
+        path: The file.
+        points: (points, 3).
+        cells: The cells' points in one list, the end of each cell in it, and their VTK type.
+        point_data: Arrays with a row for each point.
+        cell_data: Arrays with a row for each cell.
+    """
+    connectivity, ends, cell_type = cells
+    topology = {
+        "connectivity": connectivity.astype(np.int64),
+        "offsets": ends.astype(np.int64),
+        "types": np.full(len(ends), cell_type, dtype=np.uint8),
+    }
+    sections: dict[str, Mapping[str, NDArray[Any]]] = {
+        "Points": {"position": points},
+        "Cells": topology,
+        "PointData": point_data,
+        "CellData": cell_data,
+    }
+    lines = [f'<Piece NumberOfPoints="{len(points)}" NumberOfCells="{len(ends)}">']
+    for tag, arrays in sections.items():
+        lines += [f"<{tag}>", *(_data_array(*item) for item in arrays.items()), f"</{tag}>"]
+    _write(path, "UnstructuredGrid", [*lines, "</Piece>"])
+
+
+def collection_entry(time: float, part: int, name: str, piece: Path) -> str:
+    """The line that lists a piece, which lies in the folder from `collection_path`."""
+    return (
+        f'<DataSet timestep="{float(time)!r}" part="{part}" name={quoteattr(name)} '
+        f"file={quoteattr(f'{piece.parent.name}/{piece.name}')}/>"
+    )
+
+
+def write_collection(path: Path, entries: list[str]) -> None:
+    """Write a .pvd file."""
+    _write(path, "Collection", entries)
+
+
+def collection_path(path: str | Path) -> tuple[Path, Path]:
+    """The checked path of a .pvd file, and the folder for its pieces."""
+    path = Path(path)
+    if path.suffix != ".pvd":
+        raise MortarError(f"ParaView needs the suffix .pvd: write to {path}.pvd, not to {path}.")
+    return path, path.with_name(f"{path.stem}_pieces")
+
+
+def _data_array(name: str, array: NDArray[Any]) -> str:
+    data = np.ascontiguousarray(array).tobytes()
+    encoded = base64.b64encode(np.uint64(len(data)).tobytes() + data).decode()
+    return (
+        f'<DataArray type="{_TYPES[array.dtype.str]}" Name={quoteattr(name)} format="binary" '
+        f'NumberOfComponents="{int(np.prod(array.shape[1:]))}">{encoded}</DataArray>'
+    )
+
+
+def _write(path: Path, kind: str, lines: list[str]) -> None:
+    # Under earlier versions, VTK orders the nodes of high-order hexahedra differently.
+    header = f'<VTKFile type="{kind}" version="2.2" byte_order="LittleEndian" header_type="UInt64">'
+    text = "\n".join([header, f"<{kind}>", *lines, f"</{kind}>", "</VTKFile>\n"])
+    # A reader, or a run that is killed, never sees half a file.
+    partial = path.with_name(f"{path.name}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_text(text, encoding="utf-8")
+        partial.replace(path)
+    except OSError as error:
+        raise MortarError(
+            f"Cannot write {path}: {error.strerror}. Choose a folder that can be written to."
+        ) from error
