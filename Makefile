@@ -1,11 +1,10 @@
 BIN := .venv/bin
 
 export PATH := $(CURDIR)/$(BIN):$(PATH)
-# Ranks already fill the cores, and waiting ranks must give way when they outnumber them.
+# Ranks already fill the cores.
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 export MKL_NUM_THREADS := 1
-export MPIR_CVAR_ENABLE_HEAVY_YIELD := 1
 
 .PHONY: setup demo test lint bench
 
@@ -17,7 +16,7 @@ demo: setup
 
 test: setup
 	$(BIN)/python -m pytest
-	$(BIN)/mpirun -n 3 $(BIN)/python -m pytest -m "not serial"
+	MPIR_CVAR_ENABLE_HEAVY_YIELD=1 $(BIN)/mpirun -n 3 $(BIN)/python -m pytest -m "not serial"
 
 lint: setup
 	$(BIN)/ruff check .

@@ -6,24 +6,19 @@ on sliding meshes". The paper gives no coefficient of friction; here it is 0.3.
     mpirun -n 2 python demos/sliding_block.py
 """
 
-import os
-
-# Read as the libraries load: one thread for each rank, and ranks that give way while they wait.
-os.environ.setdefault("OMP_NUM_THREADS", "1")
-os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
-
 import argparse
 import sys
 from pathlib import Path
 
+import dolfinx_mortar as dm
+from dolfinx_mortar import heat
+
+# isort: split
 from mpi4py import MPI
 
 import dolfinx
 import numpy as np
 from matplotlib.figure import Figure
-
-import dolfinx_mortar as dm
-from dolfinx_mortar import heat
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from demos.support import Progress, boundary_triangles, on_first_rank, parse, positive, say
@@ -49,8 +44,8 @@ def main():
     add("--resolution", type=positive(int), default=6, help="cells per cm (default: 6)")
     add("--steps", type=positive(int), default=200, help="time steps (default: 200)")
     add("--dt", type=positive(float), default=0.01, help="the time step in s (default: 0.01)")
-    add("--strategy", choices=["auto", "direct", "ilu", "fieldsplit"], default="auto",
-        help="the linear solver (default: auto)")  # fmt: skip
+    add("--strategy", choices=["auto", "direct", "ilu", "fieldsplit"], default="ilu",
+        help="the linear solver (default: ilu)")  # fmt: skip
     add("--output", type=Path, default=Path("results/sliding_block"),
         help="the folder for the results (default: results/sliding_block)")  # fmt: skip
     options = parse(parser)

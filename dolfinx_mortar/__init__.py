@@ -3,9 +3,9 @@
 The names in `__all__` are the public interface. The subpackages are not.
 """
 
-# Some DOLFINx builds find the MPI library only if mpi4py has loaded it.
-from mpi4py import MPI as _MPI  # noqa: F401
+from dolfinx_mortar import launch as _launch  # noqa: F401
 
+# isort: split
 from dolfinx_mortar.errors import ConvergenceError, MortarError
 from dolfinx_mortar.forms.assemble import assemble_matrix, assemble_scalar, assemble_vector
 from dolfinx_mortar.interface.interface import Interface

@@ -28,7 +28,11 @@ _kernels: dict[str, list[Any]] = {}
 def inner[Function: Callable[..., Any]](function: Function) -> Function:
     """Compile a function that only kernels call."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+    dispatcher = numba.njit(error_model="numpy", **options)(function)
+    # Numba would compile it again for each integer literal that it is called with.
+    resolve = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(types.unliteral, args)), kws)
+    return cast(Function, dispatcher)
 
 
 def kernel[Function: Callable[..., Any]](function: Function) -> Function:

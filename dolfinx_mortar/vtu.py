@@ -32,7 +32,7 @@ def write_piece(
         cell_data: Arrays with a row for each cell.
     """
     connectivity, ends, cell_type = cells
-    topology = {
+    topology: dict[str, NDArray[Any]] = {
         "connectivity": connectivity.astype(np.int64),
         "offsets": ends.astype(np.int64),
         "types": np.full(len(ends), cell_type, dtype=np.uint8),

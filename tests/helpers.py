@@ -1,9 +1,11 @@
 """Meshes, reference values and runs that the tests share."""
 
+import base64
 import os
 import subprocess
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 from mpi4py import MPI
 
@@ -173,3 +175,71 @@ def run(script, *arguments, ranks, folder, environment=None, seconds=280):
     )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
+
+
+def rings(cells, counts, order=1, layers=2):
+    """Closed rings, or tubes of length 1, from radius 0.5 to 1 and from 1 to 1.5."""
+    dim, sides = DIMENSION[cells[0]], []
+    for cell, count, inner in zip(cells, counts, (0.5, 1), strict=True):
+        create = dolfinx.mesh.create_rectangle if dim == 2 else dolfinx.mesh.create_box
+        corners = np.array([[inner, 0, 0], [inner + 0.5, 2 * np.pi, 1]])[:, :dim]
+        divisions = [layers, count, layers + (inner == 1)][:dim]
+        strip = create(MPI.COMM_SELF, corners, divisions, dolfinx.mesh.CellType[cell])
+        polar = strip.geometry.x.copy()
+        polar[np.isclose(polar[:, 1], 2 * np.pi), 1] = 0
+        _, first, nodes = np.unique(polar.round(9), axis=0, return_index=True, return_inverse=True)
+        mesh = from_arrays(
+            cell, nodes[strip.geometry.dofmaps[0]], _cartesian(polar[first])[:, :dim]
+        )
+        found = facets(mesh, lambda x: np.abs(np.hypot(x[0], x[1]) - 1) < 1e-9)
+        sides.append((mesh if order == 1 else _bent(mesh, order), found))
+    return sides
+
+
+def _cartesian(polar):
+    r, angle, z = np.moveaxis(polar, -1, 0)
+    return np.stack([r * np.cos(angle), r * np.sin(angle), z], axis=-1)
+
+
+def _bent(mesh, order):
+    """The mesh with further nodes, placed by interpolation in polar coordinates."""
+    variant = basix.LagrangeVariant.equispaced
+    element = dolfinx.fem.coordinate_element(mesh.topology.cell_type, order, variant)
+    bent = dolfinx.fem.interpolate_geometry(mesh, element)
+    x = mesh.geometry.x[mesh.geometry.dofmaps[0]]
+    angles = np.unwrap(np.arctan2(x[..., 1], x[..., 0]), axis=1)
+    polar = np.stack([np.hypot(x[..., 0], x[..., 1]), angles, x[..., 2]], axis=-1)
+    linear, curved = (m.ufl_domain().ufl_coordinate_element().basix_element for m in (mesh, bent))
+    weights = linear.tabulate(0, curved.points)[0, :, :, 0]
+    bent.geometry.x[bent.geometry.dofmaps[0]] = _cartesian(weights @ polar)
+    return bent
+
+
+def read_collection(path):
+    """The time, the name and the arrays of each piece that a .pvd file lists."""
+    types = {"Float64": np.float64, "Int64": np.int64, "UInt8": np.uint8}
+    for entry in ElementTree.parse(path).iter("DataSet"):
+        arrays = {}
+        for item in ElementTree.parse(path.parent / entry.get("file")).iter("DataArray"):
+            values = np.frombuffer(base64.b64decode(item.text)[8:], types[item.get("type")])
+            width = int(item.get("NumberOfComponents"))
+            arrays[item.get("Name")] = values.reshape(-1, width) if width > 1 else values
+        yield float(entry.get("timestep")), entry.get("name"), arrays
+
+
+def timer_count(name):
+    """How often a timed phase has run."""
+    return dolfinx.common.timing(f"mortar: {name}")[0]
+
+
+def two_parts(cell, gap=0.01):
+    """One mesh of two unit boxes, one above the other, and its sides that face each other."""
+    dim = DIMENSION[cell]
+    create = dolfinx.mesh.create_unit_square if dim == 2 else dolfinx.mesh.create_unit_cube
+    lower, upper = (
+        create(MPI.COMM_SELF, *[n] * dim, dolfinx.mesh.CellType[cell]).geometry for n in (4, 3)
+    )
+    cells = np.vstack([lower.dofmaps[0], upper.dofmaps[0] + len(lower.x)])
+    up = np.eye(3)[dim - 1]
+    mesh = from_arrays(cell, cells, np.vstack([lower.x - up, upper.x + gap * up])[:, :dim])
+    return mesh, [(mesh, face(mesh, 0)), (mesh, face(mesh, gap))]

@@ -15,10 +15,9 @@ FACING_ANGLE = math.radians(40)
 FACING_COSINE = math.cos(FACING_ANGLE)
 #: A curved facet is cut into this many patches along each edge.
 SUBDIVISIONS = 4
-#: A point counts as on a line within this share of the patch's size...
-_SNAP = 1e-14
-#: ...plus this share of its distance from the origin, which is all that coordinates resolve.
-RESOLUTION = 4 * float(np.finfo(np.float64).eps)
+#: A point is on a line within this share of its patch's diameter plus its distance from the
+#: origin, which is all that coordinates resolve.
+_RESOLUTION = 4 * float(np.finfo(np.float64).eps)
 
 
 class Patches(NamedTuple):
@@ -95,7 +94,7 @@ def measure_patches(corners: F3) -> tuple[F2, F1, F1, F1]:
                 chord = minus(corner(corners, i, j), corner(corners, i, k))
                 diameters[i] = max(diameters[i], dot(chord, chord))
         diameters[i] = math.sqrt(diameters[i])
-        tolerances[i] = _SNAP * diameters[i] + RESOLUTION * norm(origin)
+        tolerances[i] = _RESOLUTION * (diameters[i] + norm(origin))
     return areas, diameters, tolerances, distortions
 
 

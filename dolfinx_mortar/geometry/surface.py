@@ -142,8 +142,8 @@ class Surface:
         vectors, _, tolerances, _ = measure_patches(corners)
         lengths = np.linalg.norm(vectors, axis=1)
         areas = lengths * basix.cell.volume(self.shape)
-        # Only a quadrilateral's last corner can leave the plane of the others.
-        height = np.einsum("fi,fi->f", corners[:, -1] - corners[:, 0], vectors) / lengths
+        # Every edge of a warped quadrilateral is inclined to its mean plane.
+        height = np.einsum("fi,fi->f", corners[:, 1] - corners[:, 0], vectors) / lengths
         uneven = np.flatnonzero(self.curved | (np.abs(height) > tolerances))
         points, weights = reference.quadrature(self.shape, _AREA_DEGREE)
         for chunk in np.array_split(uneven, 1 + len(uneven) // 1000):

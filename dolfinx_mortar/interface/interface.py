@@ -131,8 +131,9 @@ class Interface:
         """Lets UFL tell the measures of two interfaces apart."""
         return self._id
 
-    def __iter__(self) -> NoReturn:
-        # DOLFINx iterates over subdomain data that it does not know.
+    @property
+    def topology(self) -> NoReturn:
+        """Refuses DOLFINx, which takes the subdomain data of a measure for mesh tags."""
         raise MortarError(
             "DOLFINx cannot assemble an integral over Interface.dS. Give the UFL form to "
             "dolfinx_mortar's assemble_scalar, assemble_vector, assemble_matrix or LinearProblem."

@@ -1,7 +1,7 @@
 """Which multipliers are unknowns, and which are merged into their neighbours or switched off.
 
 A multiplier is no unknown of its own if
-- its support is not covered: it is switched off;
+- its support is not covered, or only negligibly: it is switched off;
 - its support is barely covered, compared with a neighbour's;
 - the secondary dof at its node has a Dirichlet condition;
 - that dof is also constrained by another multiplier, across a sharp edge or on another interface,
@@ -29,6 +29,8 @@ Mask = NDArray[np.bool_]
 #: A multiplier is barely covered if the covered share of the integral of its square is below this
 #: multiple of a neighbour's. The value is not round, so that no regular mesh meets it exactly.
 _BARELY_COVERED = 0.00937
+#: Contact in which that share stays below this is no contact, but round-off along an edge.
+_NEGLIGIBLE = 1e-8
 #: A merged multiplier is at most so many facets away from those that it joins.
 _MERGE_DEPTH = 2
 
@@ -44,6 +46,16 @@ class Reduction(NamedTuple):
 
     active: Mask
     merges: list[I2]
+
+
+class Cover(NamedTuple):
+    """For each local node of a multiplier space, how its support is covered."""
+
+    at_all: Mask
+    #: More than negligibly.
+    really: Mask
+    #: Really, and not barely beside a neighbour.
+    well: Mask
 
 
 class Reducer:
@@ -71,24 +83,23 @@ class Reducer:
         shared = {block: self._shared_dofs(block, cover) for block in self._ghosts}
         reductions = {}
         for i, Q in self._multipliers.items():
-            covered, well_covered = (mask[:, None] for mask in cover[i])
             size = Q.dofmap.index_map_bs
             free = ~fixed[i].reshape(-1, size)
-            active = well_covered & free
+            active = cover[i].well[:, None] & free
             if i in self._partners:
                 block, dofs = self._partners[i]
                 taken = shared[block][:, None] | fixed[block].reshape(-1, size)
                 active &= ~taken[dofs].any(axis=1)
-            reductions[i] = _merge(Q, active, covered & free & ~active, well_covered)
+            reductions[i] = _merge(Q, active, cover[i].at_all[:, None] & free & ~active, cover[i])
         return reductions
 
-    def _shared_dofs(self, block: int, cover: dict[int, tuple[Mask, Mask]]) -> Mask:
+    def _shared_dofs(self, block: int, cover: dict[int, Cover]) -> Mask:
         """The local dofs of a block that more than one multiplier has a claim on."""
         V, claims = self._spaces[block], []
         for i, Q in self._multipliers.items():
             if i in self._partners and self._partners[i][0] == block:
                 owned = slice(Q.dofmap.index_map.size_local)
-                first, last = self._partners[i][1][owned][cover[i][1][owned]].T
+                first, last = self._partners[i][1][owned][cover[i].well[owned]].T
                 claims += [first, last[last != first]]
             primary = Q.pairing.sides[PRIMARY]
             if primary.mesh.ufl_domain() == V.mesh.ufl_domain():
@@ -113,21 +124,20 @@ def _partner_dofs(Q: MultiplierSpace) -> I2:
     return partners
 
 
-def _cover(Q: MultiplierSpace) -> tuple[Mask, Mask]:
-    """For each local node, whether its support is covered at all, and whether well enough."""
+def _cover(Q: MultiplierSpace) -> Cover:
     overlap = Q.pairing.overlap
     covered = np.einsum("fii->fi", Q.covered_mass())
     whole = overlap.secondary.areas[:, None] * np.diag(Q.unit_mass)
     touching = np.broadcast_to(overlap.covered[:, None] > 0, whole.shape)
     sums = Q.ghosts.sum_at(Q.facet_dofs, np.stack([covered, whole, touching], axis=2))
     dofs = Q.facet_dofs[overlap.covered > 0]
-    shares = (sums[:, 0] / sums[:, 1])[dofs]
-    outdone = shares < _BARELY_COVERED * shares.max(axis=1, keepdims=True)
-    touched = sums[:, 2] > 0
-    return touched, touched & (Q.ghosts.sum_at(dofs, outdone) == 0)
+    shares = sums[:, 0] / sums[:, 1]
+    outdone = shares[dofs] < _BARELY_COVERED * shares[dofs].max(axis=1, keepdims=True)
+    really = shares > _NEGLIGIBLE
+    return Cover(sums[:, 2] > 0, really, really & (Q.ghosts.sum_at(dofs, outdone) == 0))
 
 
-def _merge(Q: MultiplierSpace, active: Mask, waiting: Mask, well_covered: Mask) -> Reduction:
+def _merge(Q: MultiplierSpace, active: Mask, waiting: Mask, cover: Cover) -> Reduction:
     """Attach the waiting dofs to active ones; the masks are (local nodes, components)."""
     comm, index_map, size = Q.pairing.comm, Q.dofmap.index_map, active.shape[1]
     near = (Q.pairing.overlap.covered > 0) & waiting[Q.facet_dofs].any(axis=(1, 2))
@@ -142,14 +152,15 @@ def _merge(Q: MultiplierSpace, active: Mask, waiting: Mask, well_covered: Mask) 
             step.append(np.array([global_dofs[facet, i], global_dofs[facet, j]]) * size + component)
             front = Q.ghosts.sum_at(dofs, pairs.any(axis=2)) > 0
             waiting = waiting & ~front
-        if not on_any_rank(comm, waiting.any()):
+        eligible = waiting & cover.really[:, None]
+        if not on_any_rank(comm, eligible.any()):
             break
         # No active dof is near these, as on a strip that is one facet wide. A scattered few stay
         # unknowns, since without any the sides would not be coupled there.
         if priority is None:
-            priority = _priority(Q)[:, None] + 2.0**40 * well_covered
-        rank = np.where(waiting, priority, -1)[dofs]
-        front = waiting & (Q.ghosts.sum_at(dofs, rank < rank.max(axis=1, keepdims=True)) == 0)
+            priority = (_priority(Q) + 2.0**40 * cover.well)[:, None]
+        rank = np.where(eligible, priority, -1)[dofs]
+        front = eligible & (Q.ghosts.sum_at(dofs, rank < rank.max(axis=1, keepdims=True)) == 0)
         active, waiting = active | front, waiting & ~front
     steps = [np.concatenate(step, axis=1) for step in merges if step]
     return Reduction(active[: index_map.size_local].ravel(), steps)

@@ -12,7 +12,7 @@ from dolfinx_mortar import matrices
 from dolfinx_mortar.errors import ConvergenceError, MortarError
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.solvers.scaling import Numbering, equilibrate
-from dolfinx_mortar.solvers.strategies import Strategy
+from dolfinx_mortar.solvers.strategies import Strategy, shift_for
 
 #: A solve has failed if its true relative residual is above this, and above this multiple of its
 #: tolerance. A singular system leaves far more; round-off in a regular one leaves far less.
@@ -74,7 +74,7 @@ class BlockSolver:
             self._finite = bool(np.isfinite(self._matrix.norm(PETSc.NormType.FROBENIUS)))
             self._rows, self._columns = equilibrate(self._matrix, numbering)
             is_multiplier = np.arange(numbering.layout.owned) >= numbering.num_primal
-            shift = -self._strategy.shift * is_multiplier
+            shift = -shift_for(self.ksp.getPC().getType()) * is_multiplier
             if preconditioner is None:
                 shifted = self._matrix.copy()
             else:

@@ -14,10 +14,9 @@ _DIRECT_LIMIT = {2: 500_000, 3: 30_000}
 
 
 class Strategy(NamedTuple):
-    """A name, the shift of the multipliers' diagonal, and PETSc options without their prefix."""
+    """A name, and PETSc options without their prefix."""
 
     name: str
-    shift: float
     options: dict[str, Any]
 
 
@@ -56,13 +55,18 @@ _FIELDSPLIT = {
 
 def choose_strategy(name: str, unknowns: int, dim: int, has_multipliers: bool) -> Strategy:
     """The strategy of this name for a problem of this size."""
-    known: dict[str, tuple[float, dict[str, Any]]] = {
-        "direct": (1e-12, _DIRECT),
-        "ilu": (0.1, _ILU),
-        "fieldsplit": (0.1, _FIELDSPLIT if has_multipliers else _MULTIGRID),
+    known: dict[str, dict[str, Any]] = {
+        "direct": _DIRECT,
+        "ilu": _ILU,
+        "fieldsplit": _FIELDSPLIT if has_multipliers else _MULTIGRID,
     }
     if name == "auto":
         name = "direct" if unknowns <= _DIRECT_LIMIT.get(dim, unknowns) else "fieldsplit"
     if name not in known:
         raise MortarError(unknown_name("strategy", name, ["auto", *known]))
-    return Strategy(name, known[name][0], _GMRES | known[name][1])
+    return Strategy(name, _GMRES | known[name])
+
+
+def shift_for(preconditioner: str) -> float:
+    """The shift that suits a type of preconditioner, relative to the scaled Schur complement."""
+    return 1e-12 if preconditioner in ("lu", "cholesky", "redundant", "svd") else 0.1
