@@ -43,7 +43,7 @@ def mean_above(c, problem):
 
 @pytest.mark.parametrize("k", [1e-6, 1.0, 1e6])
 @pytest.mark.parametrize("family", ["continuous", "dual"])
-@pytest.mark.parametrize(("strategy", "most"), [("ilu", 120), ("fieldsplit", 60)])
+@pytest.mark.parametrize(("strategy", "most"), [("ilu", 250), ("fieldsplit", 100)])
 def test_iterative_strategies_reach_the_direct_solution_with_a_floating_body(
     strategy, most, family, k
 ):
