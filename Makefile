@@ -16,7 +16,7 @@ demo: setup
 
 test: setup
 	$(BIN)/python -m pytest
-	MPIR_CVAR_ENABLE_HEAVY_YIELD=1 $(BIN)/mpirun -n 3 $(BIN)/python -m pytest -m "not serial"
+	$(BIN)/mpirun -n 3 $(BIN)/python -m pytest -m "not serial"
 
 lint: setup
 	$(BIN)/ruff check .

@@ -46,11 +46,16 @@ def from_arrays(cell, cells, x, rank=None, mode=dolfinx.mesh.GhostMode.none):
     if WORLD.rank > 0:
         cells, x = cells[:0], x[:0]
 
-    def to_one_rank(*_):
-        ranks = np.full((len(cells), 1), rank % WORLD.size, dtype=np.int32)
-        return dolfinx.graph.adjacencylist(ranks)._cpp_object
+    def slabs(*_):
+        """Oblique slabs, which cut every face of a box and cost less than a graph partition."""
+        order = np.argsort(np.argsort(x[cells].mean(axis=1) @ [1, 0.6, 0.3][: x.shape[1]]))
+        ranks = order * WORLD.size // max(len(cells), 1) if rank is None else 0 * order + rank
+        return dolfinx.graph.adjacencylist(
+            (ranks % WORLD.size).astype(np.int32)[:, None]
+        )._cpp_object
 
-    partitioner = dolfinx.mesh.create_cell_partitioner(mode, 2) if rank is None else to_one_rank
+    ghosted = mode != dolfinx.mesh.GhostMode.none
+    partitioner = dolfinx.mesh.create_cell_partitioner(mode, 2) if ghosted else slabs
     element = basix.ufl.element("Lagrange", cell, 1, shape=(x.shape[1],))
     return dolfinx.mesh.create_mesh(WORLD, cells, element, x, partitioner)
 

@@ -66,7 +66,7 @@ def read_mesh(
         MortarError: On every rank, if the file is missing or damaged, a group is unknown, or a
             body's cells are not supported.
     """
-    with dolfinx.common.Timer("Mortar: read mesh"):
+    with dolfinx.common.Timer("mortar: read mesh"):
         parts: list[BodyArrays] = []
         with shared_errors(comm):
             if comm.rank == 0:

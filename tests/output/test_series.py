@@ -11,7 +11,7 @@ import helpers as h
 @pytest.mark.parametrize("degree", [1, 2])
 @pytest.mark.parametrize("cells", [("triangle", "quadrilateral"), ("tetrahedron", "hexahedron")])
 def test_a_series_holds_each_cell_once_where_it_was_with_its_values(cells, degree, shared_path):
-    meshes = [mesh for mesh, _ in h.stack(cells, ranks=(0, None), ghosts=True)]
+    meshes = [mesh for mesh, _ in h.stack(cells, ranks=(0, None), ghosts=degree == 2)]
     names = ['pad <"é">', "a/b"]
     fields = {
         name: h.function(h.space(m, degree), h.linear)
