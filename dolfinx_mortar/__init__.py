@@ -10,11 +10,12 @@ from dolfinx_mortar.errors import ConvergenceError, MortarError
 from dolfinx_mortar.forms.assemble import assemble_matrix, assemble_scalar, assemble_vector
 from dolfinx_mortar.interface.interface import Interface
 from dolfinx_mortar.mesh.bodies import Body, read_mesh
-from dolfinx_mortar.models import heat
+from dolfinx_mortar.models import heat, methods
 from dolfinx_mortar.models.motion import RigidMotion
-from dolfinx_mortar.multipliers.space import multiplier_space
+from dolfinx_mortar.multipliers.families import multiplier_space
 from dolfinx_mortar.output.series import TimeSeries
 from dolfinx_mortar.solvers.linear import LinearProblem
+from dolfinx_mortar.solvers.nonlinear import NonlinearProblem
 
 __all__ = [
     "Body",
@@ -22,12 +23,14 @@ __all__ = [
     "Interface",
     "LinearProblem",
     "MortarError",
+    "NonlinearProblem",
     "RigidMotion",
     "TimeSeries",
     "assemble_matrix",
     "assemble_scalar",
     "assemble_vector",
     "heat",
+    "methods",
     "multiplier_space",
     "read_mesh",
 ]

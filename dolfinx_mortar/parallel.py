@@ -85,6 +85,23 @@ class Ghosts:
         columns = values.reshape(indices.size, int(np.prod(shape))).T
         sums = [np.bincount(indices.ravel(), column, self._size) for column in columns]
         total = np.stack(sums, axis=1).astype(np.float64).reshape(self._size, *shape)
-        np.add.at(total, self._targets, self._route.send(total[self._num_owned :]))
-        total[self._num_owned :] = self._route.reply(total[self._targets])
-        return total
+        return self._share(np.add, total)
+
+    def min_at(self, indices: NDArray[np.integer], values: NDArray[Any]) -> NDArray[np.float64]:
+        """As `sum_at`, but the least of the values; infinity where there are none."""
+        least = np.full(self._size, np.inf)
+        np.minimum.at(least, indices, values)
+        return self._share(np.minimum, least)
+
+    def _share(self, operation: np.ufunc, local: NDArray[np.float64]) -> NDArray[np.float64]:
+        operation.at(local, self._targets, self._route.send(local[self._num_owned :]))
+        local[self._num_owned :] = self._route.reply(local[self._targets])
+        return local
+
+
+def fetch(comm: MPI.Comm, wanted: NDArray[np.integer], *arrays: NDArray[Any]) -> list[NDArray[Any]]:
+    """Entries, by global index, of arrays that the ranks hold in consecutive parts. Collective."""
+    ends = np.cumsum(comm.allgather(len(arrays[0])))
+    route = Route(comm, np.arange(len(wanted)), np.searchsorted(ends, wanted, side="right"))
+    asked = route.send(wanted) - (ends[comm.rank] - len(arrays[0]))
+    return [route.reply(array[asked]) for array in arrays]

@@ -248,3 +248,11 @@ def two_parts(cell, gap=0.01):
     up = np.eye(3)[dim - 1]
     mesh = from_arrays(cell, cells, np.vstack([lower.x - up, upper.x + gap * up])[:, :dim])
     return mesh, [(mesh, face(mesh, 0)), (mesh, face(mesh, gap))]
+
+
+def part(mesh, where):
+    """The mesh of the cells whose midpoints, (cells, 3), meet a condition."""
+    dim = mesh.topology.dim
+    cells = np.arange(mesh.topology.index_map(dim).size_local, dtype=np.int32)
+    chosen = cells[where(dolfinx.mesh.compute_midpoints(mesh, dim, cells))]
+    return dolfinx.mesh.create_submesh(mesh, dim, chosen)[0]

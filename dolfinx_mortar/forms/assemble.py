@@ -1,5 +1,7 @@
 """Assembly of UFL forms that may hold interface integrals."""
 
+from collections.abc import Sequence
+
 import dolfinx.fem.petsc
 import ufl
 from petsc4py import PETSc
@@ -9,20 +11,23 @@ from dolfinx_mortar.forms.compiled import CompiledForm, layouts
 from dolfinx_mortar.interface.pairing import require_current
 from dolfinx_mortar.matrices import nest, sum_by_block
 
+#: For ordinary integrals with functions on submeshes, as in DOLFINx.
+type Maps = Sequence[dolfinx.mesh.EntityMap] | None
 
-def assemble_scalar(form: ufl.Form) -> float:
+
+def assemble_scalar(form: ufl.Form, *, entity_maps: Maps = None) -> float:
     """The value of a form without arguments, summed over all ranks. Collective."""
-    return _compiled(form, 0).scalar()
+    return _compiled(form, 0, entity_maps).scalar()
 
 
-def assemble_vector(form: Forms) -> PETSc.Vec:
+def assemble_vector(form: Forms, *, entity_maps: Maps = None) -> PETSc.Vec:
     """The vector of a linear form, with its ghosts up to date. Collective.
 
     Returns:
         A vector in DOLFINx's numbering, for the caller to destroy. For a form with blocks it is
         nested, up to the last block that occurs; a block that does not occur has length zero.
     """
-    compiled = _compiled(form, 1)
+    compiled = _compiled(form, 1, entity_maps)
     comm, (spaces,) = compiled.comm, compiled.spaces
     vectors = [
         dolfinx.fem.petsc.create_vector(spaces[i])
@@ -36,7 +41,7 @@ def assemble_vector(form: Forms) -> PETSc.Vec:
     return PETSc.Vec().createNest(vectors, comm=comm) if compiled.nested else vectors[0]
 
 
-def assemble_matrix(form: Forms) -> PETSc.Mat:
+def assemble_matrix(form: Forms, *, entity_maps: Maps = None) -> PETSc.Mat:
     """The matrix of a bilinear form. Collective.
 
     Returns:
@@ -44,7 +49,7 @@ def assemble_matrix(form: Forms) -> PETSc.Mat:
         nested. If test and trial functions come from one mixed space, it has a row and a column
         for each block that occurs as either.
     """
-    compiled = _compiled(form, 2)
+    compiled = _compiled(form, 2, entity_maps)
     comm, (rows, columns) = compiled.comm, compiled.spaces
     require_current(comm, compiled.pairings)
     if all(rows[i] == columns[i] for i in rows.keys() & columns.keys()):
@@ -59,9 +64,9 @@ def assemble_matrix(form: Forms) -> PETSc.Mat:
     return only
 
 
-def _compiled(form: Forms, rank: int) -> CompiledForm:
-    if not isinstance(form, ufl.Form):
-        return CompiledForm(form, rank)
+def _compiled(form: Forms, rank: int, entity_maps: Maps) -> CompiledForm:
+    if entity_maps or not isinstance(form, ufl.Form):
+        return CompiledForm(form, rank, entity_maps=entity_maps)
     # UFL reserves this dictionary for the frameworks that compile its forms.
     key = "dolfinx_mortar", rank
     if key not in form._cache:

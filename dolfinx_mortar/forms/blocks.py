@@ -9,17 +9,19 @@ import ufl
 from dolfinx.fem import FunctionSpace
 from ufl.algorithms import extract_arguments, extract_coefficients
 
-from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.errors import MortarError, unknown_name
+from dolfinx_mortar.forms.interface_integral import Rule
 from dolfinx_mortar.forms.lowering import Integrand
 from dolfinx_mortar.forms.structure import couplings, expanded
 from dolfinx_mortar.interface.interface import FacetValues, Interface, pairing_of
-from dolfinx_mortar.interface.pairing import Pairing
+from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing
 from dolfinx_mortar.multipliers.space import MultiplierSpace
 
 Block = tuple[int, ...]
 #: A UFL form, or the list or list of lists of its blocks.
 type Forms = ufl.form.BaseForm | Sequence[Any]
 
+_SCHEMES = {"default": None, "secondary": SECONDARY, "primary": PRIMARY}
 _KINDS = (
     "a form without test and trial functions",
     "a linear form, with a test function and no trial function",
@@ -37,8 +39,7 @@ class Split(NamedTuple):
     #: The mesh of an integral or of a space, as DOLFINx's C++ object; None if there is neither.
     mesh: Any
     ordinary: list[tuple[Block, ufl.Form]]
-    #: The interface, the integrand, and the degree if the user has set it.
-    interface: list[tuple[Pairing, ufl.core.expr.Expr, int | None]]
+    interface: list[tuple[Pairing, ufl.core.expr.Expr, Rule]]
 
 
 def split(form: Forms, rank: int) -> Split:
@@ -46,7 +47,7 @@ def split(form: Forms, rank: int) -> Split:
     spaces: list[dict[int, FunctionSpace]] = [{} for _ in range(rank)]
     nested, mesh = isinstance(form, Sequence), None
     ordinary: dict[tuple[Any, ...], list[ufl.Integral]] = {}
-    interface: dict[tuple[Pairing, int, bool], ufl.core.expr.Expr] = {}
+    interface: dict[tuple[Pairing, Rule], ufl.core.expr.Expr] = {}
     for position, part in _parts(form, rank):
         arguments = _arguments(part)
         numbers = {argument.number() for argument in arguments}
@@ -76,13 +77,15 @@ def split(form: Forms, rank: int) -> Split:
         nested,
         mesh,
         [(key[0], ufl.Form(integrals)) for key, integrals in ordinary.items()],
-        [(key[0], total, key[1] if key[2] else None) for key, total in interface.items()],
+        [(pairing, total, rule) for (pairing, rule), total in interface.items()],
     )
 
 
 def _parts(form: Any, rank: int, position: Block = ()) -> Iterator[tuple[Block, Any]]:
     if isinstance(form, ufl.Form | ufl.ZeroBaseForm) and len(position) in (0, rank):
         yield position, form
+    elif isinstance(form, int | float) and form == 0 and rank > 0:
+        return
     elif isinstance(form, list | tuple) and len(position) < rank:
         for index, part in enumerate(form):
             if part is not None:
@@ -104,7 +107,8 @@ def _record(spaces: dict[int, FunctionSpace], block: int, V: Any) -> None:
     if spaces.setdefault(block, V) != V:
         raise MortarError(
             f"Block {block} of the form has arguments of two spaces. Take all test and trial "
-            "functions from one ufl.MixedFunctionSpace."
+            "functions from one ufl.MixedFunctionSpace. ufl.adjoint mixes up the blocks of such a "
+            "form: swap its test and trial functions by hand."
         )
 
 
@@ -113,7 +117,7 @@ def _block_of(terminal: Any) -> tuple[int, int] | None:
 
 
 def _add_interface(
-    groups: dict[tuple[Pairing, int, bool], Any], integral: ufl.Integral, integrand: Any, rank: int
+    groups: dict[tuple[Pairing, Rule], Any], integral: ufl.Integral, integrand: Any, rank: int
 ) -> None:
     if integral.subdomain_id() != "everywhere":
         raise MortarError(
@@ -122,17 +126,19 @@ def _add_interface(
         )
     metadata = dict(integral.metadata())
     degree = metadata.pop("quadrature_degree", None)
-    if metadata.get("quadrature_rule") == "default":
-        del metadata["quadrature_rule"]
+    scheme, nodal_tests = metadata.pop("quadrature_rule", "default"), metadata.pop("nodal_tests", 0)
+    if scheme not in _SCHEMES:
+        raise MortarError(unknown_name("quadrature scheme of Interface.dS", scheme, _SCHEMES))
     if metadata:
-        raise MortarError(f"Interface.dS does not support {metadata}; it takes only a degree.")
+        raise MortarError(f"Interface.dS does not support the metadata {metadata}. Remove them.")
     if degree is not None and not (isinstance(degree, int | np.integer) and degree >= 0):
         raise MortarError(f"The quadrature degree must be an integer from 0 up, not {degree!r}.")
     pairing = pairing_of(integral.subdomain_data())
     lowered = Integrand(integrand, pairing)
     if lowered.couplings(rank):
-        key = pairing, int(lowered.degree if degree is None else degree), degree is not None
-        groups[key] = groups.get(key, 0) + integrand
+        chosen = int(lowered.degree if degree is None else degree)
+        rule = Rule(chosen, degree is not None, _SCHEMES[scheme], bool(nodal_tests))
+        groups[pairing, rule] = groups.get((pairing, rule), 0) + integrand
 
 
 def _add_ordinary(
@@ -146,8 +152,10 @@ def _add_ordinary(
         V = terminal.ufl_function_space()
         if isinstance(terminal, FacetValues):
             raise MortarError("An interface's indicator can only be integrated with its dS.")
-        if isinstance(V, MultiplierSpace) and V.family == "dual":
-            raise MortarError("A dual multiplier can only be integrated with its interface's dS.")
+        if isinstance(V, MultiplierSpace) and not V.native:
+            raise MortarError(
+                f"A {V.family} multiplier can only be integrated with its interface's dS."
+            )
     for block in couplings(integrand, rank, _block_of):
         # Without their block numbers, like terms of different bodies share compiled code.
         mapping = {

@@ -49,9 +49,9 @@ class CompiledForm:
         with Timer("mortar: compile"):
             self._interface = [
                 InterfaceIntegral(
-                    integrand, pairing, rank, degree, (form_compiler_options, jit_options)
+                    integrand, pairing, rank, rule, (form_compiler_options, jit_options)
                 )
-                for pairing, integrand, degree in parts.interface
+                for pairing, integrand, rule in parts.interface
             ]
             self._ordinary = [
                 dolfinx.fem.form(

@@ -1,11 +1,9 @@
 """Function spaces and functions at the quadrature points of an interface."""
 
 from collections.abc import Callable
-from typing import Any
 
 import dolfinx
 import numpy as np
-from numpy.typing import NDArray
 
 from dolfinx_mortar.geometry.overlap import Points
 from dolfinx_mortar.interface.cells import FacetCells
@@ -19,59 +17,77 @@ from dolfinx_mortar.tabulation.elements import FacetElement, inverse_jacobians
 class Basis:
     """The scalar basis functions of a space on one side of an interface.
 
+    Args:
+        V: A space on that side's mesh, or of the interface's multipliers.
+        pairing: The interface.
+        side: `SECONDARY` or `PRIMARY`.
+        gradient: Whether to tabulate the gradient too.
+        nodal: Whether a dual basis gives way to the Lagrange basis of the same nodes.
+
     Attributes:
         count: The number of functions on a facet.
+        parts: The number of equal parts of an edge on which they are polynomials.
     """
 
-    def __init__(self, V: dolfinx.fem.FunctionSpace, pairing: Pairing, side: int, gradient: bool):
+    def __init__(
+        self, V: dolfinx.fem.FunctionSpace, pairing: Pairing, side: int, gradient: bool, nodal: bool
+    ):
         self.V, self.side, self.gradient, self._pairing = V, side, gradient, pairing
         owned = pairing.sides[side]
-        self._element = FacetElement(V.ufl_element().basix_element, owned.shape, gradient)
-        self.count = self._element.dofs.shape[1]
-        self._geometry_element = V.mesh.ufl_domain().ufl_coordinate_element().basix_element
-        self._geometry = FacetElement(self._geometry_element, owned.shape, derivatives=True)
-        self._dofs: NDArray[Any]
-        if isinstance(V, MultiplierSpace):
-            self._dofs = V.facet_dofs.astype(np.int32)
+        self._nodal, self.parts = nodal, 1
+        self._multipliers = V if isinstance(V, MultiplierSpace) else None
+        if self._multipliers:
+            self.count, self.parts = V.facet_dofs.shape[1], V.parts
+            coordinates = pairing.trace.mesh.ufl_domain().ufl_coordinate_element()
+            self._coordinates = coordinates.basix_element
         else:
+            self._element = FacetElement(V.ufl_element().basix_element, owned.shape, gradient)
             self._dofs = owned.select(V.dofmap.list, self._element.dofs)
+            self.count, self._coordinates = self._dofs.shape[1], owned.element
+        self._geometry = FacetElement(self._coordinates, owned.shape, derivatives=True)
         self._version = self._halo_version = 0
 
     def global_dofs(self) -> I2:
         """(facets at hand, functions): global indices of the blocks of dofs. Collective."""
         if self._halo_version != self._pairing.halo_version:
-            dofs = self.V.dofmap.index_map.local_to_global(self._dofs.ravel())
-            self._global = self._pairing.at_hand(self.side, dofs.reshape(self._dofs.shape))
+            if self._multipliers:
+                dofs = self._multipliers.global_dofs()
+            else:
+                dofs = self.V.dofmap.index_map.local_to_global(self._dofs.ravel())
+            self._global = self._pairing.at_hand(self.side, dofs.reshape(-1, self.count))
             self._halo_version = self._pairing.halo_version
         return self._global
 
     def _cells(self) -> FacetCells:
-        if not isinstance(self.V, MultiplierSpace):
+        if not self._multipliers:
             return self._pairing.cells[self.side]
         if self._version != self._pairing.version:
             surface = self._pairing.surfaces[self.side]
             only_facet = np.zeros(len(surface.nodes), dtype=np.int64)
-            self._own = FacetCells(self._geometry_element, surface.shape, surface.nodes, only_facet)
+            self._own = FacetCells(self._coordinates, surface.shape, surface.nodes, only_facet)
             self._version = self._pairing.version
         return self._own
 
     def tabulate(self, points: Points) -> F3:
         """Values, then any physical derivatives, as (derivatives, functions, points)."""
-        cells = self._cells()
-        table = self._element.tabulate(cells.local_facet, points, self.side)
-        if self.gradient:
-            inverse = inverse_jacobians(self._geometry, cells, points, self.side)
-            slopes = np.einsum("rgq,rfq->gfq", inverse[:, : self.V.mesh.geometry.dim], table[1:])
-            table = np.ascontiguousarray(np.concatenate([table[:1], slopes]))
-        if isinstance(self.V, MultiplierSpace) and (basis := self.V.basis()) is not None:
-            table = kernels.combine(basis, points.facets[self.side], points.offsets, table)
-        return table
+        if self._multipliers:
+            table = self._multipliers.tabulate(points, self.gradient, self._nodal)
+        else:
+            table = self._element.tabulate(self._cells().local_facet, points, self.side)
+        if not self.gradient:
+            return table
+        inverse = inverse_jacobians(self._geometry, self._cells(), points, self.side)
+        slopes = np.einsum("rgq,rfq->gfq", inverse[:, : self.V.mesh.geometry.dim], table[1:])
+        return np.ascontiguousarray(np.concatenate([table[:1], slopes]))
 
     def interpolant(
         self, function: dolfinx.fem.Function, tabulate: Callable[["Basis", Points], F3]
     ) -> Callable[[Points], F2]:
         """Gives the function at points, as (components * derivatives, points). Collective."""
-        values = function.x.array.reshape(-1, self.V.dofmap.index_map_bs)[self._dofs]
+        if self._multipliers:
+            values = self._multipliers.coefficients(function)
+        else:
+            values = function.x.array.reshape(-1, self.V.dofmap.index_map_bs)[self._dofs]
         weights = self._pairing.at_hand(self.side, np.ascontiguousarray(values.transpose(0, 2, 1)))
 
         def evaluate(points: Points) -> F2:

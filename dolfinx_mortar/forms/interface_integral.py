@@ -1,6 +1,7 @@
 """Integration of a compiled integrand over the segments of an interface."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import dolfinx
@@ -11,6 +12,7 @@ from dolfinx.common import Timer
 from dolfinx_mortar.forms.fields import Basis
 from dolfinx_mortar.forms.lowering import Integrand, Slot
 from dolfinx_mortar.forms.quantities import geometry_at_points, per_facet
+from dolfinx_mortar.geometry import own_points
 from dolfinx_mortar.geometry.overlap import POINTS_AT_ONCE, Points
 from dolfinx_mortar.interface.interface import FacetValues
 from dolfinx_mortar.interface.pairing import Pairing
@@ -30,6 +32,18 @@ class Entries(NamedTuple):
     values: F2
 
 
+class Rule(NamedTuple):
+    """How an integrand is integrated."""
+
+    degree: int
+    #: Whether the user has set the degree, which is then not raised on distorted facets.
+    fixed: bool
+    #: The side whose own facets carry the points, or None for the segments.
+    side: int | None
+    #: Whether dual test functions give way to the Lagrange functions of the same nodes.
+    nodal_tests: bool
+
+
 class InterfaceIntegral:
     """Integrals over one interface with one quadrature rule. All calls are collective.
 
@@ -37,7 +51,7 @@ class InterfaceIntegral:
         integrand: The sum of the expanded integrands.
         pairing: The interface.
         rank: The number of arguments.
-        degree: The quadrature degree, or None for one that suits the integrand and the facets.
+        rule: The quadrature.
         options: The options of the form compiler and of the JIT.
 
     Attributes:
@@ -49,31 +63,39 @@ class InterfaceIntegral:
         integrand: ufl.core.expr.Expr,
         pairing: Pairing,
         rank: int,
-        degree: int | None,
+        rule: Rule,
         options: tuple[dict | None, dict | None],
     ):
-        self.pairing, self.expression = pairing, integrand
+        self.pairing, self.expression, self._rule = pairing, integrand, rule
         lowered = Integrand(integrand, pairing)
-        self._fixed, self._degree = degree is not None, lowered.degree if degree is None else degree
         self._terms = [[lowered.slots[k] for k in term] for term in lowered.couplings(rank)]
         self.blocks = [tuple(slot.terminal.part() or 0 for slot in term) for term in self._terms]
-        compile_kernels(pairing.comm, kernels)
+        compile_kernels(pairing.comm, kernels, *([] if rule.side is None else [own_points]))
         self._kernel = lowered.compile(*options)
-        self._bases: list[Basis] = []
+        self._bases: dict[tuple[int, int, bool, bool], Basis] = {}
         arguments = [slot for term in self._terms for slot in term]
         functions = [s for s in self._kernel.data if isinstance(s.terminal, dolfinx.fem.Function)]
         self._basis_of = {id(slot): self._basis(slot) for slot in arguments + functions}
-        width = sum(4 * b.count if b.gradient else b.count for b in self._bases)
+        width = sum(4 * b.count if b.gradient else b.count for b in self._bases.values())
         width += np.prod(self._kernel.shape) + sum(slot.size for slot in self._kernel.data)
         self._points_at_once = min(POINTS_AT_ONCE, 1 + _NUMBERS_AT_ONCE // int(width))
 
     def _basis(self, slot: Slot) -> Basis:
         V, gradient = slot.terminal.ufl_function_space(), slot.derivatives > 1
-        for basis in self._bases:
-            if basis.V is V and (basis.side, basis.gradient) == (slot.side, gradient):
-                return basis
-        self._bases.append(Basis(V, self.pairing, slot.side, gradient))
-        return self._bases[-1]
+        is_test = isinstance(slot.terminal, ufl.Argument) and slot.terminal.number() == 0
+        key = id(V), slot.side, gradient, self._rule.nodal_tests and is_test
+        if key not in self._bases:
+            self._bases[key] = Basis(V, self.pairing, *key[1:])
+        return self._bases[key]
+
+    def _chunks(self) -> Iterator[Points]:
+        overlap, (degree, fixed, side, _) = self.pairing.overlap, self._rule
+        if side is not None:
+            return overlap.own_quadrature(degree, side, self._points_at_once)
+        parts = math.lcm(*(basis.parts for basis in self._bases.values()))
+        return overlap.quadrature(
+            degree, fixed=fixed, parts=parts, points_at_once=self._points_at_once
+        )
 
     def integrate(self) -> list[Entries]:
         """This rank's entries for each of `blocks`."""
@@ -91,10 +113,7 @@ class InterfaceIntegral:
         tensor_at = self._tensor([self._source(slot, tabulate) for slot in self._kernel.data])
         dofs = {id(s): self._basis_of[id(s)].global_dofs() for term in self._terms for s in term}
         found = [[_no_entries(term)] for term in self._terms]
-        chunks = self.pairing.overlap.quadrature(
-            self._degree, fixed=self._fixed, points_at_once=self._points_at_once
-        )
-        for points in chunks:
+        for points in self._chunks():
             tables.clear()
             tensor = tensor_at(points)
             for term, parts in zip(self._terms, found, strict=True):

@@ -35,9 +35,10 @@ def degree_on_facet(terminal: Any, side: Side, gradient: bool) -> int:
     """The total degree of a terminal, or of its gradient, on a flat facet of an affine cell."""
     simplex = side.element.cell_type in (CellType.triangle, CellType.tetrahedron)
     if isinstance(terminal, classes.FormArgument):
+        if isinstance(V := terminal.ufl_function_space(), MultiplierSpace):
+            return max(V.degree - gradient, 0)
         degree = reference.total_degree(side.shape, terminal.ufl_element().embedded_superdegree)
-        tangential = isinstance(terminal.ufl_function_space(), MultiplierSpace)
-        return max(degree - 1, 0) if gradient and (simplex or tangential) else degree
+        return max(degree - 1, 0) if gradient and simplex else degree
     if isinstance(terminal, classes.Circumradius) and not simplex:
         raise MortarError(
             f"Circumradius is not defined for a {side.element.cell_type.name}. Use CellDiameter."

@@ -16,12 +16,12 @@ Edge = tuple[Vector, Vector, Vector, Vector]
 
 @inner
 def _project(edge: Edge, s: float, start: Vector, end: Vector) -> tuple[float, float]:
-    """Where the normal at `s` meets the primary edge, (73), and how far away that is."""
+    """Where the normal at `s` meets the primary edge, (73), and the gap there; behind, negative."""
     first, last, first_normal, last_normal = edge
     normal = along(first_normal, s, minus(last_normal, first_normal))
     offset, tangent = along(minus(first, start), s, minus(last, first)), minus(end, start)
     t = cross_z(offset, normal) / cross_z(tangent, normal)
-    return t, norm(along(offset, -t, tangent))
+    return t, -dot(along(offset, -t, tangent), normal) / norm(normal)
 
 
 @inner
@@ -74,6 +74,8 @@ def clip(
     paired = np.empty(len(candidates), dtype=np.int64)
     ends = np.empty(2 * len(candidates))
     nearest, distance = np.empty(len(ends), dtype=np.int64), np.empty(len(ends))
+    # How far behind the edge a gap counts as a penetration; see the screens of `faces.clip`.
+    depth = np.empty(len(ends))
     for i in range(len(offsets) - 1):
         own = first + i
         edge = (
@@ -82,28 +84,33 @@ def clip(
         )  # fmt: skip
         found = 0
         for other in candidates[offsets[i] : offsets[i + 1]]:
-            if dot(row(secondary.normals, own), row(primary.normals, other)) > -FACING_COSINE:
+            if abs(dot(row(secondary.normals, own), row(primary.normals, other))) < FACING_COSINE:
                 continue
             start, end = corner(primary.corners, other, 0), corner(primary.corners, other, 1)
             a = _inverse_project(edge, start, secondary.tolerance[own])
             b = _inverse_project(edge, end, secondary.tolerance[own])
             reach = secondary.reach[own] + primary.reach[other] + secondary.tolerance[own]
-            if a != b and _project(edge, (a + b) / 2, start, end)[1] <= reach:
+            if a != b and abs(_project(edge, (a + b) / 2, start, end)[1]) <= reach:
                 paired[found], ends[2 * found], ends[2 * found + 1] = other, min(a, b), max(a, b)
                 found += 1
 
         cuts = np.sort(ends[: 2 * found])
         for k in range(len(cuts)):
-            nearest[k], distance[k] = -1, np.inf
-        for j in range(found):
-            other = paired[j]
-            start, end = corner(primary.corners, other, 0), corner(primary.corners, other, 1)
-            k = _first_not_below(cuts, ends[2 * j])
-            while cuts[k] < ends[2 * j + 1]:
-                gap = _project(edge, (cuts[k] + cuts[k + 1]) / 2, start, end)[1]
-                if gap < distance[k]:
-                    nearest[k], distance[k] = other, gap
-                k += 1
+            nearest[k], distance[k], depth[k] = -1, np.inf, np.inf
+        for screens in (True, False):
+            for j in range(found):
+                other = paired[j]
+                if (dot(row(secondary.normals, own), row(primary.normals, other)) > 0) != screens:
+                    continue
+                start, end = corner(primary.corners, other, 0), corner(primary.corners, other, 1)
+                k = _first_not_below(cuts, ends[2 * j])
+                while cuts[k] < ends[2 * j + 1]:
+                    gap = _project(edge, (cuts[k] + cuts[k + 1]) / 2, start, end)[1]
+                    if screens and gap < -secondary.tolerance[own]:
+                        depth[k] = min(depth[k], -gap)
+                    elif not screens and -gap < depth[k] and abs(gap) < distance[k]:
+                        nearest[k], distance[k] = other, abs(gap)
+                    k += 1
 
         previous = -1
         for k in range(len(cuts) - 1):

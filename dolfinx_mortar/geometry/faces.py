@@ -32,7 +32,7 @@ _ONE_LAYER = 1e-9
 
 
 @inner
-def _frame(corners: F3, normals: F2, patch: int) -> Frame:
+def frame_of(corners: F3, normals: F2, patch: int) -> Frame:
     origin, normal = corner(corners, patch, 0), row(normals, patch)
     second = cross(normal, minus(corner(corners, patch, 1), origin))
     second = times(1 / norm(second), second)
@@ -40,19 +40,19 @@ def _frame(corners: F3, normals: F2, patch: int) -> Frame:
 
 
 @inner
-def _in_frame(frame: Frame, x: Vector) -> Vector:
+def in_frame(frame: Frame, x: Vector) -> Vector:
     offset = minus(x, frame[0])
     return dot(offset, frame[1]), dot(offset, frame[2]), dot(offset, frame[3])
 
 
 @inner
 def _bilinear(frame: Frame, corners: F3, patch: int) -> Bilinear:
-    a = _in_frame(frame, corner(corners, patch, 0))
-    b = minus(_in_frame(frame, corner(corners, patch, 1)), a)
-    c = minus(_in_frame(frame, corner(corners, patch, 2)), a)
+    a = in_frame(frame, corner(corners, patch, 0))
+    b = minus(in_frame(frame, corner(corners, patch, 1)), a)
+    c = minus(in_frame(frame, corner(corners, patch, 2)), a)
     if corners.shape[1] == 3:
         return a, b, c, (0.0, 0.0, 0.0)
-    return a, b, c, minus(minus(minus(_in_frame(frame, corner(corners, patch, 3)), a), b), c)
+    return a, b, c, minus(minus(minus(in_frame(frame, corner(corners, patch, 3)), a), b), c)
 
 
 @inner
@@ -86,7 +86,7 @@ def _outline(frame: Frame, corners: F3, patch: int, out: F3, slot: int) -> None:
     size = corners.shape[1]
     for k in range(size):
         # Basix numbers a quadrilateral's corners 0, 1, 3, 2 around it.
-        x = _in_frame(frame, corner(corners, patch, 5 - k if size == 4 and k > 1 else k))
+        x = in_frame(frame, corner(corners, patch, 5 - k if size == 4 and k > 1 else k))
         out[slot, k, 0], out[slot, k, 1] = x[0], x[1]
     if polygons.area(out, slot, size) < 0:
         for k in range(2):
@@ -108,16 +108,20 @@ def clip(
     paired, outlines = np.empty(most, dtype=np.int64), np.empty((most, 4, 2))
     overlaps, counts = np.empty((most, MAX_VERTICES, 2)), np.empty(most, dtype=np.int64)
     gaps, work = np.empty(most), np.empty((3, MAX_VERTICES, 2))
+    # A patch behind the secondary one that faces the same way is the outside of the primary
+    # body. What lies beyond it is that body's far face, and no penetration.
+    screens = np.empty(most, dtype=np.int64)
     total = 0
     for i in range(len(offsets) - 1):
         own = first + i
-        frame = _frame(own_corners, own_normals, own)
+        frame = frame_of(own_corners, own_normals, own)
         _outline(frame, own_corners, own, work, 2)
         own_map = _bilinear(frame, own_corners, own)
         found, covered, lowest, highest, largest_tolerance = 0, 0.0, np.inf, -np.inf, 0.0
         for j in range(offsets[i], offsets[i + 1]):
             other = candidates[j]
-            if dot(frame[3], row(normals, other)) > -FACING_COSINE:
+            alignment = dot(frame[3], row(normals, other))
+            if abs(alignment) < FACING_COSINE:
                 continue
             tolerance = max(own_tolerance[own], tolerances[other])
             _outline(frame, corners, other, outlines, found)
@@ -129,8 +133,10 @@ def clip(
             for k in range(count):
                 x, y = x + work[0, k, 0] / count, y + work[0, k, 1] / count
             gap = _invert(_bilinear(frame, corners, other), x, y)[2] - _invert(own_map, x, y)[2]
-            if abs(gap) <= own_reach[own] + reach[other] + tolerance:
-                paired[found], counts[found], gaps[found] = other, count, abs(gap)
+            within = abs(gap) <= own_reach[own] + reach[other] + tolerance
+            if within and (alignment < 0 or gap < -tolerance):
+                paired[found], counts[found], gaps[found] = other, count, gap
+                screens[found] = alignment > 0
                 polygons.copy(work, 0, count, overlaps, found)
                 found += 1
                 covered += polygons.area(work, 0, count)
@@ -140,11 +146,14 @@ def clip(
         layered = highest - lowest > _ONE_LAYER * own_reach[own]
         layered |= covered > (1 + _ONE_LAYER) * polygons.area(work, 2, own_size)
         for j in range(found):
+            if screens[j]:
+                continue
             start = total
             total = _append(out, total, own, paired[j], overlaps, j, counts[j])
             if layered:
                 for k in range(found):
-                    if total > start and (gaps[k] < gaps[j] or (gaps[k] == gaps[j] and k < j)):
+                    nearer = abs(gaps[k]) < abs(gaps[j]) or (abs(gaps[k]) == abs(gaps[j]) and k < j)
+                    if total > start and nearer and not (screens[k] and gaps[j] > 0):
                         total = _hide(out, start, total, outlines, k, size, largest_tolerance, work)
             if total < 0:
                 return -1
@@ -274,7 +283,7 @@ def locate(
     own_corners, own_normals, own_pieces = secondary.corners, secondary.normals, secondary.pieces
     corners, pieces = primary.corners, primary.pieces
     for i in range(len(own)):
-        frame = _frame(own_corners, own_normals, own[i])
+        frame = frame_of(own_corners, own_normals, own[i])
         own_map = _bilinear(frame, own_corners, own[i])
         other_map = _bilinear(frame, corners, other[i])
         a, b = secondary.piece[own[i]], primary.piece[other[i]]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from basix import CellType
 
-from dolfinx_mortar.geometry import curved, edges, faces, patches, reference, search
+from dolfinx_mortar.geometry import curved, edges, faces, own_points, patches, reference, search
 from dolfinx_mortar.geometry.patches import Segments
 from dolfinx_mortar.geometry.surface import Surface
 from dolfinx_mortar.jit import F1, F2, F3, I1, I2
@@ -57,6 +57,7 @@ class Overlap:
 
     Attributes:
         covered: (secondary facets,): the covered measure of each.
+        covered_primary: (primary facets,): the measure of the segments on each.
         max_gap: The largest distance between the sides at a segment's vertex.
     """
 
@@ -73,6 +74,7 @@ class Overlap:
         self.segments = self._intersect(nodal_normals, timer)
         self._extra_degrees = np.zeros(len(self), dtype=np.int64)
         self.covered, self.max_gap = np.zeros(len(secondary.nodes)), 0.0
+        self.covered_primary = np.zeros(len(primary.nodes))
         with timer("measure"):
             self._measure()
 
@@ -114,6 +116,7 @@ class Overlap:
         for points in self.quadrature(0):
             areas = np.add.reduceat(points.weights, points.offsets[:-1])
             np.add.at(self.covered, points.facets[0], areas)
+            np.add.at(self.covered_primary, points.facets[1], areas)
 
     def _degrees_for_geometry(self, chunk: slice, corners: Points) -> I1:
         """The extra quadrature degree that each segment needs for the shape of its facets.
@@ -151,6 +154,7 @@ class Overlap:
         *,
         fixed: bool = False,
         facets: np.ndarray | None = None,
+        parts: int = 1,
         points_at_once: int = POINTS_AT_ONCE,
     ) -> Iterator[Points]:
         """Quadrature points, a chunk of segments at a time.
@@ -159,6 +163,7 @@ class Overlap:
             degree: The polynomial degree of the integrand on a flat, affine facet.
             fixed: Use just this degree, and do not raise it on distorted or curved facets.
             facets: A mask of the secondary facets wanted. By default all.
+            parts: In 2D, integrate separately over so many equal parts of each secondary edge.
             points_at_once: The size of a chunk, roughly.
         """
         chosen = np.arange(len(self))
@@ -168,19 +173,51 @@ class Overlap:
             return
         rules = np.zeros_like(chosen) if fixed else self._extra_degrees[chosen]
         table = _rules(self._edges, degree, int(rules.max()))
-        sizes = np.diff(table[0])[rules]
+        sizes = np.diff(table[0])[rules] * parts
         if not self._edges:
             sizes *= np.diff(self.segments.offsets)[chosen] - 2
         ends = np.cumsum(sizes)
         cuts = np.unique(np.searchsorted(ends, np.arange(0, ends[-1], points_at_once), "right"))
         for start, stop in zip(cuts, [*cuts[1:], len(chosen)], strict=True):
             some = chosen[start:stop]
+            segments, listed = (self.segments, some) if parts == 1 else self._cut(some, parts)
             offsets, at, weights = self._kernels.place_rules(
-                self.segments, some, rules[start:stop], *table
+                segments, listed, np.repeat(rules[start:stop], parts), *table
             )
-            points = self._locate(some, offsets, at)
+            points = self._locate(some, offsets[::parts].copy(), at)
             points.weights[:] *= weights
             yield points
+
+    def _cut(self, chosen: I1, parts: int) -> tuple[Segments, I1]:
+        """Each chosen interval's share of each part of its secondary edge; most are empty."""
+        own, patch = self.secondary.patches, self.segments.secondary[chosen]
+        origin, length = own.pieces[own.piece[patch], :2, 0].T[:, :, None]
+        first, last = self.segments.vertices.reshape(-1, 2, 1, 2)[chosen].transpose(1, 0, 2, 3)
+        cuts = (np.arange(parts + 1) / parts - origin) / length
+        shares = np.clip((cuts - first[..., 0]) / (last - first)[..., 0], 0, 1)
+        ends = first + shares[:, :, None] * (last - first)
+        vertices = np.stack([ends[:, :-1], ends[:, 1:]], axis=2).reshape(-1, 2)
+        listed = np.arange(len(chosen) * parts)
+        return Segments(listed, listed, 2 * np.arange(len(listed) + 1), vertices), listed
+
+    def own_quadrature(
+        self, degree: int, side: int, points_at_once: int = POINTS_AT_ONCE
+    ) -> Iterator[Points]:
+        """The covered points of a rule on each facet of one side, with that side's measure."""
+        surface = (self.secondary, self.primary)[side]
+        rule, weights = reference.quadrature(surface.shape, degree)
+        step = 1 + points_at_once // len(weights)
+        for first in range(0, len(self), step):
+            chosen = np.arange(first, min(first + step, len(self)))
+            offsets, at, which = own_points.find_points(
+                self.secondary.patches, surface.patches, self.segments, chosen, side, rule
+            )
+            if len(at) > 0:
+                points = self._locate(chosen, offsets, at)
+                facets = np.repeat(points.facets[side], np.diff(offsets))
+                areas = curved.evaluate_maps(surface.maps, facets, rule[which])[1]
+                points.weights[:] = weights[which] * np.linalg.norm(areas, axis=1)
+                yield points
 
     def _locate(self, chosen: I1, offsets: I1, at: F2) -> Points:
         secondary, primary = self.secondary, self.primary

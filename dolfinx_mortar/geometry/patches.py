@@ -103,11 +103,14 @@ def search_boxes(patches: Patches, primary: bool) -> F2:
     """Boxes such that those of two patches overlap whenever the patches can pair up.
 
     A secondary patch is swept along its normal by its reach. A primary patch is met along the
-    secondary's normal, which may differ from its own by the facing angle.
+    secondary's normal, which may differ from its own by the facing angle. In 2D the nodal normals
+    tilt both further.
     """
     corners, normals = patches.corners, patches.normals
     boxes = np.empty((len(corners), 6))
     tilt = math.sin(FACING_ANGLE) if primary else 0.0
+    if corners.shape[1] == 2:
+        tilt = 1.0
     for i in range(len(corners)):
         normal = row(normals, i)
         for axis in range(3):

@@ -9,7 +9,13 @@ from basix import CellType
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.geometry.curved import FacetMaps, evaluate_maps
-from dolfinx_mortar.geometry.patches import Patches, measure_patches, pieces, search_boxes
+from dolfinx_mortar.geometry.patches import (
+    SUBDIVISIONS,
+    Patches,
+    measure_patches,
+    pieces,
+    search_boxes,
+)
 from dolfinx_mortar.geometry.search import Tree, build_tree
 from dolfinx_mortar.jit import F1, F2, F3, I1
 
@@ -30,7 +36,7 @@ class Surface:
         shape: The facets' type.
         degree: Their geometric degree.
         nodes: (facets, nodes, 3): positions at `reference.lattice(shape, degree)`.
-        inward: (facets, 3): any vector from the middle of each facet into its body.
+        inward: (facets, 3): any vector from each facet into its body, were both straight.
         primary: Whether this is the primary side.
         search_distance: The largest gap, or None to derive it from the facets' sizes.
 
@@ -58,20 +64,21 @@ class Surface:
         self._reject_collapsed(areas, diameters)
         facet, piece = np.arange(len(nodes)), np.zeros(len(nodes), dtype=np.int64)
         self.curved = np.zeros(len(nodes), dtype=bool)
-        outward = areas
+        self.orientation = -np.sign(np.einsum("fi,fi->f", areas, inward))
+        bulge = np.zeros(len(nodes))
         if degree > 1:
             straight = reference.nodal_basis(shape, 1, reference.lattice(shape, degree)) @ corners
             bulge = np.linalg.norm(nodes - straight, axis=2).max(axis=1)
             self.curved = bulge > _STRAIGHT * diameters + 4 * tolerances
             facet, piece, corners = self._subdivide(corners)
             areas, _, tolerances, self.distortion = measure_patches(corners)
-            outward = self.evaluate(reference.lattice(shape, 0))[1][:, 0]
-        self.orientation = -np.sign(np.einsum("fi,fi->f", outward, inward))
         normals = areas * (self.orientation[facet] / np.linalg.norm(areas, axis=1))[:, None]
         if search_distance is None:
             reach = _REACH * diameters[facet]
         else:
             reach = np.full(len(facet), 0.0 if primary else float(search_distance))
+        # The gap is measured between patches, which lie off their curved facet.
+        reach += bulge[facet] / SUBDIVISIONS
         self.patches = Patches(corners, normals, reach, tolerances, facet, piece, pieces(shape))
 
     def _reject_collapsed(self, areas: F2, diameters: F1) -> None:

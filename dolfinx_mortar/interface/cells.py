@@ -8,6 +8,7 @@ import basix
 import numpy as np
 from basix import CellType
 
+from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.geometry.surface import Surface
 from dolfinx_mortar.jit import F1, F2, F3, I1
@@ -32,23 +33,38 @@ class FacetCells:
     def surface(self, *, primary: bool, search_distance: float | None) -> Surface:
         """The facets as a surface."""
         degree, cell = self.element.degree, self.element.cell_type
-        lattice, middle = reference.lattice(self.shape, degree), reference.lattice(self.shape, 0)
+        lattice = reference.lattice(self.shape, degree)
         at_nodes = reference.tabulate_on_facets(self.element, self.shape, lattice, 0)[:, 0]
-        slopes = reference.tabulate_on_facets(self.element, self.shape, middle, 1)[:, 1:, 0]
-        centre = basix.geometry(cell).mean(axis=0)
-        to_centre = centre - reference.points_in_cell(cell, self.shape, middle)
-        return Surface(
+        straight = basix.create_element(basix.ElementFamily.P, cell, 1)
+        surface = Surface(
             self.shape,
             degree,
             self._combine(at_nodes),
-            self._combine(to_centre @ slopes)[:, 0],
+            self._inward(straight),
             primary=primary,
             search_distance=search_distance,
         )
+        if degree > 1:
+            x, areas = surface.evaluate(reference.lattice(self.shape, 0))
+            outwards = np.einsum("fi,fi->f", areas[:, 0], self._inward(self.element))
+            if (tangled := outwards * surface.orientation >= 0).any():
+                raise MortarError(
+                    f"The curved cell at {x[tangled.argmax(), 0].tolist()} is turned inside out. "
+                    "Refine the mesh there, or set Gmsh's option Mesh.HighOrderOptimize."
+                )
+        return surface
+
+    def _inward(self, element: basix.finite_element.FiniteElement) -> F2:
+        """From each facet's middle, the direction in which the element maps towards the centre."""
+        cell, middle = element.cell_type, reference.lattice(self.shape, 0)
+        slopes = reference.tabulate_on_facets(element, self.shape, middle, 1)[:, 1:, 0]
+        centre = basix.geometry(cell).mean(axis=0)
+        to_centre = centre - reference.points_in_cell(cell, self.shape, middle)
+        return self._combine(to_centre @ slopes)[:, 0]
 
     def _combine(self, weights: F3) -> F3:
-        """Weighted sums of each cell's nodes, from weights (local facets, sums, nodes)."""
-        return np.matmul(weights[self.local_facet], self.nodes)
+        """Weighted sums of each cell's first nodes, from weights (local facets, sums, nodes)."""
+        return np.matmul(weights[self.local_facet], self.nodes[:, : weights.shape[2]])
 
     @cached_property
     def relative_nodes(self) -> F3:

@@ -17,7 +17,7 @@ from dolfinx_mortar.geometry.surface import Surface
 from dolfinx_mortar.interface.cells import FacetCells
 from dolfinx_mortar.interface.side import Side
 from dolfinx_mortar.interface.trace import Trace
-from dolfinx_mortar.jit import I1, compile_kernels
+from dolfinx_mortar.jit import F1, compile_kernels
 from dolfinx_mortar.parallel import Route, on_any_rank, on_any_rank_each
 
 SECONDARY, PRIMARY = 0, 1
@@ -120,11 +120,16 @@ class Pairing:
         """From a row for each owned facet of a side, one for each at hand. Collective."""
         return self._route.send(per_owned_facet) if side == PRIMARY else per_owned_facet
 
-    def touched_primary_facets(self) -> I1:
-        """The positions among the owned primary facets of those in a segment. Collective."""
-        touched = np.zeros(self._route.num_received, dtype=np.uint8)
-        touched[self.surfaces[PRIMARY].patches.facet[self.overlap.segments.primary]] = 1
-        return self._sent[1][self._route.reply(touched) > 0]
+    def coverage(self, side: int) -> F1:
+        """The share of each owned facet of a side that segments cover. Collective.
+
+        On the primary side it is only approximate where the interface is curved.
+        """
+        areas = self._owned[side][1].areas
+        if side == SECONDARY:
+            return self.overlap.covered / areas
+        covered = self._route.reply(self.overlap.covered_primary)
+        return np.bincount(self._sent[1], covered, len(areas)) / areas
 
 
 def require_current(comm: MPI.Comm, pairings: list[Pairing]) -> None:

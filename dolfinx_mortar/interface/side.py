@@ -65,9 +65,27 @@ class Side:
         nodes = self.mesh.geometry.x.take(self.cell_nodes, axis=0)
         return FacetCells(self.element, self.shape, nodes, self.local_facet)
 
+    def vertex_nodes(self) -> NDArray[np.int32]:
+        """(facets, vertices): the local geometry node at each vertex."""
+        corners = np.array(basix.topology(self.mesh.basix_cell())[-2])
+        return self.select(self.mesh.geometry.dofmaps[0], corners)
+
+    def keys(self) -> I1:
+        """A scattered number below 2^52 for each owned facet, the same on any partition."""
+        vertices = np.asarray(self.mesh.geometry.input_global_indices)[self.vertex_nodes()]
+        return (scattered(scattered(vertices).sum(axis=1)) >> np.uint64(12)).astype(np.int64)
+
     def select(self, per_cell: NDArray[Any], positions: NDArray[np.integer]) -> NDArray[Any]:
         """For each facet, the entries `positions[its local index]` of its cell's row."""
         return per_cell[self.cells[:, None], positions[self.local_facet]]
+
+
+def scattered(numbers: NDArray[np.integer]) -> NDArray[np.uint64]:
+    """A hash of each integer."""
+    result = numbers.astype(np.uint64) + np.uint64(1)
+    for multiplier in (0x9E3779B97F4A7C15, 0xD1B54A32D192ED03):
+        result = (result ^ result >> np.uint64(29)) * np.uint64(multiplier)
+    return result ^ result >> np.uint64(32)
 
 
 def outer_facets(mesh: dolfinx.mesh.Mesh, facets: ArrayLike, owner: str) -> I1:

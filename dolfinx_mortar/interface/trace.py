@@ -28,19 +28,14 @@ class Trace:
     Attributes:
         mesh: The surface mesh.
         cells: The cell of each of the side's owned facets.
+        vertices: (owned facets, vertices): local nodes of the mesh.
+        ghosts: Sums over the copies of those nodes.
     """
 
     def __init__(self, side: Side, surface: Surface, sharp_angle: float):
         comm = side.mesh.comm
         vertices, x = _split_vertices(side, surface, sharp_angle)
-
-        def stay(*_: object) -> Any:
-            ranks = np.full(len(vertices), comm.rank, dtype=np.int32)
-            return dolfinx.graph.adjacencylist(ranks[:, None])._cpp_object
-
-        gdim = side.mesh.geometry.dim
-        element = basix.ufl.element("Lagrange", side.shape, 1, shape=(gdim,))
-        self.mesh = dolfinx.mesh.create_mesh(comm, vertices, element, x[:, :gdim], stay)
+        self.mesh = unpartitioned_mesh(comm, side.shape, vertices, x[:, : side.mesh.geometry.dim])
         if surface.degree > 1:
             variant = basix.LagrangeVariant.equispaced
             cell_type = self.mesh.topology.cell_type
@@ -48,7 +43,8 @@ class Trace:
             self.mesh = dolfinx.fem.interpolate_geometry(self.mesh, curved)
         self.cells: I1 = np.argsort(self.mesh.topology.original_cell_index)
         self._nodes = self.mesh.geometry.dofmaps[0][self.cells]
-        self._ghosts = Ghosts(comm, self.mesh.geometry.index_map())
+        self.vertices = self._nodes[:, : vertices.shape[1]]
+        self.ghosts = Ghosts(comm, self.mesh.geometry.index_map())
         self.follow(surface)
 
     def follow(self, surface: Surface) -> None:
@@ -57,10 +53,21 @@ class Trace:
 
     def nodal_normals(self, surface: Surface) -> F3:
         """(facets, vertices, 3): the mean normal of the fan at each vertex. Collective."""
-        normals = surface.corner_normals()
-        vertices = self._nodes[:, : normals.shape[1]]
-        total = self._ghosts.sum_at(vertices, normals)[vertices]
+        total = self.ghosts.sum_at(self.vertices, surface.corner_normals())[self.vertices]
         return total / np.linalg.norm(total, axis=2, keepdims=True)
+
+
+def unpartitioned_mesh(
+    comm: MPI.Comm, shape: basix.CellType, cells: I2, x: F2
+) -> dolfinx.mesh.Mesh:
+    """A mesh of degree 1 whose cells stay on the ranks that give them. Collective."""
+
+    def stay(*_: object) -> Any:
+        ranks = np.full((len(cells), 1), comm.rank, dtype=np.int32)
+        return dolfinx.graph.adjacencylist(ranks)._cpp_object
+
+    element = basix.ufl.element("Lagrange", shape, 1, shape=x.shape[1:])
+    return dolfinx.mesh.create_mesh(comm, cells, element, x, stay)
 
 
 def _split_vertices(side: Side, surface: Surface, sharp_angle: float) -> tuple[I2, F2]:
@@ -69,8 +76,8 @@ def _split_vertices(side: Side, surface: Surface, sharp_angle: float) -> tuple[I
     The owner of a vertex hears from every facet around it, and numbers the fans.
     """
     comm, geometry = side.mesh.comm, side.mesh.geometry
-    corners = np.array(basix.topology(side.mesh.basix_cell())[-2])
-    nodes = side.select(geometry.dofmaps[0], corners).ravel()
+    corners = side.vertex_nodes()
+    nodes = corners.ravel()
     index_map = geometry.index_map()
     owners = np.concatenate([np.full(index_map.size_local, comm.rank), index_map.owners])
     route = Route(comm, np.arange(len(nodes)), owners[nodes])

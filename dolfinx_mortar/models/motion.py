@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import dolfinx
 import numpy as np
@@ -9,7 +10,7 @@ import ufl
 from numpy.typing import ArrayLike
 
 from dolfinx_mortar.errors import MortarError
-from dolfinx_mortar.jit import F1
+from dolfinx_mortar.jit import F1, F2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -29,8 +30,15 @@ class RigidMotion:
     axis: ArrayLike | None = None
 
 
+#: For each mesh that a mover has placed: where it started, and where it was put last.
+_placed: WeakKeyDictionary[dolfinx.mesh.Mesh, tuple[F2, F2]] = WeakKeyDictionary()
+
+
 class Mover:
-    """Moves a mesh from where it is now, and gives its velocity in UFL."""
+    """Moves a mesh, and gives its velocity in UFL.
+
+    The motion starts from where the mesh is, or from where it was before an earlier model moved it.
+    """
 
     def __init__(self, mesh: dolfinx.mesh.Mesh, motion: RigidMotion):
         if not isinstance(motion, RigidMotion):
@@ -39,7 +47,9 @@ class Mover:
             if not (getattr(motion, name) is None or callable(getattr(motion, name))):
                 raise MortarError(f"The {name} of a motion must be a function of time.")
         self._mesh, self._motion, self._dim = mesh, motion, mesh.geometry.dim
-        self._start = mesh.geometry.x.copy()
+        self._start: F2 = mesh.geometry.x.copy()
+        if mesh in _placed and np.array_equal(_placed[mesh][1], self._start):
+            self._start = _placed[mesh][0]
         self._center = np.zeros(3)
         if motion.center is not None:
             self._center = self._vector(motion.center, "center")
@@ -77,7 +87,8 @@ class Mover:
         # Always from the start, so that round-off does not add up over the steps.
         cross = np.cross(self._axis, np.eye(3))
         turn = np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross
-        self._mesh.geometry.x[:] = self._start + ((self._start - self._center) @ turn + shift)
+        x = self._start + ((self._start - self._center) @ turn + shift)
+        self._mesh.geometry.x[:], _placed[self._mesh] = x, (self._start, x)
         rate = 1 / (time - since) if time > since else 0.0
         spin = rate * (angle - old_angle) * self._axis
         self._rates.value = np.array([rate * (shift - old_shift), spin, self._center + shift])

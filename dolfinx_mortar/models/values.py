@@ -1,9 +1,10 @@
 """The data of a model, which users give as numbers, UFL expressions or functions of (x, t)."""
 
+import inspect
 import math
 from collections.abc import Callable
 from numbers import Real
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import dolfinx
 import numpy as np
@@ -14,8 +15,8 @@ from ufl.core.expr import Expr
 
 from dolfinx_mortar.errors import MortarError
 
-#: A number, a scalar UFL expression, or a function that makes one from position and time.
-type Value = float | Expr | Callable[[Expr, Expr], Expr | float]
+#: A number, a scalar UFL expression, or a function that makes one from (x, t) or (x, t, T).
+type Value = float | Expr | Callable[..., Expr | float]
 
 
 class Range(NamedTuple):
@@ -31,19 +32,40 @@ NOT_NEGATIVE = Range("finite and not negative", lambda value: 0 <= value < math.
 SHARE = Range("between 0 and 1", lambda value: 0 <= value <= 1)
 
 
+class Time(dolfinx.fem.Constant):
+    """The time in UFL. It is no number, or math.sin(t) would silently keep its first value."""
+
+    def _refuse(self, *_: object) -> NoReturn:
+        raise TypeError("the time is symbolic, not a number")
+
+    __float__ = __complex__ = evaluate = _refuse
+
+
 class Domain:
     """A mesh with its position and time in UFL."""
 
     def __init__(self, mesh: dolfinx.mesh.Mesh):
         self.mesh = mesh
-        self.x, self.t = ufl.SpatialCoordinate(mesh), dolfinx.fem.Constant(mesh, 0.0)
+        self.x, self.t = ufl.SpatialCoordinate(mesh), Time(mesh, 0.0)
 
-    def expression(self, value: Value, name: str, allowed: Range = FINITE) -> Expr:
-        """The value in UFL. A number is checked, and made a constant so that no code holds it."""
+    def expression(
+        self, value: Value, name: str, allowed: Range = FINITE, unknown: Expr | None = None
+    ) -> Expr:
+        """The value in UFL. A number is checked, and made a constant so that no code holds it.
+
+        Args:
+            value: As the user gave it.
+            name: What messages call it.
+            allowed: The range of a number.
+            unknown: The third argument of a function that takes one, if the value may have one.
+        """
         if callable(value) and not isinstance(value, Expr):
+            takes_unknown = _required_arguments(value) == 3
+            if takes_unknown and unknown is None:
+                raise MortarError(f"The value of {name} may depend on (x, t) only.")
             try:
-                value = value(self.x, self.t)
-            except (TypeError, ValueError) as error:
+                value = value(self.x, self.t, *[unknown] * takes_unknown)
+            except (TypeError, ValueError, AttributeError) as error:
                 raise MortarError(
                     f"The function for {name} failed: {error}. It gets the position x and the "
                     "time t as UFL objects, so write it with ufl.sin, ufl.conditional and the like."
@@ -74,6 +96,14 @@ class Domain:
             return integrand * ufl.dx(domain=mesh, degree=degree)
         tags = dolfinx.mesh.meshtags(mesh, dim - 1, np.asarray(facets, dtype=np.int32), 1)
         return integrand * ufl.ds(1, domain=mesh, subdomain_data=tags, degree=degree)
+
+
+def _required_arguments(function: Callable[..., object]) -> int:
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except ValueError:
+        return 0
+    return sum(p.default is p.empty and p.kind < p.VAR_POSITIONAL for p in parameters)
 
 
 def interpolator(function: dolfinx.fem.Function, value: Expr) -> Callable[[], None]:

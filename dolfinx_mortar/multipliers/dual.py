@@ -1,25 +1,148 @@
-"""Dual bases, after Wohlmuth, "A comparison of dual Lagrange multiplier spaces", M2AN 2002."""
+"""Dual multipliers: on the covered part of each facet, (psi_i, phi_j) = delta_ij (1, phi_j).
 
+The families are those of Wohlmuth, "A comparison of dual Lagrange multiplier spaces for mortar
+finite element discretizations", M2AN 2002. Each has reference functions chi that sum to 1 and are
+dual on a whole affine facet; the plain family needs none. On every facet psi = chi + A phi, where
+A restores duality and keeps the sum.
+"""
+
+from collections.abc import Callable
+
+import dolfinx
 import numpy as np
+from basix import CellType
 
-from dolfinx_mortar.jit import F3
+from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.geometry import reference
+from dolfinx_mortar.geometry.overlap import Points
+from dolfinx_mortar.interface.pairing import SECONDARY, Pairing
+from dolfinx_mortar.jit import F2, F3
+from dolfinx_mortar.multipliers.nodal import NodalMultipliers
+from dolfinx_mortar.multipliers.space import with_derivatives
+from dolfinx_mortar.tabulation import kernels
 
 #: Added to the unit diagonal of a scaled mass matrix, which a sliver makes singular to round-off.
 _SHIFT = 4e-16
 
+Functions = Callable[[np.ndarray], np.ndarray]
 
-def dual_coefficients(mass: F3) -> F3:
-    """A = D M^-1 for each mass matrix M, where D holds the row sums of M.
 
-    The functions psi = A phi then satisfy (psi_i, phi_j) = delta_ij (1, phi_j), and sum to 1.
+def _corrected(s: np.ndarray, g: np.ndarray) -> np.ndarray:
+    """The linear dual functions of an edge, made continuous by a correction g as in (2.1)."""
+    return np.array([2 - 3 * s + g, 3 * s - 1 - g])
+
+
+def _constant(x: np.ndarray) -> np.ndarray:
+    first = np.where(x[0].real < 1 / 2, 3 / 2, -1 / 2) + 0 * x[0]
+    return np.array([first, 1 - first])
+
+
+def _broken(x: np.ndarray) -> np.ndarray:
+    s = x[0]
+    middle = np.where(s.real <= 2 / 3, -7 * (s - 1 / 2), 1 - 13 / 2 * (1 - s))
+    return _corrected(s, np.where(s.real < 1 / 3, 13 / 2 * s - 1, middle))
+
+
+def _cubic(x: np.ndarray) -> np.ndarray:
+    s = x[0]
+    return _corrected(s, (2 * s - 1) * (1 - 10 * s * (1 - s)))
+
+
+def _bicubic(x: np.ndarray) -> np.ndarray:
+    return (_cubic(x[1:])[:, None] * _cubic(x)).reshape(4, -1)
+
+
+def _cubic_on_triangle(x: np.ndarray) -> np.ndarray:
+    """Equation (2.2)."""
+    b = np.array([1 - x[0] - x[1], x[0], x[1]])
+    g = (
+        (1 - 3 * b) ** 2 * (1 - 3 / 2 * b)
+        - 3 / 2 * b * (1 - b) * (7 - 11 * b)
+        + 30 * b.prod(axis=0)
+    )
+    return 4 * b - 1 + g
+
+
+#: The reference functions, their total degree, and the parts of an edge where they are smooth.
+_VARIANTS: dict[tuple[str, CellType], tuple[Functions, int, int]] = {
+    ("dual-constant", CellType.interval): (_constant, 1, 2),
+    ("dual-broken", CellType.interval): (_broken, 1, 3),
+    ("dual-cubic", CellType.interval): (_cubic, 3, 1),
+    ("dual-cubic", CellType.quadrilateral): (_bicubic, 6, 1),
+    ("dual-cubic", CellType.triangle): (_cubic_on_triangle, 3, 1),
+}
+
+
+class DualMultipliers(NodalMultipliers):
+    """Multipliers with the dofs of the continuous space and a dual basis.
+
+    DOLFINx sees the Lagrange basis, which is the usual way to draw a dual multiplier.
     """
+
+    native = False
+
+    def __init__(self, pairing: Pairing, V: dolfinx.fem.FunctionSpace, family: str, degree: int):
+        shape = pairing.sides[SECONDARY].shape
+        if family != "dual" and (family, shape) not in _VARIANTS:
+            raise MortarError(f"{family!r} multipliers are for 2D. Use 'dual' or 'dual-cubic'.")
+        super().__init__(pairing, V, family, degree)
+        self._chi: Functions | None = None
+        if family != "dual":
+            self._chi, self.degree, self.parts = _VARIANTS[family, shape]
+        self._dim, self._partners = reference.dimension(shape), _partners(shape, degree)
+        self._version = 0
+
+    def tabulate(self, points: Points, derivatives: bool, nodal: bool = False) -> F3:
+        """The dual basis."""
+        phi = super().tabulate(points, derivatives)
+        if nodal:
+            return phi
+        psi = kernels.combine(self._weights(), points.facets[SECONDARY], points.offsets, phi)
+        return psi if self._chi is None else psi + self._reference(points, derivatives)
+
+    def _reference(self, points: Points, derivatives: bool = False) -> F3:
+        assert self._chi is not None
+        return with_derivatives(self._chi, points.coordinates[SECONDARY].T, self._dim * derivatives)
+
+    def _weights(self) -> F3:
+        """A on each owned facet."""
+        if self._version != self.pairing.version:
+            mass = self.covered_mass()
+            irregular = self.irregular() & (self.pairing.overlap.covered > 0)
+            self._A = np.zeros_like(mass)
+            if self._chi is None:
+                self._A[:] = _solve(self.unit_mass[None], self._partners)
+                self._A[irregular] = _solve(mass[irregular], self._partners)
+            else:
+                moments = self.moments(irregular, self._reference)[irregular]
+                self._A[irregular] = _solve(mass[irregular], self._partners, moments)
+            self._version = self.pairing.version
+        return self._A
+
+
+def _partners(shape: CellType, degree: int) -> F2:
+    """The functions that the multipliers are dual to, in terms of the Lagrange functions.
+
+    The vertex functions of a quadratic triangle have the integral zero, so there Bernstein's
+    polynomials stand in. The coupling matrix is then triangular, and still has a sparse inverse.
+    """
+    nodes = reference.lattice(shape, degree)
+    if (shape, degree) != (CellType.triangle, 2):
+        return np.eye(len(nodes))
+    b = reference.nodal_basis(shape, 1, nodes).T
+    return np.vstack([b**2, 2 * b[[1, 0, 0]] * b[[2, 2, 1]]])
+
+
+def _solve(mass: F3, partners: F2, moments: F3 | None = None) -> F3:
+    """A for each facet, from the integrals of phi phi^T and, if there are chi, of chi phi^T."""
     size = mass.shape[1]
+    integrals = mass.sum(axis=2) @ partners.T
+    wanted = integrals[:, :, None] * np.linalg.inv(partners).T
     diagonal = np.einsum("fii->fi", mass)
     scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1))
     outer = scale[:, :, None] * scale[:, None, :]
-    integrals = mass.sum(axis=2)
-    result = integrals[:, :, None] * np.linalg.inv(mass * outer + size * _SHIFT * np.eye(size))
-    result *= outer
-    # The patch test needs the sum to be 1 however badly M is conditioned.
-    shares = integrals / integrals.sum(axis=1, keepdims=True)
-    return result + shares[:, :, None] * (1 - result.sum(axis=1, keepdims=True))
+    inverse = outer * np.linalg.inv(mass * outer + size * _SHIFT * np.eye(size))
+    A = (wanted if moments is None else wanted - moments) @ inverse
+    # The patch test needs the multipliers to sum to 1, however badly the mass is conditioned.
+    shares = np.abs(integrals) / np.abs(integrals).sum(axis=1, keepdims=True)
+    return A + shares[:, :, None] * ((moments is None) - A.sum(axis=1, keepdims=True))

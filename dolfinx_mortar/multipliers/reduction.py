@@ -10,7 +10,8 @@ In the last three cases its function is shared out among its neighbours, so the 
 constants. No decision depends on the partition of the mesh.
 """
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,9 @@ from numpy.typing import NDArray
 
 from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY
+from dolfinx_mortar.interface.side import scattered
 from dolfinx_mortar.jit import F1, I2
+from dolfinx_mortar.multipliers.nodal import NodalMultipliers
 from dolfinx_mortar.multipliers.space import MultiplierSpace
 from dolfinx_mortar.parallel import Ghosts, on_any_rank
 from dolfinx_mortar.tabulation.elements import FacetElement
@@ -63,7 +66,7 @@ class Reducer:
 
     def __init__(self, spaces: Sequence[FunctionSpace]):
         self._spaces = spaces
-        self._multipliers = {i: Q for i, Q in enumerate(spaces) if isinstance(Q, MultiplierSpace)}
+        self._multipliers = {i: Q for i, Q in enumerate(spaces) if isinstance(Q, NodalMultipliers)}
         #: For a multiplier's block: the block that it constrains, and the dofs there at each node.
         self._partners: dict[int, tuple[int, I2]] = {}
         for i, Q in self._multipliers.items():
@@ -77,20 +80,31 @@ class Reducer:
             for block in sorted({block for block, _ in self._partners.values()})
         }
 
-    def reduce(self, fixed: Sequence[Mask]) -> dict[int, Reduction]:
-        """The reduction of each multiplier's block, given each block's local Dirichlet dofs."""
+    def reduce(self, fixed: Sequence[Mask], definite: Collection[int]) -> dict[int, Reduction]:
+        """The reduction of each multiplier's block.
+
+        Args:
+            fixed: Each block's local Dirichlet dofs.
+            definite: The blocks with a term in their own multipliers, which are never redundant.
+        """
         cover = {i: _cover(Q) for i, Q in self._multipliers.items()}
         shared = {block: self._shared_dofs(block, cover) for block in self._ghosts}
-        reductions = {}
+        reductions = {
+            i: Reduction(~fixed[i][: Q.dofmap.index_map.size_local * Q.dofmap.index_map_bs], [])
+            for i, Q in enumerate(self._spaces)
+            if isinstance(Q, MultiplierSpace)
+        }
         for i, Q in self._multipliers.items():
             size = Q.dofmap.index_map_bs
             free = ~fixed[i].reshape(-1, size)
             active = cover[i].well[:, None] & free
+            held = np.zeros_like(free)
             if i in self._partners:
                 block, dofs = self._partners[i]
-                taken = shared[block][:, None] | fixed[block].reshape(-1, size)
-                active &= ~taken[dofs].any(axis=1)
-            reductions[i] = _merge(Q, active, cover[i].at_all[:, None] & free & ~active, cover[i])
+                held = fixed[block].reshape(-1, size)[dofs].any(axis=1)
+                active &= ~held & ~shared[block][dofs].any(axis=1, keepdims=True)
+            waiting = cover[i].at_all[:, None] & free & ~active
+            reductions[i] = _merge(Q, active, waiting, cover[i], i in definite, held)
         return reductions
 
     def _shared_dofs(self, block: int, cover: dict[int, Cover]) -> Mask:
@@ -105,12 +119,12 @@ class Reducer:
             if primary.mesh.ufl_domain() == V.mesh.ufl_domain():
                 element = FacetElement(V.ufl_element().basix_element, primary.shape, False)
                 dofs = primary.select(V.dofmap.list, element.dofs)
-                claims.append(dofs[Q.pairing.touched_primary_facets()].ravel())
+                claims.append(dofs[Q.pairing.coverage(PRIMARY) > _NEGLIGIBLE].ravel())
         dofs = np.concatenate(claims)
         return self._ghosts[block].sum_at(dofs, np.ones(len(dofs))) > 1
 
 
-def _partner_dofs(Q: MultiplierSpace) -> I2:
+def _partner_dofs(Q: NodalMultipliers) -> I2:
     """The secondary dof at each local multiplier node, twice; or the two it lies midway between."""
     side, V = Q.pairing.sides[SECONDARY], Q.constrained
     nodes = reference.two_columns(Q.ufl_element().basix_element.points)
@@ -124,7 +138,7 @@ def _partner_dofs(Q: MultiplierSpace) -> I2:
     return partners
 
 
-def _cover(Q: MultiplierSpace) -> Cover:
+def _cover(Q: NodalMultipliers) -> Cover:
     overlap = Q.pairing.overlap
     covered = np.einsum("fii->fi", Q.covered_mass())
     whole = overlap.secondary.areas[:, None] * np.diag(Q.unit_mass)
@@ -137,7 +151,9 @@ def _cover(Q: MultiplierSpace) -> Cover:
     return Cover(sums[:, 2] > 0, really, really & (Q.ghosts.sum_at(dofs, outdone) == 0))
 
 
-def _merge(Q: MultiplierSpace, active: Mask, waiting: Mask, cover: Cover) -> Reduction:
+def _merge(
+    Q: NodalMultipliers, active: Mask, waiting: Mask, cover: Cover, definite: bool, held: Mask
+) -> Reduction:
     """Attach the waiting dofs to active ones; the masks are (local nodes, components)."""
     comm, index_map, size = Q.pairing.comm, Q.dofmap.index_map, active.shape[1]
     near = (Q.pairing.overlap.covered > 0) & waiting[Q.facet_dofs].any(axis=(1, 2))
@@ -155,23 +171,26 @@ def _merge(Q: MultiplierSpace, active: Mask, waiting: Mask, cover: Cover) -> Red
         eligible = waiting & cover.really[:, None]
         if not on_any_rank(comm, eligible.any()):
             break
-        # No active dof is near these, as on a strip that is one facet wide. A scattered few stay
-        # unknowns, since without any the sides would not be coupled there.
+        # No active dof is near these, as on a strip that is one facet wide. Without any the sides
+        # would not be coupled there, and all might be too many, so a scattered few stay unknowns.
         if priority is None:
+            if not definite and on_any_rank(comm, (eligible & held).any()):
+                warnings.warn(
+                    "Dirichlet conditions fix a region of an interface's secondary side, so only a "
+                    "coarse set of multipliers couples it. Swap the sides for full accuracy.",
+                    stacklevel=2,
+                )
             priority = (_priority(Q) + 2.0**40 * cover.well)[:, None]
         rank = np.where(eligible, priority, -1)[dofs]
         front = eligible & (Q.ghosts.sum_at(dofs, rank < rank.max(axis=1, keepdims=True)) == 0)
+        if definite:
+            front |= eligible & cover.well[:, None]
         active, waiting = active | front, waiting & ~front
     steps = [np.concatenate(step, axis=1) for step in merges if step]
     return Reduction(active[: index_map.size_local].ravel(), steps)
 
 
-def _priority(Q: MultiplierSpace) -> F1:
+def _priority(Q: NodalMultipliers) -> F1:
     """A scattered integer below 2^40 for each local node, the same on any partition."""
-    side = Q.pairing.sides[SECONDARY]
-    facets = np.asarray(side.mesh.topology.original_cell_index)[side.cells] * 6 + side.local_facet
-    count = Q.facet_dofs.shape[1]
-    keys = (facets[:, None] * count + np.arange(count) + 1).astype(np.uint64)
-    for multiplier in (0x9E3779B97F4A7C15, 0xD1B54A32D192ED03):
-        keys = (keys ^ keys >> np.uint64(29)) * np.uint64(multiplier)
-    return Q.ghosts.sum_at(Q.facet_dofs, (keys >> np.uint64(32)).astype(np.float64))
+    keys = Q.pairing.sides[SECONDARY].keys()[:, None] + np.arange(Q.facet_dofs.shape[1])
+    return Q.ghosts.sum_at(Q.facet_dofs, (scattered(keys) >> np.uint64(32)).astype(np.float64))

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+import basix.ufl
 import dolfinx
 import numpy as np
 
@@ -38,6 +39,7 @@ class TimeSeries:
                 it under the function's name.
         """
         comm, entries = self._comm, []
+        fields = {name: _equispaced(name, function) for name, function in fields.items()}
         with shared_errors(comm):
             for body, (name, function) in enumerate(fields.items()):
                 # Users' names may hold any character, so files are numbered.
@@ -45,7 +47,7 @@ class TimeSeries:
                     self._folder / f"time{self._count}_body{body}_rank{rank}.vtu"
                     for rank in range(comm.size)
                 ]
-                _write_function(paths[comm.rank], name, function)
+                _write_function(paths[comm.rank], function)
                 entries += [
                     vtu.collection_entry(time, body * comm.size + rank, name, path)
                     for rank, path in enumerate(paths)
@@ -57,7 +59,8 @@ class TimeSeries:
         self._count += 1
 
 
-def _write_function(path: Path, name: str, function: dolfinx.fem.Function) -> None:
+def _equispaced(name: str, function: dolfinx.fem.Function) -> dolfinx.fem.Function:
+    """The function with its nodes where VTK expects them. Collective."""
     V = function.function_space
     element = V.ufl_element()
     if element.family_name != "P" or element.degree == 0:
@@ -65,7 +68,25 @@ def _write_function(path: Path, name: str, function: dolfinx.fem.Function) -> No
             f"The field of {name!r} has the element {element}. Interpolate it into a Lagrange "
             "space of degree 1 or more, continuous or not, to write it."
         )
-    cell = V.mesh.topology.cell_type
+    if element.degree < 3:
+        return function
+    even = basix.ufl.element(
+        "Lagrange",
+        V.mesh.basix_cell(),
+        element.degree,
+        lagrange_variant=basix.LagrangeVariant.equispaced,
+        discontinuous=element.discontinuous,
+        shape=V.value_shape or None,
+    )
+    result = dolfinx.fem.Function(dolfinx.fem.functionspace(V.mesh, even), name=function.name)
+    result.interpolate(function)
+    result.x.scatter_forward()
+    return result
+
+
+def _write_function(path: Path, function: dolfinx.fem.Function) -> None:
+    V = function.function_space
+    cell, element = V.mesh.topology.cell_type, V.ufl_element()
     owned = V.mesh.topology.index_map(V.mesh.topology.dim).size_local
     count = V.dofmap.list.shape[1]
     nodes = V.dofmap.list[:owned, np.argsort(dolfinx.cpp.io.perm_vtk(cell, count))]

@@ -1,7 +1,7 @@
 """Dirichlet conditions and reduced multipliers, applied to the blocks of a system."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from mpi4py import MPI
 
@@ -16,7 +16,10 @@ from dolfinx_mortar.forms.compiled import Matrices
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.matrices import Blocks, Layout
 from dolfinx_mortar.multipliers.reduction import Mask, Reducer, Reduction
-from dolfinx_mortar.parallel import on_any_rank_each
+from dolfinx_mortar.parallel import on_any_rank, on_any_rank_each
+
+#: A constraint is idle if less than this share of its row falls on free dofs.
+_IDLE = 1e-9
 
 
 def dirichlet_data(
@@ -52,15 +55,21 @@ class Constraints:
         layouts: Each block's layout.
         fixed: Each block's local Dirichlet dofs.
         reducer: Decides on the multipliers.
+        definite: The blocks that have a diagonal block in K.
     """
 
     def __init__(
-        self, comm: MPI.Comm, layouts: Sequence[Layout], fixed: Sequence[Mask], reducer: Reducer
+        self,
+        comm: MPI.Comm,
+        layouts: Sequence[Layout],
+        fixed: Sequence[Mask],
+        reducer: Reducer,
+        definite: Collection[int],
     ):
         self._comm, self._layouts = comm, layouts
         self.free = [~mask[: layout.owned] for mask, layout in zip(fixed, layouts, strict=True)]
         self._extensions: dict[int, PETSc.Mat] = {}
-        reductions = reducer.reduce(fixed)
+        reductions = reducer.reduce(fixed, definite)
         self._multipliers = sorted(reductions)
         for i, reduction in reductions.items():
             self.free[i] = reduction.active
@@ -76,12 +85,12 @@ class Constraints:
                 _replace(blocks, (i, j), self._extensions[i].transposeMatMult(blocks[i, j]))
             if j in self._extensions:
                 _replace(blocks, (i, j), blocks[i, j].matMult(self._extensions[j]))
-            if self._masked[i] or self._masked[j]:
-                matrices.scale(blocks[i, j], self.free[i], self.free[j])
-        # Where Dirichlet conditions fix both sides, a multiplier has nothing left to constrain.
         for i in self._multipliers:
-            row = [matrices.owned_rows(m) for (k, _), m in blocks.items() if k == i]
-            self.free[i] = self.free[i] & (sum(abs(local).sum(axis=1) for local in row) != 0)
+            self._switch_off_idle(i, blocks)
+        for (i, j), block in sorted(blocks.items()):
+            if self._masked[i] or self._masked[j]:
+                matrices.scale(block, self.free[i], self.free[j])
+        for i in self._multipliers:
             if (i, i) not in blocks:
                 self._warn_if_redundant(i, [m for (k, _), m in sorted(blocks.items()) if k == i])
         ones = [
@@ -90,6 +99,23 @@ class Constraints:
             if self._masked[i] or i in self._multipliers or (i, i) not in blocks
         ]
         return matrices.sum_by_block([*blocks.items(), *ones], keep=False)
+
+    def _switch_off_idle(self, i: int, blocks: Blocks) -> None:
+        """Where Dirichlet conditions fix both sides, a multiplier has nothing left to constrain."""
+        busy = np.zeros_like(self.free[i])
+        for (k, j), block in sorted(blocks.items()):
+            if k == i:
+                sizes = abs(matrices.owned_rows(block))
+                whole = free = sizes.sum(axis=1)
+                if self._masked[j] and j != i:
+                    matrix = matrices.matrix_from_rows(
+                        self._comm, self._layouts[i], self._layouts[j], sizes
+                    )
+                    free = matrices.times(matrix, self.free[j].astype(np.float64))
+                    matrix.destroy()
+                busy |= free > _IDLE * whole
+        self.free[i] = self.free[i] & busy
+        self._masked[i] = on_any_rank(self._comm, not self.free[i].all())
 
     def _warn_if_redundant(self, block: int, row: list[PETSc.Mat]) -> None:
         ones = np.ones(self._layouts[block].owned)

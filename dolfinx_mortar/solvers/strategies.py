@@ -5,6 +5,7 @@ of C. The shift fills the zero block and makes redundant multipliers harmless, a
 alter the solution.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from dolfinx_mortar.errors import MortarError, unknown_name
@@ -29,6 +30,7 @@ _GMRES = {
     "ksp_atol": 0,
     "ksp_max_it": 2000,
 }
+NEWTON = {"snes_type": "newtonls", "snes_rtol": 1e-11, "snes_stol": 1e-12, "snes_max_it": 50}
 _DIRECT = {
     "ksp_rtol": 1e-14,
     "ksp_max_it": 30,
@@ -65,6 +67,16 @@ def choose_strategy(name: str, unknowns: int, dim: int, has_multipliers: bool) -
     if name not in known:
         raise MortarError(unknown_name("strategy", name, ["auto", *known]))
     return Strategy(name, _GMRES | known[name])
+
+
+def defaults_beside(strategy: Strategy, given: Callable[[str], bool]) -> dict[str, Any]:
+    """The strategy's options, less those that suit only a method that the user has replaced."""
+    options = dict(strategy.options)
+    if given("pc_type") and strategy.name == "direct":
+        options |= _GMRES
+    if given("ksp_type"):
+        options = {k: v for k, v in options.items() if not k.startswith(("ksp_pc_", "ksp_gmres_"))}
+    return options
 
 
 def shift_for(preconditioner: str) -> float:

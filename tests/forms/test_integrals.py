@@ -236,3 +236,30 @@ def test_the_gradient_of_a_multiplier_is_tangential():
     lam = h.function(dm.multiplier_space(gamma, h.space(sides[0][0]), "continuous"), h.linear)
     found = [dm.assemble_scalar(lam.dx(k) * gamma.dS) for k in range(3)]
     assert found == pytest.approx(slope - (slope @ n) * n)
+
+
+def test_two_gauss_points_on_the_secondary_edge_give_peterson_inexact_matrix_108():
+    lower = h.box("quadrilateral", [0, -1], [2, 0], 1)
+    upper = h.box("quadrilateral", [-1, 0], [3, 1], (2, 1))
+    gamma = dm.Interface((lower, h.face(lower, 0)), (upper, h.face(upper, 0)))
+    N1 = h.function(h.space(lower), lambda x: x[0] / 2)
+    N2 = h.function(h.space(upper), lambda x: np.maximum(x[0] - 1, 0) / 2)
+    found = [
+        dm.assemble_scalar(N2 * N * gamma.dS(degree=3, scheme="secondary")) for N in (1 - N1, N1)
+    ]
+    assert found == pytest.approx([0.061004, 0.227671], abs=1e-6)
+
+
+@pytest.mark.parametrize("scheme", ["secondary", "primary"])
+@pytest.mark.parametrize("cells", [*MIXED, ("hexahedron", "hexahedron")], ids="-".join)
+def test_a_rule_on_one_side_own_facets_counts_each_point_once(cells, scheme):
+    # The middle of each facet lies on an edge of the other side.
+    sides = h.stack(cells, (2, 4) if scheme == "secondary" else (4, 2))
+    gamma, (mesh, facets) = dm.Interface(*sides), sides[scheme == "primary"]
+    f = h.function(h.space(sides[scheme == "secondary"][0]), h.linear)
+    x = ufl.SpatialCoordinate(mesh)
+    for degree in (1, 4):
+        linear = 1 + 2 * x[0] - (3 * x[1] if len(x) == 3 else 0)
+        expected = by_dolfinx(ufl.exp(x[0]) * linear * own_measure(mesh, facets, degree))
+        found = dm.assemble_scalar(ufl.exp(x[0]) * f * gamma.dS(degree=degree, scheme=scheme))
+        assert found == pytest.approx(expected, rel=1e-12)

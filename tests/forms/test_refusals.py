@@ -44,7 +44,7 @@ SCALARS = {
     "pressure lives on the secondary mesh": lambda c: ufl.jump(c.f) * c.dS,
     "neither mesh": lambda c: new(h.box("triangle", [0, 0], [1, 1], 3), ("P", 1)) * c.dS,
     "no subdomain 4": lambda c: c.f * c.dS(4),
-    "quadrature_rule": lambda c: c.f * c.dS(scheme="vertex"),
+    "scheme of Interface.dS 'vertex'": lambda c: c.f * c.dS(scheme="vertex"),
     "integer from 0 up": lambda c: c.f * c.dS(degree=-1),
     "dual multiplier can only": lambda c: dual(c) * ufl.dx,
     "indicator can only": lambda c: c.gamma.indicator("+", c.sides[0][1]) * ufl.ds,

@@ -167,3 +167,35 @@ def test_a_file_that_cannot_be_written_is_refused_on_all_ranks(shared_path):
         gamma.write(shared_path / "file" / "segments.pvd")
     with pytest.raises(dm.MortarError, match=r"suffix \.pvd"):
         gamma.write(shared_path / "segments.xdmf")
+
+
+@pytest.mark.parametrize("cell", ["triangle", "hexahedron"])
+def test_the_far_faces_of_two_thin_plates_are_no_penetration(cell):
+    dim = h.DIMENSION[cell]
+    plates = [
+        h.box(cell, [0] * (dim - 1) + [z], [1] * (dim - 1) + [z + 0.02], [n] * (dim - 1) + [1])
+        for z, n in ((-0.02, 8), (0, 7))
+    ]
+    gamma = dm.Interface(*((mesh, h.facets(mesh)) for mesh in plates))
+    assert (gamma.area, gamma.max_gap) == pytest.approx((1, 0), abs=1e-13)
+
+
+@pytest.mark.parametrize("cell", ["triangle", "hexahedron"])
+def test_the_search_distance_is_that_between_the_curved_facets(cell):
+    sides = h.rings((cell, cell), (12, 17), order=2)
+    gamma = dm.Interface(*sides, search_distance=2 * dm.Interface(*sides).max_gap)
+    assert gamma.coverage == pytest.approx(1, abs=1e-7)
+
+
+def test_a_coarse_polygon_finds_a_fine_one_along_its_nodal_normals():
+    sides = h.rings(("triangle", "triangle"), (18, 400), layers=1)
+    sides[1][0].geometry.x[:] *= 1.03
+    assert dm.Interface(*sides).coverage == pytest.approx(1, abs=1e-13)
+
+
+def test_a_curved_cell_that_is_turned_inside_out_is_refused():
+    sides = h.stack(("triangle", "triangle"), order=2)
+    x = sides[0][0].geometry.x
+    x[np.isclose(x[:, 0], 0.375) & np.isclose(x[:, 1], 0), 1] = -0.3
+    with pytest.raises(dm.MortarError, match=r"0\.375.* inside out"):
+        dm.Interface(*sides)

@@ -1,5 +1,7 @@
 """The heat model against closed-form solutions and balances."""
 
+import math
+
 import dolfinx
 import numpy as np
 import pytest
@@ -285,3 +287,83 @@ REFUSED = {
 def test_a_bad_model_is_refused(message):
     with pytest.raises(dm.MortarError, match=message):
         REFUSED[message]()
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        lambda x, t: math.sin(t),
+        lambda x, t: math.exp(-t),
+        lambda x, t: np.interp(t, [0, 1], [0, 1]),
+    ],
+)
+def test_a_function_that_would_freeze_the_time_is_refused(value):
+    with pytest.raises(dm.MortarError, match="write it with ufl"):
+        model_of(pair(first={"source": value}))
+
+
+@pytest.mark.parametrize("clearance", [1, 1.02])
+@pytest.mark.parametrize("cells", [PLANE, SPACE])
+def test_a_covered_curved_face_exchanges_no_heat_with_the_surroundings(cells, clearance):
+    sides = h.rings(cells, (29, 16))
+    sides[1][0].geometry.x[:, :2] *= clearance
+    faces = pair(sides=sides, first={"initial": 100}, second={"initial": 100})
+    model = model_of(faces, [heat.Convection(*face, coefficient=20, ambient=0) for face in faces])
+    model.step(1)
+    assert max(h.largest(T.x.array - 100) for T in model.temperatures.values()) < 1e-9
+    with pytest.raises(dm.MortarError, match="Nothing sets the steady temperature"):
+        model.solve_steady()
+
+
+def test_a_contact_that_reaches_through_a_shim_is_refused_until_its_search_distance_is_set():
+    boxes = [([0, -1], [1, 0]), ([0, 0], [0.5, 0.02]), ([0, 0.02], [1, 1])]
+    base, shim, lid = solids = [heat.Solid(h.box("triangle", *box, 5), **UNIT) for box in boxes]
+
+    def contacts(**options):
+        faces = [(solid, h.face(solid.mesh, y)) for solid, y in ((base, 0), (shim, 0), (lid, 0.02))]
+        return [heat.Contact(faces[0], faces[1]), heat.Contact(faces[2], faces[0], **options)]
+
+    with pytest.raises(dm.MortarError, match="cover the same place on solid 0"):
+        heat.Model(solids, [], contacts())
+    model = heat.Model(solids, [], contacts(search_distance=0.01))
+    assert [gamma.area for gamma in model.interfaces.values()] == pytest.approx([0.5, 0])
+
+
+def test_a_second_model_of_the_same_solids_starts_where_the_first_did():
+    faces = pair(first={"motion": along_x(0.3, 2)})
+    for _ in range(2):
+        model = model_of(faces)
+        model.step(1)
+        assert [gamma.area for gamma in model.interfaces.values()] == pytest.approx([0.7])
+
+
+def test_the_balance_stays_closed_in_a_steady_flow():
+    faces = pair()
+    ends = [
+        heat.Temperature(s, h.face(s.mesh, y), y + 2)
+        for (s, _), y in zip(faces, (-1, 1), strict=True)
+    ]
+    model = model_of(faces, ends)
+    model.solve_steady()
+    model.step(0.1)
+    assert model.energy.imbalance < 1e-9
+
+
+def test_a_source_that_falls_with_temperature_anchors_the_steady_state():
+    model = model_of(pair(first={"source": lambda x, t, T: 7 - T}))
+    model.solve_steady()
+    assert list(map(mean, model.temperatures.values())) == pytest.approx([7, 7])
+
+
+def test_a_secondary_face_that_is_fixed_keeps_all_its_multipliers_under_a_conductance():
+    faces = pair(sides=h.stack(PLANE, (16, 13)))
+    (pad, face), (disc, _) = faces
+    held = [heat.Temperature(pad, face, lambda x, t: ufl.cos(np.pi * x[0]))]
+    model = model_of(faces, [*held, heat.Temperature(disc, h.face(disc.mesh, 1), 0)], conductance=5)
+    model.solve_steady()
+    amplitude = 5 / (5 * np.sinh(np.pi) + np.pi * np.cosh(np.pi))
+    T = model.temperatures[disc]
+    assert (
+        h.nodal_error(T, lambda x: amplitude * np.cos(np.pi * x[0]) * np.sinh(np.pi * (1 - x[1])))
+        < 5e-3
+    )

@@ -108,6 +108,7 @@ def test_slivers_and_parting_give_no_spike_and_conserve_heat(cells, family):
         assert (flows[0] > 0.01) == (shift < 1 - 1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:Dirichlet conditions fix")
 def test_a_strip_one_facet_wide_between_dirichlet_faces_stays_coupled():
     lower = h.box("hexahedron", [0, 0, -1], [4, 1, 0], (12, 1, 2))
     upper = h.box("tetrahedron", [0, 0, 0], [4, 1, 1], (9, 3, 2))

@@ -236,3 +236,16 @@ REFUSED = {
 def test_a_bad_problem_is_refused(message):
     with pytest.raises(dm.MortarError, match=message):
         REFUSED[message](column())
+
+
+@pytest.mark.parametrize("ksp", ["cg", "gmres", "minres"])
+def test_options_may_replace_the_direct_solver_by_a_plain_iteration(ksp):
+    V = h.space(h.box("triangle", [0, 0], [1, 1], 30))
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    a, bcs = (
+        ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx,
+        [h.dirichlet(V, h.facets(V.mesh), h.linear)],
+    )
+    options = {"ksp_type": ksp, "pc_type": "jacobi"}
+    problem = dm.LinearProblem(a, 0, bcs=bcs, petsc_options_prefix="test_", petsc_options=options)
+    assert h.nodal_error(problem.solve(), h.linear) < 1e-9

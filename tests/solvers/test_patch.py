@@ -142,11 +142,7 @@ def test_linear_fields_pass_around_a_closed_loop_with_corners(cells, divisions, 
     dim = h.DIMENSION[cells[0]]
     core = h.box(cells[0], [1, 1, 1], [2, 2, 2], divisions)
     whole = h.box(cells[1], [0, 0, 0], [3, 3, 3], 6)
-    middles = dolfinx.mesh.compute_midpoints(
-        whole, dim, np.arange(whole.topology.index_map(dim).size_local, dtype=np.int32)
-    )
-    outside = np.abs(middles[:, :dim] - 1.5).max(axis=1) > 0.5
-    frame = dolfinx.mesh.create_submesh(whole, dim, np.flatnonzero(outside).astype(np.int32))[0]
+    frame = h.part(whole, lambda x: np.abs(x[:, :dim] - 1.5).max(axis=1) > 0.5)
     hole = h.facets(frame, lambda x: np.abs(x[:dim] - 1.5).max(axis=0) < 0.6)
     gamma = dm.Interface((core, h.facets(core)), (frame, hole))
     assert gamma.area == pytest.approx(2 * dim, rel=1e-13)
@@ -209,11 +205,12 @@ def test_linear_fields_pass_a_slit_in_one_mesh_whose_sides_share_their_ends():
 
 
 @pytest.mark.parametrize("fixed", [(0,), (0, 1)])
-def test_a_side_may_be_fixed_altogether(fixed):
+def test_a_side_may_be_fixed_altogether_with_a_warning(fixed):
     sides = h.stack(("triangle", "quadrilateral"), (6, 7))
     gamma, spaces = dm.Interface(*sides), [h.space(mesh) for mesh, _ in sides]
     bcs = [
         h.dirichlet(V, h.facets(V.mesh) if k in fixed else h.free_facets(*sides[k]), h.linear)
         for k, V in enumerate(spaces)
     ]
-    assert_exact(h.tied_poisson(spaces, [(gamma, 0, 1)], bcs))
+    with pytest.warns(UserWarning, match="Swap the sides"):
+        assert_exact(h.tied_poisson(spaces, [(gamma, 0, 1)], bcs))

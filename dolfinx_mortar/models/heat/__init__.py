@@ -5,9 +5,20 @@ from dolfinx_mortar.models.heat.inputs import (
     Convection,
     Flux,
     Friction,
+    PressureLaw,
     Solid,
     Temperature,
 )
 from dolfinx_mortar.models.heat.model import Energy, Model
 
-__all__ = ["Contact", "Convection", "Energy", "Flux", "Friction", "Model", "Solid", "Temperature"]
+__all__ = [
+    "Contact",
+    "Convection",
+    "Energy",
+    "Flux",
+    "Friction",
+    "Model",
+    "PressureLaw",
+    "Solid",
+    "Temperature",
+]

@@ -1,6 +1,6 @@
 """Refusal of heat problems that are ill described or have no unique solution."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from numbers import Real
 
 import dolfinx
@@ -10,10 +10,8 @@ from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.models.heat.inputs import (
     Boundary,
     Contact,
-    Convection,
     Friction,
     Solid,
-    Temperature,
 )
 from dolfinx_mortar.parallel import on_any_rank
 
@@ -55,22 +53,18 @@ def _check_face(face: object, names: Mapping[Solid, str], what: str) -> None:
 
 
 def require_anchors(
-    names: Mapping[Solid, str], boundaries: Sequence[Boundary], touching: Sequence[Contact]
+    names: Mapping[Solid, str], anchored: Collection[Solid], touching: Sequence[Contact]
 ) -> None:
-    """Refuse a steady state in which nothing sets the level of some solid's temperature."""
-    held = {
-        boundary.solid
-        for boundary in boundaries
-        if isinstance(boundary, Temperature)
-        or (isinstance(boundary, Convection) and not _is_zero(boundary.coefficient))
-    }
+    """Refuse a steady state in which no contacts lead from some solid to an anchored one."""
+    held = set(anchored)
     links = [{c.secondary[0], c.primary[0]} for c in touching if not _is_zero(c.conductance)]
     while reached := set().union(*(link - held for link in links if link & held)):
         held |= reached
     if floating := [name for solid, name in names.items() if solid not in held]:
         raise MortarError(
             f"Nothing sets the steady temperature of {', '.join(floating)}. Give each a "
-            "Temperature or a Convection, or a contact that touches a solid with one."
+            "Temperature or a Convection on a free surface, or a "
+            " contact that touches a solid with one."
         )
 
 

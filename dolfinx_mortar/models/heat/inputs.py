@@ -1,14 +1,17 @@
 """The description of a heat problem.
 
 A value is a number, a scalar UFL expression on the body's mesh, or a function that makes one from
-the present position `x` and the time `t`. Facets are local indices of outer facets.
+the present position and the time, as f(x, t). Except for initial and prescribed temperatures, it
+may also take the temperature, as f(x, t, T); at a contact that is the mean of the two sides. Facets
+are local indices of outer facets.
 """
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 
 import dolfinx
 from numpy.typing import ArrayLike
 
+from dolfinx_mortar.models.methods import Method, Mortar
 from dolfinx_mortar.models.motion import RigidMotion
 from dolfinx_mortar.models.values import Value
 
@@ -82,6 +85,16 @@ class Friction:
     speed: Value | None = None
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PressureLaw:
+    """The conductance coefficient * (pressure / hardness) ** exponent; zero without pressure."""
+
+    coefficient: Value
+    pressure: Value
+    hardness: Value = 1.0
+    exponent: float = 1.0
+
+
 @dataclass(frozen=True, eq=False)
 class Contact:
     """Heat exchange between two faces, each given as (solid, facets).
@@ -91,14 +104,14 @@ class Contact:
         primary: The other side.
         conductance: The flux for each degree of difference. By default the contact is perfect.
         friction: Frictional heat.
-        multiplier: The multiplier's family. By default "dual" for degree 1, else "continuous".
+        method: One of `dolfinx_mortar.methods`.
         search_distance: As for `Interface`.
     """
 
     secondary: tuple[Solid, ArrayLike]
     primary: tuple[Solid, ArrayLike]
     _: KW_ONLY
-    conductance: Value | None = None
+    conductance: Value | PressureLaw | None = None
     friction: Friction | None = None
-    multiplier: str | None = None
+    method: Method = field(default_factory=Mortar)
     search_distance: float | None = None

@@ -10,17 +10,25 @@ import dolfinx
 import numpy as np
 import ufl
 from dolfinx.fem import Function
+from ufl.core.expr import Expr
 
 from dolfinx_mortar.errors import MortarError, shared_errors
 from dolfinx_mortar.forms.assemble import assemble_scalar
 from dolfinx_mortar.interface.interface import Interface
 from dolfinx_mortar.interface.side import outer_facets
+from dolfinx_mortar.models.contacts import Contacts
 from dolfinx_mortar.models.heat.checks import check_description, require_anchors
 from dolfinx_mortar.models.heat.inputs import Boundary, Contact, Solid, Temperature
 from dolfinx_mortar.models.heat.weak_form import Part, WeakForm
+from dolfinx_mortar.models.methods import multipliers_of
 from dolfinx_mortar.models.values import POSITIVE, interpolator
-from dolfinx_mortar.multipliers.space import multiplier_space
 from dolfinx_mortar.solvers.linear import LinearProblem
+from dolfinx_mortar.solvers.nonlinear import NonlinearProblem
+
+#: The share of the heat content below which a balance is not judged relative to its own terms.
+_CONTENT = 1e-4
+#: A face is covered if less than this share of it is not.
+_COVERED = 1e-7
 
 
 @dataclass(frozen=True)
@@ -30,8 +38,8 @@ class Energy:
     Attributes:
         stored: The gain in stored heat.
         supplied: The net heat put in by sources, friction and boundaries.
-        imbalance: Their difference, relative to the larger of `supplied` and the sum of the
-            magnitudes of the solids' gains.
+        imbalance: Their difference, relative to the largest of `supplied`, the sum of the
+            magnitudes of the solids' gains, and 1e-4 of their heat content.
     """
 
     stored: float
@@ -67,39 +75,37 @@ class Model:
             raise MortarError(f"The degree must be an integer from 1 up, not {degree!r}.")
         self._comm, self._boundaries, self._time = solids[0].mesh.comm, boundaries, 0.0
         self._parts = {solid: Part(solid, names[solid], degree) for solid in solids}
-        self._interfaces: dict[Contact, Interface] = {}
         self._dirichlet_updates: list[Callable[[], None]] = []
-        self._place(0.0, 0.0)
+        self._move(0.0, 0.0)
+        self._contacts = Contacts(contacts, names)
+        self._interfaces: dict[Contact, Interface] = self._contacts.interfaces
         for solid, part in self._parts.items():
             initial = part.expression(solid.initial, f"{part.name}'s initial temperature")
             interpolator(part.temperature, initial)()
 
         multipliers = {}
-        for contact in contacts:
-            (first, face), (second, other_face) = contact.secondary, contact.primary
-            gamma = self._interfaces[contact] = Interface(
-                (first.mesh, face),
-                (second.mesh, other_face),
-                search_distance=contact.search_distance,
-            )
-            family = contact.multiplier or ("dual" if degree == 1 else "continuous")
-            multipliers[contact] = multiplier_space(gamma, self._parts[first].space, family)
-        self._fluxes = {contact: Function(Q, name="flux") for contact, Q in multipliers.items()}
+        for contact, gamma in self._interfaces.items():
+            first = contact.secondary[0]
+            if (Q := multipliers_of(contact.method, gamma, self._parts[first].space)) is not None:
+                multipliers[contact] = Q
 
         surfaces = [b for b in boundaries if not isinstance(b, Temperature)]
-        self._form = WeakForm(self._parts, surfaces, self._interfaces, multipliers)
+        self._form = WeakForm(self._parts, surfaces, self._contacts, multipliers)
         bcs = [self._dirichlet(b) for b in boundaries if isinstance(b, Temperature)]
-        self._unknowns = [*self.temperatures.values(), *self._fluxes.values()]
-        self._problem = LinearProblem(
-            *self._form.system(),
-            bcs=bcs,
-            u=self._unknowns,
-            petsc_options_prefix="heat_",
-            petsc_options=petsc_options,
-            strategy=strategy,
-        )
+        unknowns = [*self.temperatures.values()]
+        unknowns += [Function(Q, name="flux") for Q in multipliers.values()]
+        self._solution = dict(zip(self._form.trial.values(), unknowns, strict=True))
+        self._fluxes = {c: ufl.replace(q, self._solution) for c, q in self._form.flux.items()}
+        options: dict[str, Any] = {"bcs": bcs, "petsc_options": petsc_options, "strategy": strategy}
+        a, L = self._form.system()
+        self._problem: LinearProblem | NonlinearProblem
+        if set(unknowns) & {*a.coefficients(), *L.coefficients()}:
+            F = ufl.replace(a, self._solution) - L
+            self._problem = NonlinearProblem(F, unknowns, petsc_options_prefix="heat_", **options)
+        else:
+            self._problem = LinearProblem(a, L, u=unknowns, petsc_options_prefix="heat_", **options)
         self._define_balance(bcs)
-        self._stored, self._supplied = np.zeros(len(solids)), 0.0
+        self._stored, self._supplied, self._content = np.zeros(len(solids)), 0.0, 0.0
 
     def _dirichlet(self, boundary: Temperature) -> dolfinx.fem.DirichletBC:
         part, where = self._parts[boundary.solid], "a Temperature"
@@ -113,17 +119,27 @@ class Model:
     def _define_balance(self, bcs: list[dolfinx.fem.DirichletBC]) -> None:
         """The powers, as terms of the weak form at the solution, tested with known functions."""
         form = self._form
-        solution = dict(zip(form.trial.values(), self._unknowns, strict=True))
 
         def tested(terms: list[ufl.Form], functions: Mapping[Any, Any]) -> ufl.Form:
             tests = {v: functions.get(key, ufl.zero()) for key, v in form.test.items()}
-            return ufl.replace(sum(terms, ufl.Form([])), solution | tests)
+            return ufl.replace(sum(terms, ufl.Form([])), self._solution | tests)
 
         ones = {solid: Function(part.space) for solid, part in self._parts.items()}
         for function in ones.values():
             function.x.array[:] = 1
         self._supply = tested(form.supply, ones)
-        self._storage = [tested(terms, ones) for terms in form.storage.values()]
+        self._storage = [[tested([t], ones) for t in terms] for terms in form.storage.values()]
+        # How the supply changes as a solid warms uniformly.
+        self._feedback = {
+            solid: [
+                [
+                    ufl.derivative(tested([t], ones), self._parts[solid].temperature, ones[solid])
+                    for t in terms
+                ]
+                for terms in conditions
+            ]
+            for solid, conditions in form.feedback.items()
+        }
         self._friction = {key: tested(terms, ones) for key, terms in form.friction.items()}
         self._flow = {key: flux * self._interfaces[key].dS for key, flux in self._fluxes.items()}
         # What a prescribed temperature supplies is the residual at its dofs.
@@ -146,8 +162,11 @@ class Model:
         return {solid: part.temperature for solid, part in self._parts.items()}
 
     @property
-    def fluxes(self) -> Mapping[Contact, Function]:
-        """The flux that each contact passes from its secondary side to its primary."""
+    def fluxes(self) -> Mapping[Contact, Expr]:
+        """The flux that each contact passes from its secondary side to its primary.
+
+        It is the multiplier, a function; for Nitsche's method, an expression for the contact's dS.
+        """
         return MappingProxyType(self._fluxes)
 
     @property
@@ -156,15 +175,15 @@ class Model:
         return MappingProxyType(self._interfaces)
 
     @property
-    def problem(self) -> LinearProblem:
-        """The linear problem, with its matrix and its solver."""
+    def problem(self) -> LinearProblem | NonlinearProblem:
+        """The problem, with its matrix and its solver; nonlinear if a value depends on T."""
         return self._problem
 
     @property
     def energy(self) -> Energy:
         """The heat balance of the time steps so far."""
         stored, supplied = float(self._stored.sum()), self._supplied
-        scale = max(abs(supplied), float(np.abs(self._stored).sum()))
+        scale = max(abs(supplied), float(np.abs(self._stored).sum()), _CONTENT * self._content)
         return Energy(stored, supplied, abs(stored - supplied) / scale if scale else 0.0)
 
     def heat_flow(self, contact: Contact) -> float:
@@ -182,10 +201,21 @@ class Model:
         self._place(self._time, self._time)
         names = {solid: part.name for solid, part in self._parts.items()}
         touching = [contact for contact, gamma in self._interfaces.items() if gamma.area > 0]
-        require_anchors(names, self._boundaries, touching)
+        require_anchors(names, self._anchored(), touching)
         for part in self._parts.values():
             part.rate.value = 0.0
         self._problem.solve()
+
+    def _anchored(self) -> set[Solid]:
+        """The solids with a prescribed temperature, or with a supply that depends on theirs."""
+        held = {b.solid for b in self._boundaries if isinstance(b, Temperature)}
+        for solid, conditions in self._feedback.items():
+            for terms in conditions:
+                if solid not in held:
+                    powers = [assemble_scalar(term) for term in terms]
+                    if not abs(sum(powers)) <= _COVERED * abs(powers[0]):
+                        held.add(solid)
+        return held
 
     def step(self, dt: float) -> None:
         """Move the solids to `time + dt`, then take an implicit Euler step.
@@ -206,16 +236,20 @@ class Model:
             self._place(self._time, self._time)
             raise
         self._time += dt
-        self._stored += [dt * assemble_scalar(form) for form in self._storage]
+        heat = dt * np.array([list(map(assemble_scalar, terms)) for terms in self._storage])
+        self._stored += heat.sum(axis=1)
+        self._content = float(np.abs(heat[:, 0]).sum())
         self._supplied += dt * assemble_scalar(self._supply)
 
-    def _place(self, time: float, since: float) -> None:
+    def _move(self, time: float, since: float) -> None:
         with shared_errors(self._comm):
             for part in self._parts.values():
                 part.t.value = time
                 if part.mover:
                     part.mover.move(time, since)
-        for gamma in self._interfaces.values():
-            gamma.update()
+
+    def _place(self, time: float, since: float) -> None:
+        self._move(time, since)
+        self._contacts.update()
         for update in self._dirichlet_updates:
             update()

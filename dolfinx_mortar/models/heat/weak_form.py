@@ -8,18 +8,33 @@ and each side's share of the frictional heat enters as a source.
 from collections.abc import Callable, Mapping, Sequence
 
 import dolfinx
-import numpy as np
 import ufl
 from dolfinx.fem import FunctionSpace
-from numpy.typing import ArrayLike
+from ufl.algorithms.analysis import has_type
+from ufl.classes import Restricted
 
 from dolfinx_mortar.errors import MortarError
-from dolfinx_mortar.interface.interface import Interface
-from dolfinx_mortar.interface.side import outer_facets
-from dolfinx_mortar.models.heat.inputs import Contact, Convection, Flux, Friction, Solid
+from dolfinx_mortar.models.contacts import Contacts
+from dolfinx_mortar.models.heat.inputs import (
+    Contact,
+    Convection,
+    Flux,
+    Friction,
+    PressureLaw,
+    Solid,
+)
+from dolfinx_mortar.models.methods import Coupling, Trace, terms_of
 from dolfinx_mortar.models.motion import Mover
-from dolfinx_mortar.models.values import NOT_NEGATIVE, POSITIVE, SHARE, Domain, Expr, Range, Value
-from dolfinx_mortar.parallel import on_any_rank
+from dolfinx_mortar.models.values import (
+    FINITE,
+    NOT_NEGATIVE,
+    POSITIVE,
+    SHARE,
+    Domain,
+    Expr,
+    Range,
+    Value,
+)
 
 
 class Part(Domain):
@@ -34,35 +49,42 @@ class Part(Domain):
         #: One over the time step; zero for the steady state.
         self.rate = dolfinx.fem.Constant(solid.mesh, 0.0)
         self.mover = None if solid.motion is None else Mover(solid.mesh, solid.motion)
-        self.conductivity = self.expression(solid.conductivity, f"{name}'s conductivity", POSITIVE)
-        self.source = self.expression(solid.source, f"{name}'s source")
+        self.conductivity = self.value(solid.conductivity, f"{name}'s conductivity", POSITIVE)
+        self.source = self.value(solid.source, f"{name}'s source")
         self.capacity = None
         if solid.density is not None and solid.specific_heat is not None:
-            density = self.expression(solid.density, f"{name}'s density", POSITIVE)
-            heat = self.expression(solid.specific_heat, f"{name}'s specific_heat", POSITIVE)
+            density = self.value(solid.density, f"{name}'s density", POSITIVE)
+            heat = self.value(solid.specific_heat, f"{name}'s specific_heat", POSITIVE)
             self.capacity = density * heat
+
+    def value(self, given: Value, name: str, allowed: Range = FINITE) -> Expr:
+        """A value that may depend on the solid's temperature."""
+        return self.expression(given, name, allowed, self.temperature)
 
 
 class WeakForm:
     """The terms of a(T, v) = L(v), each a UFL form, sorted by what they mean for the energy.
 
     Attributes:
-        trial: The trial function of each solid and of each contact.
+        trial: The trial function of each solid, and of each contact that has multipliers.
         test: Their test functions.
         internal: Terms of a - L that store heat or move it within the system.
         supply: Terms of L - a that bring heat in.
         storage: For each solid, its terms of `internal` that store heat.
         friction: For each contact, its terms of `supply` that are frictional heat.
+        feedback: For each solid, the terms of `supply` of each condition that depends on the
+            temperature; first that on all its facets, then those that remove what is covered.
+        flux: For each contact, the flux that it passes, in terms of the trial functions.
     """
 
     def __init__(
         self,
         parts: Mapping[Solid, Part],
         surfaces: Sequence[Flux | Convection],
-        interfaces: Mapping[Contact, Interface],
+        contacts: Contacts,
         multipliers: Mapping[Contact, FunctionSpace],
     ):
-        self._parts, self._interfaces = parts, interfaces
+        self._parts, self._contacts, interfaces = parts, contacts, contacts.interfaces
         W = ufl.MixedFunctionSpace(*(part.space for part in parts.values()), *multipliers.values())
         unknowns: list[Solid | Contact] = [*parts, *multipliers]
         self.trial = dict(zip(unknowns, ufl.TrialFunctions(W), strict=True))
@@ -71,6 +93,8 @@ class WeakForm:
         self.supply: list[ufl.Form] = []
         self.storage: dict[Solid, list[ufl.Form]] = {}
         self.friction: dict[Contact, list[ufl.Form]] = {contact: [] for contact in interfaces}
+        self.feedback: dict[Solid, list[list[ufl.Form]]] = {solid: [] for solid in parts}
+        self.flux: dict[Contact, Expr] = {}
         for solid in parts:
             self._add_solid(solid)
         for surface in surfaces:
@@ -88,6 +112,8 @@ class WeakForm:
         part, T, v = self._parts[solid], self.trial[solid], self.test[solid]
         self.internal.append(part.integral(part.conductivity * ufl.dot(ufl.grad(T), ufl.grad(v))))
         self.supply.append(part.integral(part.source * v))
+        if part.temperature in self.supply[-1].coefficients():
+            self.feedback[solid].append(self.supply[-1:])
         if part.capacity is not None:
             inertia = part.rate * part.capacity * v
             self.storage[solid] = [
@@ -101,43 +127,69 @@ class WeakForm:
         part, T, v = self._parts[solid], self.trial[solid], self.test[solid]
         where = f"{type(surface).__name__} on {part.name}"
         if isinstance(surface, Flux):
-            integrands = [part.expression(surface.value, where) * v]
+            integrands = [part.value(surface.value, where) * v]
         else:
-            h = part.expression(surface.coefficient, f"the coefficient of {where}", NOT_NEGATIVE)
-            integrands = [h * part.expression(surface.ambient, f"the ambient of {where}") * v]
+            h = part.value(surface.coefficient, f"the coefficient of {where}", NOT_NEGATIVE)
+            integrands = [h * part.value(surface.ambient, f"the ambient of {where}") * v]
             integrands.append(-h * T * v)
-        facets = outer_facets(solid.mesh, surface.facets, where)
-        self.supply += [part.integral(integrand, facets) for integrand in integrands]
-        # What is uncovered is the whole face less the part that each contact covers.
-        for contact, gamma in self._interfaces.items():
-            for side, (owner, face) in (("+", contact.secondary), ("-", contact.primary)):
-                if owner is solid and _share_facets(solid.mesh, facets, face):
-                    dS, listed = gamma.dS, gamma.indicator(side, facets)
-                    self.supply += [-listed * integrand(side) * dS for integrand in integrands]
+        terms = self._contacts.uncovered(solid, part, surface.facets, integrands, where)
+        self.supply += [term for group in terms for term in group]
+        if isinstance(surface, Convection) or part.temperature in terms[-1][0].coefficients():
+            self.feedback[solid].append(terms[-1])
 
     def _add_contact(self, contact: Contact) -> None:
-        first, second, dS = contact.secondary[0], contact.primary[0], self._interfaces[contact].dS
-        flux, mu = self.trial[contact], self.test[contact]
-        v1, v2 = self.test[first]("+"), self.test[second]("-")
-        jump = self.trial[first]("+") - self.trial[second]("-")
-        where = f"the contact of {self._parts[first].name} with {self._parts[second].name}"
+        solids, dS = (
+            (contact.secondary[0], contact.primary[0]),
+            self._contacts.interfaces[contact].dS,
+        )
+        first, second = (self._parts[solid] for solid in solids)
+        where = f"the contact of {first.name} with {second.name}"
+        mean = (first.temperature("+") + second.temperature("-")) / 2
 
         def value(given: Value, name: str, allowed: Range = NOT_NEGATIVE) -> Expr:
-            result = self._parts[first].expression(given, f"the {name} of {where}", allowed)
-            return result("+") if first is second else result
+            result = first.expression(given, f"the {name} of {where}", allowed, mean)
+            # A function of the temperature has its restrictions already.
+            return result("+") if first is second and not has_type(result, Restricted) else result
 
-        if contact.conductance is not None:
-            jump = value(contact.conductance, "conductance") * jump - flux
-        self.internal.append((flux * (v1 - v2) + mu * jump) * dS)
         if (friction := contact.friction) is not None:
-            k1, k2 = self._parts[first].conductivity("+"), self._parts[second].conductivity("-")
+            k1, k2 = first.conductivity("+"), second.conductivity("-")
             share = k1 / (k1 + k2)
             if friction.partition is not None:
                 share = value(friction.partition, "partition", SHARE)
-            speed = self._speed(contact, friction, value, where)
             heat = value(friction.coefficient, "friction") * value(friction.pressure, "pressure")
-            self.friction[contact] = [heat * speed * (share * v1 + (1 - share) * v2) * dS]
+            heat *= self._speed(contact, friction, value, where)
+            sources = [share * heat, (1 - share) * heat]
+            v1, v2 = self.test[solids[0]]("+"), self.test[solids[1]]("-")
+            self.friction[contact] = [(sources[0] * v1 + sources[1] * v2) * dS]
             self.supply += self.friction[contact]
+
+        coupling = Coupling(
+            dS,
+            self._trace(solids[0], "+"),
+            self._trace(solids[1], "-"),
+            self.trial.get(contact),
+            self.test.get(contact),
+            _conductance(contact.conductance, value),
+        )
+        terms, self.flux[contact] = terms_of(contact.method, coupling)
+        self.internal += terms
+        if friction is not None:
+            # A side's flux holds its frictional heat, which gives the method known terms too.
+            zero = ufl.zero()
+            known = coupling._replace(
+                secondary=coupling.secondary._replace(u=zero, flux=sources[0]),
+                primary=coupling.primary._replace(u=zero, flux=-sources[1]),
+                lam=zero,
+            )
+            terms, flux = terms_of(contact.method, known)
+            self.internal += terms
+            self.flux[contact] += flux
+
+    def _trace(self, solid: Solid, side: str) -> Trace:
+        part, T, v = self._parts[solid], self.trial[solid], self.test[solid]
+        k, n = part.conductivity, ufl.FacetNormal(part.mesh) * (1 if side == "+" else -1)
+        flux, test_flux = ((-k * ufl.dot(ufl.grad(f), n))(side) for f in (T, v))
+        return Trace(part.space, side, T(side), v(side), flux, test_flux, k(side))
 
     def _speed(
         self, contact: Contact, friction: Friction, value: Callable[..., Expr], where: str
@@ -157,6 +209,10 @@ class WeakForm:
         return ufl.sqrt(ufl.dot(slip, slip))
 
 
-def _share_facets(mesh: dolfinx.mesh.Mesh, owned: ArrayLike, other: ArrayLike) -> bool:
-    common = np.intersect1d(owned, outer_facets(mesh, other, "a contact"))
-    return on_any_rank(mesh.comm, len(common))
+def _conductance(given: Value | PressureLaw | None, value: Callable[..., Expr]) -> Expr | None:
+    if not isinstance(given, PressureLaw):
+        return None if given is None else value(given, "conductance")
+    load = ufl.max_value(value(given.pressure, "pressure", FINITE), 0)
+    load /= value(given.hardness, "hardness", POSITIVE)
+    value(given.exponent, "exponent", POSITIVE)
+    return value(given.coefficient, "coefficient") * load ** float(given.exponent)

@@ -1,0 +1,71 @@
+"""The choice of a multiplier space by the name of its family."""
+
+import dolfinx
+import numpy as np
+
+from dolfinx_mortar.errors import MortarError, unknown_name
+from dolfinx_mortar.interface.interface import Interface, pairing_of
+from dolfinx_mortar.interface.pairing import SECONDARY
+from dolfinx_mortar.jit import compile_kernels
+from dolfinx_mortar.multipliers.dual import DualMultipliers
+from dolfinx_mortar.multipliers.nodal import NodalMultipliers
+from dolfinx_mortar.multipliers.polynomial import PolynomialMultipliers
+from dolfinx_mortar.multipliers.space import require_lagrange
+from dolfinx_mortar.tabulation import kernels
+
+#: For each family: its class, and its lowest and highest degree.
+FAMILIES: dict[str, tuple[type, int, int | None]] = {
+    "continuous": (NodalMultipliers, 1, None),
+    "discontinuous": (NodalMultipliers, 0, None),
+    "dual": (DualMultipliers, 1, 2),
+    "dual-constant": (DualMultipliers, 1, 1),
+    "dual-broken": (DualMultipliers, 1, 1),
+    "dual-cubic": (DualMultipliers, 1, 1),
+    "polynomial": (PolynomialMultipliers, 0, None),
+}
+
+
+def multiplier_space(
+    interface: Interface, V: dolfinx.fem.FunctionSpace, family: str, degree: int | None = None
+) -> dolfinx.fem.FunctionSpace:
+    """A space of Lagrange multipliers with the value shape of `V`. Collective.
+
+    Args:
+        interface: The multipliers live on its secondary facets.
+        V: The space on the secondary mesh that they constrain.
+        family: "continuous" (Lagrange functions that may jump at sharp edges), "discontinuous",
+            "dual" (biorthogonal to the Lagrange functions on the covered part of each facet),
+            its variants "dual-constant", "dual-broken" (both for 2D) and "dual-cubic", or
+            "polynomial" (Legendre polynomials on each smooth piece of the interface).
+        degree: By default that of `V`, or one less for "discontinuous". For a dual family, the
+            degree of the Lagrange functions that it is dual to. "polynomial" has no default.
+
+    Returns:
+        A DOLFINx function space. Except for "polynomial", its mesh is that of the secondary facets.
+    """
+    if not isinstance(interface, Interface) or not isinstance(V, dolfinx.fem.FunctionSpace):
+        raise MortarError("multiplier_space takes an Interface, a function space and a family.")
+    pairing = pairing_of(interface)
+    if V.mesh.ufl_domain() != pairing.sides[SECONDARY].mesh.ufl_domain():
+        raise MortarError(
+            "The function space is not on the secondary mesh, where multipliers live. Give the "
+            "space of the secondary side, or swap the sides of the interface."
+        )
+    if family not in FAMILIES:
+        raise MortarError(unknown_name("multiplier family", family, FAMILIES))
+    require_lagrange(V)
+    kind, lowest, highest = FAMILIES[family]
+    if degree is None and family != "polynomial":
+        degree = max(V.ufl_element().embedded_superdegree - 1 + lowest, lowest)
+    if not isinstance(degree, int | np.integer) or degree < lowest:
+        raise MortarError(
+            f"Give {family} multipliers a degree that is an integer from {lowest} up, "
+            f"not {degree!r}."
+        )
+    if highest is not None and degree > highest:
+        raise MortarError(
+            f"There are no {family} multipliers of degree {degree}. Use the 'continuous' family, "
+            f"or give degree={highest}."
+        )
+    compile_kernels(pairing.comm, kernels)
+    return kind(pairing, V, family, int(degree))

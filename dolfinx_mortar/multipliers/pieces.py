@@ -1,0 +1,122 @@
+"""The smooth pieces of an interface, and coordinates on each. All functions are collective."""
+
+from mpi4py import MPI
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.csgraph
+
+from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.geometry import reference
+from dolfinx_mortar.interface.pairing import SECONDARY, Pairing
+from dolfinx_mortar.jit import F1, F2, F3, I1
+from dolfinx_mortar.parallel import fetch, on_any_rank
+
+#: A piece is flat if it is thinner than this share of its extent.
+_FLAT = 1e-6
+#: The rectangle around a flat piece starts as the smallest among so many directions.
+_DIRECTIONS = 30
+
+
+def smooth_pieces(pairing: Pairing) -> tuple[I1, I1]:
+    """The piece of each owned secondary facet, and the lowest facet key of each piece.
+
+    Pieces are the connected parts of the trace mesh, in the order of their keys.
+    """
+    trace, keys = pairing.trace, pairing.sides[SECONDARY].keys()
+    facets, size = len(keys), len(trace.mesh.geometry.x)
+    links = np.repeat(np.arange(facets), trace.vertices.shape[1]), facets + trace.vertices.ravel()
+    graph = scipy.sparse.csr_array((np.ones(len(links[0])), links), shape=(facets + size,) * 2)
+    local = scipy.sparse.csgraph.connected_components(graph, directed=False)[1][:facets]
+    labels = keys.astype(np.float64)
+    while True:
+        lowest = np.full(local.max(initial=0) + 1, np.inf)
+        np.minimum.at(lowest, local, labels)
+        corners = np.broadcast_to(lowest[local, None], trace.vertices.shape)
+        before, labels = labels, trace.ghosts.min_at(trace.vertices, corners)[trace.vertices].min(1)
+        if not on_any_rank(pairing.comm, (labels != before).any()):
+            break
+    first = np.unique(np.concatenate(pairing.comm.allgather(np.unique(labels))))
+    return np.searchsorted(first, labels), first.astype(np.int64)
+
+
+def along_curves(pairing: Pairing, piece: I1, first: I1) -> F3:
+    """Arc length at each edge's two ends, from -1 to 1 along its piece: (edges, 2, 1)."""
+    comm, trace, surface = pairing.comm, pairing.trace, pairing.surfaces[SECONDARY]
+    forward = (surface.orientation > 0)[:, None]
+    start, end = np.where(forward, trace.vertices, trace.vertices[:, ::-1]).T
+    ids = sum(comm.allgather(len(piece))[: comm.rank]) + np.arange(len(piece))
+    before = trace.ghosts.sum_at(end, ids + 1)[start].astype(np.int64) - 1
+    # A closed piece is cut open before its first edge.
+    closed = _sums(comm, piece, before < 0, len(first)) == 0
+    before[closed[piece] & (pairing.sides[SECONDARY].keys() == first[piece])] = -1
+    # Each round doubles the number of edges that a sum spans.
+    distance = surface.areas.copy()
+    while on_any_rank(comm, (going := before >= 0).any()):
+        more, before[going] = fetch(comm, before[going], distance, before)
+        distance[going] += more
+    ends = np.stack([distance - surface.areas, distance], axis=1)
+    lengths = _sums(comm, piece, surface.areas, len(first))
+    return (2 * np.where(forward, ends, ends[:, ::-1]) / lengths[piece, None] - 1)[:, :, None]
+
+
+def across_planes(pairing: Pairing, piece: I1, count: int) -> F3:
+    """Coordinates from -1 to 1 on a rectangle around each flat piece: (facets, nodes, 2)."""
+    comm, surface = pairing.comm, pairing.surfaces[SECONDARY]
+    weighted = surface.corner_normals().mean(axis=1) * surface.areas[:, None]
+    normals = np.stack([_sums(comm, piece, column, count) for column in weighted.T], axis=1)
+    # A direction in no special position, so that round-off decides nothing.
+    across = np.cross(normals, [0.83, 0.47, 0.29])
+    frames = np.stack([across, np.cross(normals, across), normals], axis=2)
+    frames /= np.maximum(np.linalg.norm(frames, axis=1, keepdims=True), 1e-300)
+    x = surface.nodes @ frames[piece]
+    low, high = _bounds(comm, piece, x, count)
+    flat = (high - low)[:, 2] < _FLAT * (high - low)[:, :2].max(axis=1)
+    if not flat.all():
+        raise MortarError(
+            f"{np.count_nonzero(~flat)} smooth pieces of the secondary side are curved, but in 3D "
+            "polynomial multipliers need flat ones. Choose another family."
+        )
+    return _in_smallest_rectangle(comm, piece, x[:, :, 0] + 1j * x[:, :, 1], count)
+
+
+def _in_smallest_rectangle(comm: MPI.Comm, piece: I1, z: np.ndarray, count: int) -> F3:
+    """On a piece that is a rectangle, only its own axes make Legendre polynomials orthogonal."""
+
+    def turned(angles: F1) -> tuple[F3, F2, F2]:
+        w = z * np.exp(1j * angles)[piece, None]
+        x = np.stack([w.real, w.imag], axis=2)
+        return x, *_bounds(comm, piece, x, count)
+
+    step = np.pi / 2 / _DIRECTIONS
+    scan = [(k * step, 0) for k in range(_DIRECTIONS)]
+    refinements = [(sign * step / 2**k, 1) for k in range(1, 46) for sign in (1, -1)]
+    least, best = np.full(count, np.inf), np.zeros(count)
+    for offset, refining in scan + refinements:
+        angles = offset + refining * best
+        _, low, high = turned(angles)
+        area = (high - low).prod(axis=1)
+        better = area < least * (1 if refining else 1 - 1e-9)
+        least[better], best[better] = area[better], angles[better]
+    x, low, high = turned(best)
+    return (2 * x - (low + high)[piece, None]) / (high - low)[piece, None]
+
+
+def coordinates(pairing: Pairing, piece: I1, first: I1) -> tuple[F3, int]:
+    """The coordinates at the lattice nodes of each facet, and the lattice's degree."""
+    surface = pairing.surfaces[SECONDARY]
+    if reference.dimension(surface.shape) == 1:
+        return along_curves(pairing, piece, first), 1
+    return across_planes(pairing, piece, len(first)), surface.degree
+
+
+def _sums(comm: MPI.Comm, piece: I1, values: np.ndarray, count: int) -> F1:
+    return comm.allreduce(np.bincount(piece, values, count).astype(np.float64))
+
+
+def _bounds(comm: MPI.Comm, piece: I1, x: F3, count: int) -> tuple[F2, F2]:
+    """For each piece, the least and the greatest of each coordinate."""
+    extremes = np.full((count, 2, x.shape[2]), np.inf)
+    np.minimum.at(extremes, piece, np.stack([x.min(axis=1), -x.max(axis=1)], axis=1))
+    comm.Allreduce(MPI.IN_PLACE, extremes, op=MPI.MIN)
+    return extremes[:, 0], -extremes[:, 1]

@@ -1,0 +1,72 @@
+"""Legendre polynomials on each smooth piece of an interface.
+
+After Hansbo, Lovadina, Perugia and Sangalli, "A Lagrange multiplier method for the finite element
+solution of elliptic domain decomposition problems using non-matching meshes", 2003.
+"""
+
+import dolfinx
+import numpy as np
+from basix import CellType
+from numpy.polynomial.legendre import legvander
+
+from dolfinx_mortar.geometry import reference
+from dolfinx_mortar.geometry.overlap import Points
+from dolfinx_mortar.interface.pairing import SECONDARY, Pairing
+from dolfinx_mortar.interface.trace import unpartitioned_mesh
+from dolfinx_mortar.jit import F3, I2
+from dolfinx_mortar.multipliers import pieces
+from dolfinx_mortar.multipliers.space import MultiplierSpace, with_derivatives
+
+
+class PolynomialMultipliers(MultiplierSpace):
+    """Polynomials of a total degree, in arc length in 2D and in a plane's coordinates in 3D.
+
+    The coordinates move with the body. DOLFINx holds the coefficients at the vertices of a chain
+    of intervals, which has no place in space. Construction is collective.
+    """
+
+    def __init__(self, pairing: Pairing, V: dolfinx.fem.FunctionSpace, family: str, degree: int):
+        comm, self._shape = pairing.comm, pairing.sides[SECONDARY].shape
+        piece, first = pieces.smooth_pieces(pairing)
+        self._nodes, self._map_degree = pieces.coordinates(pairing, piece, first)
+        simplex = CellType.interval if self._shape == CellType.interval else CellType.triangle
+        self._exponents = reference.exponents(simplex, degree)
+        count = len(self._exponents)
+
+        links = np.array_split(np.arange(max(len(first) * count - 1, 1)), comm.size)[comm.rank]
+        x = np.zeros((0 if comm.rank else max(len(first) * count, 2), V.mesh.geometry.dim))
+        x[:, 0] = np.arange(len(x))
+        chain = unpartitioned_mesh(comm, CellType.interval, np.stack([links, links + 1], 1), x)
+        dofs = dolfinx.fem.functionspace(chain, ("Lagrange", 1, V.value_shape or None))
+        super().__init__(dofs, pairing, V, family)
+        self.degree = degree * self._map_degree
+        owned = dofs.tabulate_dof_coordinates()[: dofs.dofmap.index_map.size_local, 0]
+        # There are few coefficients, and any rank may need each, so these indices are global.
+        self.facet_dofs = np.argsort(np.concatenate(comm.allgather(owned)))[
+            piece[:, None] * count + np.arange(count)
+        ]
+
+    def global_dofs(self) -> I2:
+        """The dofs of each facet's piece."""
+        return self.facet_dofs
+
+    def coefficients(self, function: dolfinx.fem.Function) -> F3:
+        """The coefficients on each facet's piece. Collective."""
+        blocks = function.x.array.reshape(-1, self.dofmap.index_map_bs)
+        owned = blocks[: self.dofmap.index_map.size_local]
+        return np.concatenate(self.pairing.comm.allgather(owned))[self.facet_dofs]
+
+    def tabulate(self, points: Points, derivatives: bool, nodal: bool = False) -> F3:
+        """The Legendre basis, by its recurrence."""
+        facets = np.repeat(points.facets[SECONDARY], np.diff(points.offsets))
+        fit = reference.nodes_to_coefficients(self._shape, self._map_degree)
+        maps, (a, b) = (fit @ self._nodes[facets]).T, self._exponents.T
+        powers = reference.exponents(self._shape, self._map_degree)[:, :, None]
+
+        def basis(st: np.ndarray) -> np.ndarray:
+            x = (maps * ((2 * st - 1) ** powers).prod(axis=1)).sum(axis=1)
+            legendre = legvander(x, a.max()).transpose(0, 2, 1)
+            return legendre[0, a] if len(x) == 1 else legendre[0, a] * legendre[1, b]
+
+        count = reference.dimension(self._shape) * derivatives
+        return np.ascontiguousarray(with_derivatives(basis, points.coordinates[SECONDARY].T, count))
