@@ -1,6 +1,7 @@
 """Making and combining PETSc matrices. Every function that takes or makes one is collective."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
 from mpi4py import MPI
@@ -35,10 +36,11 @@ def matrix_from_rows(
     comm: MPI.Comm, rows: Layout, columns: Layout, local: scipy.sparse.csr_array
 ) -> PETSc.Mat:
     """The matrix with these owned rows, whose column indices are global and sorted."""
+    offsets, indices = (a.astype(PETSc.IntType, copy=False) for a in (local.indptr, local.indices))
     return PETSc.Mat().createAIJ(
         ((rows.owned, rows.total), (columns.owned, columns.total)),
         bsize=(rows.block_size, columns.block_size),
-        csr=(local.indptr.astype(PETSc.IntType), local.indices.astype(PETSc.IntType), local.data),
+        csr=(offsets, indices, local.data),
         comm=comm,
     )
 
@@ -96,6 +98,69 @@ def times(matrix: PETSc.Mat, x: NDArray[np.float64], transposed: bool = False) -
     source.destroy()
     target.destroy()
     return result
+
+
+def diagonal_of(matrix: PETSc.Mat) -> NDArray[np.float64]:
+    """The owned part of the diagonal."""
+    with temporaries() as keep:
+        return keep(matrix.getDiagonal()).array_r.copy()
+
+
+def vector_of(comm: MPI.Comm, layout: Layout, values: NDArray[Any]) -> PETSc.Vec:
+    """A new vector with these owned entries."""
+    vector = PETSc.Vec().createMPI((layout.owned, layout.total), comm=comm)
+    vector.array[:] = values
+    return vector
+
+
+def scaled_with_diagonal(
+    comm: MPI.Comm,
+    layout: Layout,
+    local: scipy.sparse.csr_array,
+    factors: tuple[NDArray[Any], NDArray[Any]],
+    diagonal: NDArray[Any],
+) -> PETSc.Mat:
+    """The matrix of these owned rows, with rows and columns scaled and then a diagonal added."""
+    missing = local.diagonal(layout.start) == 0
+    if missing.any():
+        # Entries that hold the place of the diagonal.
+        local = local + scipy.sparse.diags_array(
+            1.0 * missing, offsets=layout.start, shape=local.shape
+        )
+    matrix = matrix_from_rows(comm, layout, layout, local)
+    scale(matrix, *factors)
+    with temporaries() as keep:
+        values = diagonal + ~missing * diagonal_of(matrix)
+        matrix.setDiagonal(keep(vector_of(comm, layout, values)))
+    return matrix
+
+
+class _Shell:
+    def __init__(self, apply: Callable[[NDArray[Any]], NDArray[Any]]):
+        self._apply = apply
+
+    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        y.array_w[:] = self._apply(x.array_r)
+
+
+def shell(
+    comm: MPI.Comm, layout: Layout, apply: Callable[[NDArray[Any]], NDArray[Any]]
+) -> PETSc.Mat:
+    """A square matrix that only multiplies, by a function of the owned entries."""
+    sizes = ((layout.owned, layout.total),) * 2
+    return PETSc.Mat().createPython(sizes, _Shell(apply), comm=comm).setUp()
+
+
+@contextmanager
+def temporaries() -> Iterator[Callable[[Any], Any]]:
+    """Gives a function that passes a PETSc object through, to be destroyed after the block."""
+    with ExitStack() as stack:
+
+        def keep(thing: Any) -> Any:
+            stack.callback(thing.destroy)
+            return thing
+
+        yield keep
 
 
 def sum_by_block(parts: Iterable[tuple[tuple[int, ...], PETSc.Mat]], *, keep: bool) -> Blocks:

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY
 from dolfinx_mortar.interface.side import scattered
-from dolfinx_mortar.jit import F1, I2
+from dolfinx_mortar.jit import F1, I1, I2
 from dolfinx_mortar.multipliers.nodal import NodalMultipliers
 from dolfinx_mortar.multipliers.space import MultiplierSpace
 from dolfinx_mortar.parallel import Ghosts, on_any_rank
@@ -79,6 +79,16 @@ class Reducer:
             block: Ghosts(spaces[block].mesh.comm, spaces[block].dofmap.index_map)
             for block in sorted({block for block, _ in self._partners.values()})
         }
+
+    def partners(self, block: int) -> tuple[int, I1] | None:
+        """The block that a multiplier's constrains, and its global dof at each owned multiplier."""
+        if block not in self._partners:
+            return None
+        other, dofs = self._partners[block]
+        owned = dofs[: self._spaces[block].dofmap.index_map.size_local, 0].astype(np.int32)
+        dofmap = self._spaces[other].dofmap
+        nodes = dofmap.index_map.local_to_global(owned)[:, None]
+        return other, (nodes * dofmap.index_map_bs + np.arange(dofmap.index_map_bs)).ravel()
 
     def reduce(self, fixed: Sequence[Mask], definite: Collection[int]) -> dict[int, Reduction]:
         """The reduction of each multiplier's block.

@@ -20,6 +20,8 @@ from dolfinx_mortar.parallel import on_any_rank, on_any_rank_each
 
 #: A constraint is idle if less than this share of its row falls on free dofs.
 _IDLE = 1e-9
+#: A block is diagonal if less than this share of it lies elsewhere.
+_DIAGONAL = 1e-7
 
 
 def dirichlet_data(
@@ -69,6 +71,7 @@ class Constraints:
         self._comm, self._layouts = comm, layouts
         self.free = [~mask[: layout.owned] for mask, layout in zip(fixed, layouts, strict=True)]
         self._extensions: dict[int, PETSc.Mat] = {}
+        self._blocks: list[PETSc.Mat] = []
         reductions = reducer.reduce(fixed, definite)
         self._multipliers = sorted(reductions)
         for i, reduction in reductions.items():
@@ -77,22 +80,45 @@ class Constraints:
                 self._extensions[i] = _extension(comm, layouts[i], reduction)
         self._masked = on_any_rank_each(comm, [not free.all() for free in self.free])
 
-    def matrix(self, parts: Matrices) -> Blocks:
-        """The blocks of the constrained matrix, all new, from the parts of K."""
-        blocks = matrices.sum_by_block(parts, keep=True)
+    def reduce(self, parts: Matrices) -> Matrices:
+        """The parts of K, with those of multipliers replaced by constrained blocks.
+
+        The others are large and are not copied, so whoever uses them must mask them by `free`.
+        """
+        coupling = [part for part in parts if not set(part[0]).isdisjoint(self._multipliers)]
+        blocks = matrices.sum_by_block(coupling, keep=True)
         for i, j in sorted(blocks):
+            if i == j and i in self._extensions and self._is_diagonal(i, blocks[i, i]):
+                # Lumping keeps a merged block diagonal, and the constraint right for constants.
+                sums = matrices.times(self._extensions[i], matrices.diagonal_of(blocks[i, i]), True)
+                _replace(
+                    blocks, (i, i), matrices.diagonal_matrix(self._comm, self._layouts[i], sums)
+                )
+                continue
             if i in self._extensions:
                 _replace(blocks, (i, j), self._extensions[i].transposeMatMult(blocks[i, j]))
             if j in self._extensions:
                 _replace(blocks, (i, j), blocks[i, j].matMult(self._extensions[j]))
+        rows: dict[int, Blocks] = {i: {} for i in range(len(self._layouts))}
+        for key in sorted(blocks):
+            rows[key[0]][key] = blocks[key]
         for i in self._multipliers:
-            self._switch_off_idle(i, blocks)
+            self._switch_off_idle(i, rows[i])
         for (i, j), block in sorted(blocks.items()):
             if self._masked[i] or self._masked[j]:
                 matrices.scale(block, self.free[i], self.free[j])
         for i in self._multipliers:
             if (i, i) not in blocks:
-                self._warn_if_redundant(i, [m for (k, _), m in sorted(blocks.items()) if k == i])
+                self._warn_if_redundant(i, list(rows[i].values()))
+        self._blocks += blocks.values()
+        return [*(part for part in parts if part[0] not in blocks), *sorted(blocks.items())]
+
+    def blocks(self, reduced: Matrices) -> Blocks:
+        """The blocks of the constrained matrix, all new, from the result of `reduce`."""
+        blocks = matrices.sum_by_block(reduced, keep=True)
+        for (i, j), block in sorted(blocks.items()):
+            if self._masked[i] or self._masked[j]:
+                matrices.scale(block, self.free[i], self.free[j])
         ones = [
             ((i, i), matrices.diagonal_matrix(self._comm, layout, ~self.free[i]))
             for i, layout in enumerate(self._layouts)
@@ -100,20 +126,25 @@ class Constraints:
         ]
         return matrices.sum_by_block([*blocks.items(), *ones], keep=False)
 
-    def _switch_off_idle(self, i: int, blocks: Blocks) -> None:
+    def _is_diagonal(self, i: int, block: PETSc.Mat) -> bool:
+        sizes = abs(matrices.owned_rows(block))
+        rest = sizes.sum(axis=1) - sizes.diagonal(self._layouts[i].start)
+        whole, off = self._comm.allreduce(np.array([sizes.sum(), rest.sum()]))
+        return bool(off <= _DIAGONAL * whole)
+
+    def _switch_off_idle(self, i: int, row: Blocks) -> None:
         """Where Dirichlet conditions fix both sides, a multiplier has nothing left to constrain."""
         busy = np.zeros_like(self.free[i])
-        for (k, j), block in sorted(blocks.items()):
-            if k == i:
-                sizes = abs(matrices.owned_rows(block))
-                whole = free = sizes.sum(axis=1)
-                if self._masked[j] and j != i:
-                    matrix = matrices.matrix_from_rows(
-                        self._comm, self._layouts[i], self._layouts[j], sizes
-                    )
-                    free = matrices.times(matrix, self.free[j].astype(np.float64))
-                    matrix.destroy()
-                busy |= free > _IDLE * whole
+        for (_, j), block in row.items():
+            sizes = abs(matrices.owned_rows(block))
+            whole = free = sizes.sum(axis=1)
+            if self._masked[j] and j != i:
+                matrix = matrices.matrix_from_rows(
+                    self._comm, self._layouts[i], self._layouts[j], sizes
+                )
+                free = matrices.times(matrix, self.free[j].astype(np.float64))
+                matrix.destroy()
+            busy |= free > _IDLE * whole
         self.free[i] = self.free[i] & busy
         self._masked[i] = on_any_rank(self._comm, not self.free[i].all())
 
@@ -148,8 +179,8 @@ class Constraints:
 
     def destroy(self) -> None:
         """Free the matrices."""
-        for extension in self._extensions.values():
-            extension.destroy()
+        for matrix in (*self._extensions.values(), *self._blocks):
+            matrix.destroy()
 
 
 def _replace(blocks: Blocks, block: tuple[int, int], matrix: PETSc.Mat) -> None:

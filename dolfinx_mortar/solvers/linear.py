@@ -8,15 +8,16 @@ from dolfinx.fem import Function
 from petsc4py import PETSc
 
 from dolfinx_mortar.forms.blocks import Forms
-from dolfinx_mortar.solvers.krylov import BlockSolver
-from dolfinx_mortar.solvers.system import BlockSystem, Problem
+from dolfinx_mortar.solvers.problem import Problem
+from dolfinx_mortar.solvers.solver import BlockSolver
+from dolfinx_mortar.solvers.system import BlockSystem
 
 
 class LinearProblem(Problem):
     """Find u with a(u, v) = L(v) for all v. Construction and `solve` are collective.
 
     The forms are compiled once. Each solve assembles only the parts of the matrix whose constants,
-    functions, segments or cell shapes have changed, and keeps the preconditioner if none has.
+    functions, segments or cell shapes have changed, and keeps multigrid while it still serves.
 
     Args:
         a: The bilinear form, on one space or on a `ufl.MixedFunctionSpace`, or its blocks.
@@ -30,7 +31,7 @@ class LinearProblem(Problem):
         form_compiler_options: Options for FFCx.
         jit_options: Options for the compilation of FFCx's code.
         entity_maps: For ordinary integrals with functions on submeshes, as in DOLFINx.
-        strategy: "direct", "ilu", "fieldsplit", or "auto" to choose by size.
+        strategy: "direct", "ilu", "fieldsplit", "condensed", or "auto" to choose and fall back.
     """
 
     def __init__(
@@ -53,12 +54,11 @@ class LinearProblem(Problem):
         options = form_compiler_options, jit_options, entity_maps
         self._system = BlockSystem({"a": a, "L": L, "P": P}, u, kind, options)
         self._solver = BlockSolver(self._system, strategy, petsc_options_prefix, petsc_options)
-        self._prepared = False
 
     @property
     def solver(self) -> PETSc.KSP:
-        """The Krylov solver. Its operators are scaled copies of `A`."""
-        return self._solver.ksp
+        """The Krylov solver. It works on the scaled, and perhaps condensed, system."""
+        return self._solver.method.ksp
 
     def solve(self) -> Function | list[Function]:
         """Assemble and solve.
@@ -70,9 +70,6 @@ class LinearProblem(Problem):
             ConvergenceError: If no solution was found. The functions then keep their values.
         """
         system = self._system
-        if system.assemble_matrix(self.bcs) or not self._prepared:
-            self._prepared = False
-            self._solver.set_matrix()
-            self._prepared = True
+        system.assemble_matrix(self.bcs)
         system.store(self._solver.solve(system.assemble_vector(lift=True), system.unknowns()))
         return self.u

@@ -10,10 +10,14 @@ from dolfinx.fem import Function
 from petsc4py import PETSc
 from ufl.algorithms import extract_coefficients
 
+from dolfinx_mortar import matrices
 from dolfinx_mortar.errors import ConvergenceError, MortarError
 from dolfinx_mortar.forms.blocks import Forms
-from dolfinx_mortar.solvers.krylov import CAUSES, BlockSolver, reason_name
-from dolfinx_mortar.solvers.system import BlockSystem, Problem
+from dolfinx_mortar.jit import F1
+from dolfinx_mortar.solvers.problem import Problem
+from dolfinx_mortar.solvers.solver import CAUSES, BlockSolver, reason_name
+from dolfinx_mortar.solvers.strategies import NEWTON, Options
+from dolfinx_mortar.solvers.system import BlockSystem
 
 #: The scaled matrix has a unit diagonal, so a residual of this share of the unknowns is round-off.
 _ROUND_OFF = 2e-15
@@ -55,10 +59,17 @@ class NonlinearProblem(Problem):
         options = form_compiler_options, jit_options, entity_maps
         forms = {"J": _jacobian(F, u) if J is None else J, "F": F, "P": P}
         self._system = BlockSystem(forms, u, kind, options)
+        self._solver = BlockSolver(self._system, strategy, petsc_options_prefix, petsc_options)
+        self._options = Options(petsc_options_prefix, petsc_options, NEWTON)
         self._snes = PETSc.SNES().create(self._system.comm)
-        self._solver = BlockSolver(
-            self._system, strategy, petsc_options_prefix, petsc_options, self._snes
-        )
+        self._snes.setOptionsPrefix(petsc_options_prefix)
+        with self._options.in_database():
+            self._snes.setFromOptions()
+        self._newton = _Newton(self._system, self._solver)
+        ksp = PETSc.KSP().createPython(self._newton, comm=self._system.comm)
+        ksp.getPC().setType(PETSc.PC.Type.NONE)
+        self._snes.setKSP(ksp)
+        ksp.destroy()
 
     @property
     def solver(self) -> PETSc.SNES:
@@ -81,44 +92,27 @@ class NonlinearProblem(Problem):
         return self.u
 
     def _iterate(self) -> None:
-        # The callbacks must not hold this object, or only the garbage collector could free it.
-        system, solver, snes, bcs = self._system, self._solver, self._snes, self.bcs
-        numbering = system.numbering
-        system.assemble_matrix(bcs)
-        system.store(system.unknowns())
-        system.assemble_matrix(bcs)
-        solver.set_matrix()
-
-        def store(x: PETSc.Vec) -> None:
-            system.store(numbering.split(x.array_r * solver.columns))
-
-        def residual(_: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
-            store(x)
-            f.array[:] = numbering.join(system.assemble_vector(lift=False)) * solver.rows
-
-        def jacobian(snes: PETSc.SNES, x: PETSc.Vec, *_: PETSc.Mat) -> None:
-            store(x)
-            if snes.getIterationNumber() > 0 and system.assemble_matrix(bcs):
-                solver.update_matrix()
-
-        x, f = solver.operators[0].createVecs()
-        x.array[:] = numbering.join(system.unknowns()) / solver.columns
-        snes.setFunction(residual, f)
-        snes.setJacobian(jacobian, *solver.operators)
+        snes, newton = self._snes, self._newton
+        comm, layout = self._system.comm, self._system.numbering.layout
         rtol, atol, *_ = snes.getTolerances()
-        try:
+        with matrices.temporaries() as keep:
+            x = keep(matrices.vector_of(comm, layout, newton.start(self.bcs)))
+            f = keep(x.duplicate())
+            snes.setFunction(newton.residual, f)
+            snes.setJacobian(newton.jacobian, keep(matrices.shell(comm, layout, newton.product)))
+            newton.residual(snes, x, f)
+            start = f.norm()
             # A first guess may be so good that no relative tolerance can be met.
             snes.setTolerances(atol=max(atol, _ROUND_OFF * x.norm()))
-            residual(snes, x, f)
-            start = f.norm()
-            with solver.configured():
-                snes.solve(None, x)
-            residual(snes, x, f)
+            try:
+                with self._options.in_database():
+                    snes.solve(None, x)
+            finally:
+                snes.setTolerances(atol=atol)
+            if newton.failure:
+                raise type(newton.failure)(f"In a step of Newton's method: {newton.failure}")
+            newton.residual(snes, x, f)
             self._check(f.norm(), start, max(rtol * start, atol, _STALLED * _ROUND_OFF * x.norm()))
-        finally:
-            snes.setTolerances(atol=atol)
-            x.destroy()
-            f.destroy()
 
     def _check(self, residual: float, start: float, allowed: float) -> None:
         reason = self._snes.getConvergedReason()
@@ -134,6 +128,51 @@ class NonlinearProblem(Problem):
                 f"{self._snes.getIterationNumber()} steps the relative residual is "
                 f"{residual / start:.1e}. Try a better first guess or a smaller time step. {CAUSES}"
             )
+
+
+class _Newton:
+    """The callbacks of the SNES, and its KSP. They keep the scaling of the first Jacobian."""
+
+    def __init__(self, system: BlockSystem, solver: BlockSolver):
+        self._system, self._solver, self._numbering = system, solver, system.numbering
+
+    def start(self, bcs: Sequence[dolfinx.fem.DirichletBC]) -> F1:
+        """Apply the conditions to the first guess, and return its scaled unknowns."""
+        system, self._bcs = self._system, bcs
+        self.failure: MortarError | None = None
+        system.assemble_matrix(bcs)
+        system.store(system.unknowns())
+        system.assemble_matrix(bcs)
+        self._rows, self._columns = self._solver.scaled.rows, self._solver.scaled.columns
+        return self._numbering.join(system.unknowns()) / self._columns
+
+    def _store(self, x: PETSc.Vec) -> None:
+        self._system.store(self._numbering.split(x.array_r * self._columns))
+
+    def residual(self, _: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
+        self._store(x)
+        f.array_w[:] = self._numbering.join(self._system.assemble_vector(lift=False)) * self._rows
+
+    def jacobian(self, snes: PETSc.SNES, x: PETSc.Vec, *_: PETSc.Mat) -> None:
+        if snes.getIterationNumber() > 0:
+            self._store(x)
+            self._system.assemble_matrix(self._bcs)
+
+    def product(self, x: F1) -> F1:
+        scaled = self._solver.scaled
+        return scaled.apply(x * self._columns / scaled.columns) * self._rows / scaled.rows
+
+    def solve(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        blocks = self._numbering.split(b.array_r / self._rows)
+        try:
+            step = self._solver.solve(blocks, [0 * block for block in blocks])
+        except MortarError as error:
+            self.failure = error.with_traceback(None)
+            ksp.setConvergedReason(PETSc.KSP.ConvergedReason.DIVERGED_BREAKDOWN)
+            return
+        x.array_w[:] = self._numbering.join(step) / self._columns
+        ksp.setIterationNumber(self._solver.method.ksp.getIterationNumber())
+        ksp.setConvergedReason(self._solver.method.ksp.getConvergedReason())
 
 
 def _jacobian(F: Forms, u: Function | Sequence[Function]) -> Forms:

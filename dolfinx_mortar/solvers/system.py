@@ -13,13 +13,13 @@ from petsc4py import PETSc
 from dolfinx_mortar import matrices
 from dolfinx_mortar.errors import MortarError, shared_errors, unknown_name
 from dolfinx_mortar.forms.blocks import Forms
-from dolfinx_mortar.forms.compiled import CompiledForm, MatrixCache
-from dolfinx_mortar.jit import F1
+from dolfinx_mortar.forms.compiled import CompiledForm, Matrices, MatrixCache
+from dolfinx_mortar.jit import F1, I1
 from dolfinx_mortar.multipliers.reduction import Mask, Reducer
 from dolfinx_mortar.multipliers.space import MultiplierSpace
 from dolfinx_mortar.parallel import on_any_rank
 from dolfinx_mortar.solvers.constraints import Constraints, dirichlet_data
-from dolfinx_mortar.solvers.scaling import Numbering
+from dolfinx_mortar.solvers.numbering import Numbering
 
 
 class BlockSystem:
@@ -32,8 +32,10 @@ class BlockSystem:
         options: Those of the form compiler and the JIT, and the entity maps.
 
     Attributes:
-        A: The nested matrix with the conditions applied, as of the last `assemble_matrix`.
-        P: The same for the preconditioner's form, if there is one.
+        numbering: All dofs, the primal ones first; `primal` and `multipliers` number each kind.
+        parts: The result of `Constraints.reduce` for the matrix, and for the preconditioner's
+            form if there is one.
+        version: Counts the changes of the matrices.
         values: Each block's owned Dirichlet values, with zero elsewhere.
     """
 
@@ -63,9 +65,15 @@ class BlockSystem:
         is_multiplier = [isinstance(V, MultiplierSpace) for V in self.spaces]
         # Multipliers alone, as in a projection, are no saddle point.
         is_multiplier = [flag and not all(is_multiplier) for flag in is_multiplier]
-        self.numbering = Numbering(self.comm, self.layouts, is_multiplier)
+        kinds = [
+            [i for i, flag in enumerate(is_multiplier) if flag == kind] for kind in (False, True)
+        ]
+        self.primal, self.multipliers, self.numbering = (
+            Numbering(self.comm, self.layouts, blocks) for blocks in (*kinds, kinds[0] + kinds[1])
+        )
         self._caches = [MatrixCache(form) for form in (bilinear, *others)]
-        self.A, self.P = PETSc.Mat(), PETSc.Mat() if others else None
+        self.parts: list[Matrices] = []
+        self.version, self._A = 0, PETSc.Mat()
         self.b, self.x = (
             PETSc.Vec().createNest(
                 list(map(dolfinx.fem.petsc.create_vector, self.spaces)), comm=self.comm
@@ -78,8 +86,8 @@ class BlockSystem:
         """The functions as users get them."""
         return list(self.functions) if self._nested else self.functions[0]
 
-    def assemble_matrix(self, bcs: Sequence[dolfinx.fem.DirichletBC]) -> bool:
-        """Bring the matrices and the conditions up to date; return whether a matrix has changed."""
+    def assemble_matrix(self, bcs: Sequence[dolfinx.fem.DirichletBC]) -> None:
+        """Bring the matrices and the conditions up to date."""
         with shared_errors(self.comm):
             fixed, values = dirichlet_data(self.spaces, bcs)
         self.values = [g[: layout.owned] for g, layout in zip(values, self.layouts, strict=True)]
@@ -87,19 +95,33 @@ class BlockSystem:
         # Should anything below fail, the next call starts afresh.
         self._fixed = None
         refreshed = [cache.refresh() for cache in self._caches]
-        changed = on_any_rank(self.comm, not same) or any(refreshed)
-        if changed:
+        if on_any_rank(self.comm, not same) or any(refreshed):
             with Timer("mortar: constrain"):
                 definite = {i for (i, j), _ in self._caches[0].matrices() if i == j}
                 constraints = Constraints(self.comm, self.layouts, fixed, self._reducer, definite)
-                if self.A:
+                if self.version:
                     self.constraints.destroy()
-                self.constraints = constraints
-                for handle, cache in zip((self.A, self.P), self._caches, strict=False):
-                    blocks = constraints.matrix(cache.matrices())
-                    matrices.nest(self.comm, blocks, self.layouts, self.layouts, handle)
+                self.constraints, self.version = constraints, self.version + 1
+                self.parts = [constraints.reduce(cache.matrices()) for cache in self._caches]
+                if self._A:
+                    self._nest()
         self._fixed = fixed
-        return changed
+
+    def _nest(self) -> PETSc.Mat:
+        blocks = self.constraints.blocks(self.parts[0])
+        return matrices.nest(self.comm, blocks, self.layouts, self.layouts, self._A)
+
+    def nested_matrix(self) -> PETSc.Mat:
+        """The matrix with the conditions applied."""
+        return self._A or self._nest()
+
+    def partner_dofs(self) -> list[I1]:
+        """By block, the dof in `primal` that each owned multiplier constrains, or -1."""
+        found = [self._reducer.partners(i) for i in range(len(self.spaces))]
+        return [
+            self.primal.renumbered(*partners) if partners else np.full(layout.owned, -1)
+            for partners, layout in zip(found, self.layouts, strict=True)
+        ]
 
     def assemble_vector(self, *, lift: bool) -> list[F1]:
         """The owned entries of the constrained linear form, less the Dirichlet values' share."""
@@ -129,58 +151,10 @@ class BlockSystem:
 
     def destroy(self) -> None:
         """Free the PETSc objects."""
-        if self.A:
+        if self.version:
             self.constraints.destroy()
-        for owned in (*self._caches, self.A, self.P, self.b, self.x):
-            if owned is not None:
-                owned.destroy()
-
-
-class Problem:
-    """The attributes that both kinds of problem show.
-
-    Attributes:
-        bcs: The Dirichlet conditions, which may be changed between solves.
-    """
-
-    bcs: list[dolfinx.fem.DirichletBC]
-    _system: BlockSystem
-    _solver: Any
-
-    def __del__(self) -> None:
-        for name in ("_solver", "_system"):
-            if name in vars(self):
-                getattr(self, name).destroy()
-
-    @property
-    def A(self) -> PETSc.Mat:
-        """The nested matrix of the last solve, with the conditions applied.
-
-        Before the first solve it is assembled here, which is collective.
-        """
-        if not self._system.A:
-            self._system.assemble_matrix(self.bcs)
-        return self._system.A
-
-    @property
-    def b(self) -> PETSc.Vec:
-        """The nested right-hand side of the last solve, or its last residual if nonlinear."""
-        return self._system.b
-
-    @property
-    def x(self) -> PETSc.Vec:
-        """The nested solution. A merged multiplier is zero here, but not in `u`."""
-        return self._system.x
-
-    @property
-    def u(self) -> Function | list[Function]:
-        """The solution, as `solve` returns it."""
-        return self._system.solution
-
-    @property
-    def strategy(self) -> str:
-        """The strategy in use; never "auto"."""
-        return self._solver.strategy.name
+        for owned in (*self._caches, self._A, self.b, self.x):
+            owned.destroy()
 
 
 def _unknowns(forms: dict[str, CompiledForm]) -> list[FunctionSpace]:

@@ -191,7 +191,7 @@ def test_convection_acts_on_the_part_of_a_contact_face_that_is_uncovered(cells, 
         assert model.energy.supplied - before == pytest.approx(-0.3 * 2 * 5 * area, rel=1e-6)
 
 
-@pytest.mark.parametrize("strategy", ["direct", "ilu", "fieldsplit"])
+@pytest.mark.parametrize("strategy", ["direct", "ilu", "fieldsplit", "condensed"])
 def test_the_balance_closes_with_every_kind_of_term(strategy):
     sides = h.stack(SPACE[::-1])
     h.distort(sides[0][0])

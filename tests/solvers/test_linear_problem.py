@@ -10,7 +10,7 @@ import ufl
 import dolfinx_mortar as dm
 import helpers as h
 
-STRATEGIES = ["direct", "ilu", "fieldsplit"]
+STRATEGIES = ["direct", "ilu", "fieldsplit", "condensed"]
 
 
 def column(cells=("tetrahedron", "hexahedron"), divisions=(5, 4), family="dual", k=1.0):

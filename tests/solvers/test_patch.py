@@ -120,7 +120,7 @@ def test_meshes_may_have_ghost_cells(cells):
     assert_exact(problem)
 
 
-@pytest.mark.parametrize("strategy", ["direct", "ilu", "fieldsplit"])
+@pytest.mark.parametrize("strategy", ["direct", "ilu", "fieldsplit", "condensed"])
 @pytest.mark.parametrize(("scale", "shift"), [(1e-6, 0), (1e3, 0), (1, 1e5)])
 def test_the_answer_is_the_same_in_any_unit_and_far_from_the_origin(scale, shift, strategy):
     def exact(x):

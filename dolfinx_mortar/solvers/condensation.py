@@ -1,0 +1,220 @@
+"""Elimination of dual multipliers from the scaled system [[A, G], [B, C]].
+
+It needs B = beta G^T and C = -c with diagonal beta and c, and a secondary dof for each multiplier
+such that D, the columns of G^T at those dofs, has a sparse inverse.
+
+A *soft* multiplier, whose compliance c / beta is large, is eliminated by its own row. That adds
+G (beta / c) G^T to A. For a *hard* one, as in perfect contact, the weighted jump j = D^-1 G^T u
+replaces its secondary dof: u = (I + N) z. The compliance then adds D^T (beta / c) D at those
+dofs alone, or fixes them at zero. This is section 3.2 of Falletta and Lamichhane. What remains has
+the size and block structure of A, and is symmetric and positive definite if A is.
+"""
+
+import numpy as np
+import scipy.sparse
+from petsc4py import PETSc
+
+from dolfinx_mortar import matrices
+from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.jit import F1
+from dolfinx_mortar.matrices import times
+from dolfinx_mortar.solvers.numbering import joined_rows
+from dolfinx_mortar.solvers.scaled import ScaledSystem
+
+#: A multiplier is hard below this compliance, and perfect below the next.
+_HARD, _PERFECT = 0.3, 1e-15
+#: The structure above must hold to this share. Iterative refinement removes what is left.
+_MISFIT = 1e-4
+#: Entries of D below this share of the diagonal are errors of quadrature.
+_DROPPED = 1e-9
+#: The most terms of the series for the inverse of D, which ends if D is triangular.
+_TERMS = 4
+
+
+class NotCondensableError(MortarError):
+    """The system lacks the structure that condensation needs."""
+
+
+def _refusal(reason: str) -> NotCondensableError:
+    return NotCondensableError(
+        f"The multipliers cannot be condensed: {reason}. Use strategy='fieldsplit'."
+    )
+
+
+class Condensation:
+    """The condensed system. Construction and all methods are collective.
+
+    Attributes:
+        free: For each owned primal dof, whether it is an unknown of the condensed system.
+        is_jump: Whether it stands for a jump.
+    """
+
+    def __init__(self, scaled: ScaledSystem):
+        self._scaled, self._comm = scaled, scaled.comm
+        self._primal = scaled.system.primal.layout._replace(block_size=1)
+        self._dual = scaled.system.multipliers.layout._replace(block_size=1)
+        self.free = scaled.free[: scaled.count]
+        self.is_jump = np.zeros_like(self.free)
+        self._owned: list[PETSc.Mat] = []
+        if scaled.B is not None:
+            try:
+                self._eliminate()
+            except NotCondensableError:
+                self.destroy()
+                raise
+
+    def _own(self, matrix: PETSc.Mat) -> PETSc.Mat:
+        self._owned.append(matrix)
+        return matrix
+
+    def _rows_of_Gt(self, factors: np.ndarray) -> PETSc.Mat:
+        """A copy of G^T with its rows multiplied, and without those that this empties."""
+        local = scipy.sparse.diags_array(factors.astype(np.float64)) @ matrices.owned_rows(
+            self._scaled.Gt
+        )
+        local.sort_indices()
+        return self._own(matrices.matrix_from_rows(self._comm, self._dual, self._primal, local))
+
+    def _require(self, found: F1, expected: F1, size: F1, reason: str) -> None:
+        misfit = np.abs(found - expected) > _MISFIT * np.abs(size)
+        if self._comm.allreduce(np.count_nonzero(~np.isfinite(found) | misfit)):
+            raise _refusal(reason)
+
+    def _eliminate(self) -> None:
+        scaled, Gt = self._scaled, self._scaled.Gt
+        u, lam = np.split(scaled.probe(0), [scaled.count])
+        self._beta = (matrices.owned_rows(scaled.B) * matrices.owned_rows(Gt)).sum(axis=1)
+        diagonal = matrices.diagonal_of(scaled.C)
+        self._c = -diagonal - scaled.unit_diagonal()[scaled.count :]
+        reason = "B is no multiple of G^T, as with a conductance that varies in space"
+        self._require(times(scaled.B, u), self._beta * times(Gt, u), lam, reason)
+        reason = "their own block is not diagonal, as with stabilisation"
+        self._require(times(scaled.C, lam), diagonal * lam, lam, reason)
+
+        self._hard = hard = np.abs(self._c) < _HARD * self._beta
+        stiffness = self._beta / np.where(np.abs(self._c) > _PERFECT, self._c, np.inf)
+        self._soft_term = self._own(Gt.transposeMatMult(self._rows_of_Gt(stiffness * ~hard)))
+        self._select = R = self._own(self._selection(hard))
+        self.is_jump = times(R, hard.astype(np.float64), transposed=True) > 0
+        self.free = self.free & (times(R, hard * (stiffness == 0.0), transposed=True) == 0)
+        G_hard = self._rows_of_Gt(hard)
+        D = self._own(G_hard.matMult(self._own(R.transpose(PETSc.Mat()))))
+        self._inverse = self._invert(D, hard)
+        self._require(
+            times(D, times(self._inverse, lam)),
+            hard * lam,
+            lam,
+            "they are not dual to the secondary dofs",
+        )
+        matrices.scale(G_hard, None, -1.0 * ~self.is_jump)
+        self._N = self._own(R.transposeMatMult(self._own(self._inverse.matMult(G_hard))))
+        at_jumps = self._own(D.matMult(R))
+        weighted = self._own(at_jumps.copy())
+        matrices.scale(weighted, stiffness, None)
+        self._hard_term = self._own(at_jumps.transposeMatMult(weighted))
+
+    def _selection(self, hard: np.ndarray) -> PETSc.Mat:
+        """The matrix that picks the secondary dof of each hard multiplier."""
+        system = self._scaled.system
+        partners = system.multipliers.join(system.partner_dofs())
+        if self._comm.allreduce(np.count_nonzero(partners[hard] < 0)):
+            raise _refusal("the space that they constrain is no unknown of the problem")
+        rows = np.flatnonzero(hard)
+        shape = self._dual.owned, self._primal.total
+        local = scipy.sparse.csr_array((np.ones(len(rows)), (rows, partners[rows])), shape=shape)
+        return matrices.matrix_from_rows(self._comm, self._dual, self._primal, local)
+
+    def _invert(self, D: PETSc.Mat, hard: np.ndarray) -> PETSc.Mat:
+        """The sum of (-O)^k over the diagonal, where O is the rest of D over the diagonal."""
+        diagonal = matrices.diagonal_of(D)
+        reciprocal = hard / np.where(diagonal != 0, diagonal, np.inf)
+        rest = (scipy.sparse.diags_array(-reciprocal) @ matrices.owned_rows(D)).tocoo()
+        rows = rest.row + self._dual.start
+        kept = (rows != rest.col) & (np.abs(rest.data) > _DROPPED)
+        entries = rows[kept], rest.col[kept], rest.data[kept]
+        step = self._own(matrices.matrix_from_entries(self._comm, self._dual, self._dual, *entries))
+        inverse, term = (
+            self._own(matrices.diagonal_matrix(self._comm, self._dual, reciprocal))
+            for _ in range(2)
+        )
+        for _ in range(_TERMS if self._comm.allreduce(np.count_nonzero(kept)) else 0):
+            term = self._own(step.matMult(term))
+            if term.norm(PETSc.NormType.INFINITY) < _DROPPED:
+                break
+            inverse.axpy(1, term, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+        return inverse
+
+    def on_interface(self) -> np.ndarray:
+        """The owned dofs that the secondary dofs of hard multipliers depend on."""
+        if self._scaled.B is None:
+            return self.is_jump
+        return times(self._N, self._scaled.probe(0)[: self._scaled.count], transposed=True) != 0
+
+    def _extend(self, z: F1) -> F1:
+        return z + times(self._N, z)
+
+    def _restrict(self, f: F1) -> F1:
+        return f + times(self._N, f, transposed=True)
+
+    def apply(self, z: F1) -> F1:
+        """The condensed matrix times a vector."""
+        own = z * self.free
+        if self._scaled.B is None:
+            return np.where(self.free, self._scaled.apply_bulk(own), z)
+        u = self._extend(own)
+        forces = self._restrict(self._scaled.apply_bulk(u) + times(self._soft_term, u))
+        return np.where(self.free, forces + times(self._hard_term, own), z)
+
+    def matrix(self) -> PETSc.Mat:
+        """The condensed matrix, for multigrid. Only the rows near the interface are multiplied."""
+        scaled, system = self._scaled, self._scaled.system
+        rows, columns = (factors[: scaled.count] for factors in (scaled.rows, scaled.columns))
+        bulk = joined_rows(system.primal, system.primal, system.parts[-1])
+        if scaled.B is not None:
+            near = scipy.sparse.diags_array(1.0 * self.is_jump) @ bulk
+            near.sort_indices()
+            with matrices.temporaries() as keep:
+                A = keep(matrices.matrix_from_rows(self._comm, self._primal, self._primal, near))
+                matrices.scale(A, rows, columns)
+                A.axpy(1, self._soft_term, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+                X = keep(self._N.transposeMatMult(A))
+                terms = [X, keep(X.transpose(PETSc.Mat())), keep(X.matMult(self._N))]
+                terms += [keep(term.copy()) for term in (self._soft_term, self._hard_term)]
+                for term in terms:
+                    matrices.scale(term, 1 / rows, 1 / columns)
+                small = [matrices.owned_rows(term) for term in terms]
+            bulk = bulk + sum(small[1:], small[0])
+        factors = rows * self.free, columns * self.free
+        return matrices.scaled_with_diagonal(
+            self._comm, system.primal.layout, bulk, factors, ~self.free
+        )
+
+    def right_hand_side(self, b: F1) -> tuple[F1, F1]:
+        """That of the condensed system, and a u that meets the hard constraints."""
+        scaled = self._scaled
+        f, g = np.split(b, [scaled.count])
+        if scaled.B is None:
+            return f, np.zeros_like(f)
+        jumps = times(self._inverse, g / np.where(self._hard, self._beta, np.inf))
+        u = times(self._select, jumps, transposed=True)
+        return self.free * self._restrict(self._forces(f, g, u)[0]), u
+
+    def _forces(self, f: F1, g: F1, u: F1) -> tuple[F1, F1]:
+        """f - A u less the forces of the soft multipliers, and those multipliers."""
+        Gt = self._scaled.Gt
+        soft = (self._beta * times(Gt, u) - g) / np.where(self._hard, np.inf, self._c)
+        return f - self._scaled.apply_bulk(u) - times(Gt, soft, transposed=True), soft
+
+    def solution(self, b: F1, start: F1, z: F1) -> F1:
+        """The primal dofs and the multipliers, from the condensed solution and the start."""
+        if self._scaled.B is None:
+            return z
+        u = start + self._extend(z * self.free)
+        f, g = np.split(b, [self._scaled.count])
+        forces, soft = self._forces(f, g, u)
+        return np.concatenate([u, soft + times(self._inverse, times(self._select, forces), True)])
+
+    def destroy(self) -> None:
+        """Free the matrices."""
+        for matrix in self._owned:
+            matrix.destroy()

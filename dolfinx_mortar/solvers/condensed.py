@@ -1,0 +1,73 @@
+"""The "condensed" strategy: conjugate gradients with multigrid, after the multipliers are gone."""
+
+import numpy as np
+from petsc4py import PETSc
+
+from dolfinx_mortar import matrices
+from dolfinx_mortar.jit import F1
+from dolfinx_mortar.solvers.condensation import Condensation
+from dolfinx_mortar.solvers.method import Method
+from dolfinx_mortar.solvers.smoother import add_interface_smoother
+
+#: A matrix is symmetric if two products that should agree do so to this share.
+_SYMMETRIC = 1e-10
+#: The most solves for one system; later ones correct what the condensation has dropped.
+_PASSES = 4
+#: A residual below this share of the solution is round-off.
+_ROUND_OFF = 1e-14
+
+
+class Condensed(Method):
+    """A KSP on the condensed system, whose matrix is formed only for the multigrid."""
+
+    def _lags(self) -> bool:
+        return self.ksp.getType() != PETSc.KSP.Type.PREONLY
+
+    def _set_up(self, keep: bool) -> None:
+        scaled = self.scaled
+        self._condensation = condensation = self.own(Condensation(scaled))
+        operator = self.own(
+            matrices.shell(scaled.comm, scaled.system.primal.layout, condensation.apply)
+        )
+        if not self.options.is_set("ksp_type") and self.ksp.getType() == PETSc.KSP.Type.CG:
+            x, y = (scaled.probe(seed)[: scaled.count] - 1.5 for seed in (1, 2))
+            misfit = scaled.dot(x, scaled.apply_bulk(y)) - scaled.dot(y, scaled.apply_bulk(x))
+            if abs(misfit) > _SYMMETRIC * scaled.norm(x):
+                self.ksp.setType(PETSc.KSP.Type.GMRES)
+                self.ksp.setPCSide(PETSc.PC.Side.RIGHT)
+                self.ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+        if keep:
+            self.keep_preconditioner(operator)
+            return
+        self.ksp.reset()
+        matrix = self.own(condensation.matrix())
+        matrix.setNearNullSpace(self.own(scaled.near_null_space(~condensation.is_jump)))
+        self.ksp.setOperators(operator, matrix)
+        if (pc := self.ksp.getPC()).getType() == PETSc.PC.Type.GAMG:
+            with self.options.in_database():
+                pc.setUp()
+            add_interface_smoother(pc, matrix, condensation.on_interface())
+
+    def _solve(self, b: F1, x: F1) -> F1:
+        scaled, ksp = self.scaled, self.ksp
+        rtol, atol, *_ = ksp.getTolerances()
+        target, iterations = max(rtol * scaled.norm(b), atol), 0
+        residual = b - scaled.apply(x)
+        try:
+            # Each pass solves for a correction, so its tolerance is that of the whole system.
+            ksp.setTolerances(rtol=0, atol=max(target, np.finfo(np.float64).tiny))
+            for _ in range(_PASSES):
+                x = x + self._correction(residual)
+                iterations += ksp.getIterationNumber()
+                before, residual = scaled.norm(residual), b - scaled.apply(x)
+                enough = max(2 * target, _ROUND_OFF * scaled.norm(x))
+                if ksp.getConvergedReason() < 0 or not enough < scaled.norm(residual) < before / 10:
+                    break
+        finally:
+            ksp.setTolerances(rtol=rtol, atol=atol)
+        ksp.setIterationNumber(iterations)
+        return x
+
+    def _correction(self, residual: F1) -> F1:
+        f, start = self._condensation.right_hand_side(residual)
+        return self._condensation.solution(residual, start, self.iterate(f, 0 * f))

@@ -1,0 +1,111 @@
+"""The "fieldsplit" strategy: an augmented Lagrangian, with multigrid for the primal dofs.
+
+Adding G W times the multipliers' rows to the primal rows gives the nested matrix
+[[A + G W B, G (I + W C)], [B, C]]. Its first block is definite on a floating body too. The inverse
+of its Schur complement is (C - S)^-1 (I + S W), with S = B A^-1 G. Where S is large that tends to
+-W. Where it is small, the multiplier oscillates, A acts as its unit diagonal, and B G stands in.
+"""
+
+import numpy as np
+from petsc4py import PETSc
+
+from dolfinx_mortar import matrices
+from dolfinx_mortar.jit import F1
+from dolfinx_mortar.matrices import times
+from dolfinx_mortar.solvers.method import Method
+from dolfinx_mortar.solvers.numbering import joined_rows
+from dolfinx_mortar.solvers.strategies import small_solver
+
+#: W is one over this plus |C|. A smaller number, a larger penalty, harms multigrid.
+_COMPLIANCE = 1.0
+#: Keeps B G regular where multipliers are redundant.
+_SHIFT = 1e-10
+_ANY_PATTERN = PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN
+
+
+class _SchurInverse:
+    """The context of a preconditioner that applies (C - B G)^-1 (I + B G W)."""
+
+    def __init__(self, solver: PETSc.KSP, S: PETSc.Mat, weights: F1):
+        self._solver, self._S, self._weights = solver, S, weights
+
+    def apply(self, _: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        y.array_w[:] = x.array_r + times(self._S, self._weights * x.array_r)
+        self._solver.solve(y, y)
+
+
+class FieldSplit(Method):
+    """A KSP on the augmented system."""
+
+    def _lags(self) -> bool:
+        return self.ksp.getType() != PETSc.KSP.Type.PREONLY
+
+    def _set_up(self, keep: bool) -> None:
+        scaled, pc, own = self.scaled, self.ksp.getPC(), self.own
+        system, comm = scaled.system, scaled.comm
+        self._weights = 1 / (_COMPLIANCE + np.abs(matrices.diagonal_of(scaled.C)))
+        G = own(scaled.Gt.transpose(PETSc.Mat()))
+        GW = own(G.copy())
+        matrices.scale(GW, None, self._weights)
+        upper = own(GW.matMult(scaled.C))
+        upper.axpy(1, G, _ANY_PATTERN)
+        multigrid = self._take_multigrid() if keep else None
+        self.ksp.reset()
+        first = own(multigrid.getOperators()[1] if multigrid else self._augmented(GW))
+
+        layout = system.multipliers.layout._replace(block_size=1)
+        diagonal = scaled.unit_diagonal()[scaled.count :] - _SHIFT
+        S, C = own(scaled.B.matMult(G)), own(matrices.diagonal_matrix(comm, layout, diagonal))
+        C.axpy(1, scaled.C, _ANY_PATTERN)
+        schur = own(C.copy())
+        schur.axpy(-1, S, _ANY_PATTERN)
+
+        nested = own(PETSc.Mat().createNest([[first, upper], [scaled.B, C]], comm=comm))
+        nested.assemble()
+        operator = matrices.shell(
+            comm, system.numbering.layout, lambda x: self._augment(scaled.apply(x))
+        )
+        self.ksp.setOperators(own(operator), nested)
+        pc.setFieldSplitIS(
+            *zip(("primal", "multipliers"), map(own, nested.getNestISs()[0]), strict=True)
+        )
+        with self.options.in_database():
+            pc.setFromOptions()
+            pc.setUp()
+            primal, dual = pc.getFieldSplitSubKSP()
+            if not self.options.is_set("fieldsplit_multipliers_pc_type"):
+                dual.getPC().setType(PETSc.PC.Type.PYTHON)
+                dual.getPC().setPythonContext(
+                    _SchurInverse(own(small_solver(schur)), S, self._weights)
+                )
+        if multigrid:
+            primal.setPC(multigrid)
+
+    def _take_multigrid(self) -> PETSc.PC:
+        """Detach the preconditioner of the primal dofs, so that it outlives a reset."""
+        inner = self.ksp.getPC().getFieldSplitSubKSP()[0]
+        multigrid = self.own(inner.getPC())
+        inner.setPC(self.own(PETSc.PC().create(self.scaled.comm)))
+        return multigrid
+
+    def _augmented(self, GW: PETSc.Mat) -> PETSc.Mat:
+        scaled, primal = self.scaled, self.scaled.system.primal
+        rows, columns = scaled.rows[: scaled.count], scaled.columns[: scaled.count]
+        free = scaled.free[: scaled.count]
+        with matrices.temporaries() as keep:
+            penalty = keep(GW.matMult(scaled.B))
+            matrices.scale(penalty, 1 / rows, 1 / columns)
+            local = joined_rows(primal, primal, scaled.system.parts[-1]) + matrices.owned_rows(
+                penalty
+            )
+        factors = rows * free, columns * free
+        matrix = matrices.scaled_with_diagonal(scaled.comm, primal.layout, local, factors, ~free)
+        matrix.setNearNullSpace(self.own(scaled.near_null_space()))
+        return matrix
+
+    def _augment(self, rows: F1) -> F1:
+        primal, dual = np.split(rows, [self.scaled.count])
+        return np.concatenate([primal + times(self.scaled.Gt, self._weights * dual, True), dual])
+
+    def _solve(self, b: F1, x: F1) -> F1:
+        return self.iterate(self._augment(b), x)

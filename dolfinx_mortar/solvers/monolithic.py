@@ -1,0 +1,51 @@
+"""The strategies that iterate on the system as one matrix: "direct", "ilu", and multigrid alone.
+
+The preconditioner is built from a copy of the scaled matrix with C - shift I in place of C. The
+shift fills the zero block and makes redundant multipliers harmless, and the solution is that of
+the matrix without it.
+"""
+
+from petsc4py import PETSc
+
+from dolfinx_mortar import matrices
+from dolfinx_mortar.jit import F1
+from dolfinx_mortar.solvers.method import Method
+from dolfinx_mortar.solvers.numbering import joined_rows
+
+#: The shift for a complete factorisation, and for any other preconditioner.
+_EXACT_SHIFT, _SHIFT = 1e-12, 0.1
+_FACTORISATIONS = ("lu", "cholesky", "redundant", "svd")
+
+
+class Monolithic(Method):
+    """A KSP on the scaled system."""
+
+    def _lags(self) -> bool:
+        return self.ksp.getPC().getType() == PETSc.PC.Type.GAMG
+
+    def _set_up(self, keep: bool) -> None:
+        scaled, numbering, kind = (
+            self.scaled,
+            self.scaled.system.numbering,
+            self.ksp.getPC().getType(),
+        )
+        operator = self.own(matrices.shell(scaled.comm, numbering.layout, scaled.apply))
+        if keep:
+            self.keep_preconditioner(operator)
+            return
+        self.ksp.reset()
+        diagonal = scaled.unit_diagonal()
+        diagonal[scaled.count :] -= _EXACT_SHIFT if kind in _FACTORISATIONS else _SHIFT
+        shifted = matrices.scaled_with_diagonal(
+            scaled.comm,
+            numbering.layout if scaled.B is None else numbering.layout._replace(block_size=1),
+            joined_rows(numbering, numbering, scaled.system.parts[-1]),
+            (scaled.rows * scaled.free, scaled.columns * scaled.free),
+            diagonal,
+        )
+        if scaled.B is None and kind == PETSc.PC.Type.GAMG:
+            shifted.setNearNullSpace(self.own(scaled.near_null_space()))
+        self.ksp.setOperators(operator, self.own(shifted))
+
+    def _solve(self, b: F1, x: F1) -> F1:
+        return self.iterate(b, x)

@@ -1,0 +1,56 @@
+"""The attributes of linear and nonlinear problems."""
+
+import dolfinx
+from dolfinx.fem import Function
+from petsc4py import PETSc
+
+from dolfinx_mortar.solvers.solver import BlockSolver
+from dolfinx_mortar.solvers.system import BlockSystem
+
+
+class Problem:
+    """The attributes that both kinds of problem show.
+
+    Attributes:
+        bcs: The Dirichlet conditions, which may be changed between solves.
+    """
+
+    bcs: list[dolfinx.fem.DirichletBC]
+    _system: BlockSystem
+    _solver: BlockSolver
+
+    def __del__(self) -> None:
+        for name in ("_snes", "_solver", "_system"):
+            if name in vars(self):
+                getattr(self, name).destroy()
+
+    @property
+    def A(self) -> PETSc.Mat:
+        """The nested matrix of the last solve, with the conditions applied.
+
+        The first use is collective: the solvers need no copy of the bulk blocks, so the
+        matrix is made only then. Later solves keep it up to date.
+        """
+        if self._system.version == 0:
+            self._system.assemble_matrix(self.bcs)
+        return self._system.nested_matrix()
+
+    @property
+    def b(self) -> PETSc.Vec:
+        """The nested right-hand side of the last solve, or its last residual if nonlinear."""
+        return self._system.b
+
+    @property
+    def x(self) -> PETSc.Vec:
+        """The nested solution. A merged multiplier is zero here, but not in `u`."""
+        return self._system.x
+
+    @property
+    def u(self) -> Function | list[Function]:
+        """The solution, as `solve` returns it."""
+        return self._system.solution
+
+    @property
+    def strategy(self) -> str:
+        """The strategy in use; never "auto". A solve may pass on to another."""
+        return self._solver.strategy

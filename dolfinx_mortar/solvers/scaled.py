@@ -1,0 +1,166 @@
+"""The system [[A, G], [B, C]] of primal dofs and multipliers, scaled so that units drop out."""
+
+from mpi4py import MPI
+
+import numpy as np
+from petsc4py import PETSc
+
+from dolfinx_mortar import matrices
+from dolfinx_mortar.jit import F1
+from dolfinx_mortar.solvers.numbering import joined
+from dolfinx_mortar.solvers.system import BlockSystem
+
+
+class ScaledSystem:
+    """A scaled view of a system's present matrix. Construction and all methods are collective.
+
+    A has a unit diagonal, G has columns of unit length, and the diagonal of C - B G is about -1,
+    whatever the units, the cover of a multiplier or the sign of its equation. A dof that is no
+    unknown has only a diagonal entry, 1 or for a multiplier -1. The large blocks are not copied.
+
+    Attributes:
+        count: The number of owned primal dofs, which come before the multipliers.
+        free: For each owned dof, whether it is an unknown.
+        rows: The factor of each owned row.
+        columns: The factor of each owned column.
+        B: The scaled block, and likewise `Gt` for the transpose of G and `C`. They leave out the
+            dofs that are no unknowns, and are None without multipliers.
+    """
+
+    def __init__(self, system: BlockSystem):
+        self.system, self.comm, primal = system, system.comm, system.primal
+        self.count = primal.layout.owned
+        self.free = system.numbering.join(system.constraints.free)
+        self._bulk = [p for p in system.parts[0] if all(i in primal.slices for i in p[0])]
+        diagonal = np.zeros(self.count)
+        for (i, j), matrix in self._bulk:
+            if i == j:
+                diagonal[primal.slices[i]] += matrices.diagonal_of(matrix)
+        self.rows, self.columns = np.ones((2, len(self.free)))
+        self.columns[: self.count] = _reciprocal(np.sqrt(np.abs(diagonal)))
+        self.rows[: self.count] = self.columns[: self.count] * np.where(diagonal < 0, -1, 1)
+        self._in, self._out = np.zeros((2, self.count))
+        self._views = {
+            i: [
+                PETSc.Vec().createWithArray(
+                    a[place], (place.stop - place.start, system.layouts[i].total), comm=self.comm
+                )
+                for a in (self._in, self._out)
+            ]
+            for i, place in primal.slices.items()
+        }
+        self._masked = [(f * self.free)[: self.count] for f in (self.rows, self.columns)]
+        self.B: PETSc.Mat = None
+        self.Gt: PETSc.Mat = None
+        self.C: PETSc.Mat = None
+        if system.multipliers.slices:
+            self._scale_multipliers()
+
+    def _scale_multipliers(self) -> None:
+        primal, multipliers, parts = (
+            self.system.primal,
+            self.system.multipliers,
+            self.system.parts[0],
+        )
+        transposed = [
+            ((j, i), matrix.transpose(PETSc.Mat()))
+            for (i, j), matrix in parts
+            if i in primal.slices and j in multipliers.slices
+        ]
+        self.B, self.Gt = (
+            joined(multipliers, primal, parts),
+            joined(multipliers, primal, transposed),
+        )
+        self.C = joined(multipliers, multipliers, parts)
+        for _, matrix in transposed:
+            matrix.destroy()
+        matrices.scale(self.B, None, self._masked[1])
+        matrices.scale(self.Gt, None, self._masked[0])
+        B, G, C = (
+            matrices.owned_rows(self.B),
+            matrices.owned_rows(self.Gt),
+            matrices.diagonal_of(self.C),
+        )
+        length = np.sqrt((G * G).sum(axis=1))
+        columns = _reciprocal(np.where(length > 0, length, np.sqrt(np.abs(C))))
+        rows = _reciprocal(np.sqrt((B * B).sum(axis=1)) + np.abs(C) * columns)
+        rows *= np.where((B * G).sum(axis=1) < C, -1, 1)
+        matrices.scale(self.B, rows, None)
+        matrices.scale(self.Gt, columns, None)
+        matrices.scale(self.C, rows, columns)
+        self.rows[self.count :], self.columns[self.count :] = rows, columns
+
+    def unit_diagonal(self) -> F1:
+        """The diagonal entries of the dofs that are no unknowns, with zero elsewhere."""
+        return np.where(np.arange(len(self.free)) < self.count, 1.0, -1.0) * ~self.free
+
+    def apply_bulk(self, u: F1) -> F1:
+        """A u, without the dofs that are no unknowns."""
+        np.multiply(u, self._masked[1], out=self._in)
+        self._out[:] = 0
+        for (i, j), matrix in self._bulk:
+            matrix.multAdd(self._views[j][0], self._views[i][1], self._views[i][1])
+        return self._out * self._masked[0]
+
+    def apply(self, x: F1) -> F1:
+        """The whole matrix times the owned entries of a vector."""
+        u, lam = np.split(x, [self.count])
+        result = self.unit_diagonal() * x
+        result[: self.count] += self.apply_bulk(u)
+        if self.B is not None:
+            result[: self.count] += matrices.times(self.Gt, lam, transposed=True)
+            result[self.count :] += matrices.times(self.B, u) + matrices.times(self.C, lam)
+        return result
+
+    def dot(self, a: F1, b: F1) -> float:
+        """The inner product of two distributed vectors."""
+        return float(self.comm.allreduce(a @ b, op=MPI.SUM))
+
+    def norm(self, a: F1) -> float:
+        """The length of a distributed vector."""
+        return float(np.sqrt(self.dot(a, a)))
+
+    def probe(self, seed: int) -> F1:
+        """A vector in no special position, for telling whether two matrices agree."""
+        return np.random.default_rng([seed, self.comm.rank]).uniform(1, 2, len(self.free))
+
+    def near_null_space(self, mask: np.ndarray | bool = True) -> PETSc.NullSpace:
+        """What constants and rotations become under the scaling; multigrid must represent them."""
+        primal, vectors = self.system.primal, []
+        size = max(self.system.layouts[i].block_size for i in primal.slices)
+        dim = self.system.spaces[0].mesh.geometry.dim
+        planes = [(0, 1), (0, 2), (1, 2)][: 2 * dim - 3] if primal.layout.block_size == dim else []
+        modes = np.zeros((size + len(planes), self.count))
+        for i, place in primal.slices.items():
+            V, own = self.system.spaces[i], self.system.layouts[i].block_size
+            for k in range(own):
+                modes[k, place][k::own] = 1
+            if planes:
+                x = V.tabulate_dof_coordinates()[: V.dofmap.index_map.size_local]
+            for k, (a, b) in enumerate(planes, start=size):
+                modes[k, place][a::own], modes[k, place][b::own] = -x[:, b], x[:, a]
+        modes *= mask / self.columns[: self.count]
+        for k, mode in enumerate(modes):
+            for earlier in (*modes[:k], *modes[:k]):
+                mode -= self.dot(mode, earlier) * earlier
+            mode /= self.norm(mode) or 1
+            vectors.append(matrices.vector_of(self.comm, primal.layout, mode))
+        space = PETSc.NullSpace().create(vectors=vectors, comm=self.comm)
+        for vector in vectors:
+            vector.destroy()
+        return space
+
+    def destroy(self) -> None:
+        """Free the PETSc objects."""
+        for owned in (
+            *(v for views in self._views.values() for v in views),
+            self.B,
+            self.Gt,
+            self.C,
+        ):
+            if owned is not None:
+                owned.destroy()
+
+
+def _reciprocal(sizes: F1) -> F1:
+    return 1 / np.where(sizes > 0, sizes, 1)

@@ -1,0 +1,57 @@
+"""A smoother for a condensed matrix whose secondary body is much the stiffer.
+
+The primary dofs on the interface then carry the secondary's stiffness, except in those combinations
+that the multipliers cannot see. No pointwise smoother finds them, so these dofs are solved for
+exactly, before and after the usual sweep.
+"""
+
+import numpy as np
+from petsc4py import PETSc
+
+from dolfinx_mortar import matrices
+from dolfinx_mortar.solvers.strategies import small_solver
+
+#: A dof is stiffened if condensation has raised its diagonal from 1 to more than this.
+_STIFFENED = 8.0
+
+
+class _InterfaceSmoother:
+    def __init__(self, matrix: PETSc.Mat, usual: PETSc.PC, dofs: np.ndarray):
+        self._usual, self._dofs, start = usual, dofs, matrix.getOwnershipRange()[0]
+        with matrices.temporaries() as keep:
+            chosen = keep(
+                PETSc.IS().createGeneral((dofs + start).astype(PETSc.IntType), matrix.comm)
+            )
+            self._rows = matrix.createSubMatrix(chosen, None)
+            self._solver = small_solver(keep(matrix.createSubMatrix(chosen, chosen)))
+        self._work, self._small = self._rows.createVecs()
+
+    def apply(self, _: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        small, dofs = self._small, self._dofs
+        small.array_w[:] = b.array_r[dofs]
+        self._solver.solve(small, small)
+        self._rows.multTranspose(small, self._work)
+        self._work.aypx(-1, b)
+        self._usual.apply(self._work, x)
+        x.array[dofs] += small.array_r
+        self._rows.mult(x, small)
+        small.array[:] = b.array_r[dofs] - small.array_r
+        self._solver.solve(small, small)
+        x.array[dofs] += small.array_r
+
+    def destroy(self, _: PETSc.PC) -> None:
+        for owned in (self._usual, self._rows, self._solver, self._work, self._small):
+            owned.destroy()
+
+
+def add_interface_smoother(pc: PETSc.PC, matrix: PETSc.Mat, on_interface: np.ndarray) -> None:
+    """Extend the finest smoother of a multigrid that is set up, if need be. Collective."""
+    stiffened = matrices.diagonal_of(matrix)[on_interface] > _STIFFENED
+    if not matrix.comm.tompi4py().allreduce(np.count_nonzero(stiffened)) or pc.getMGLevels() < 2:
+        return
+    with matrices.temporaries() as keep:
+        smoother = keep(pc.getMGSmoother(pc.getMGLevels() - 1))
+        context = _InterfaceSmoother(matrix, smoother.getPC(), np.flatnonzero(on_interface))
+        extended = keep(PETSc.PC().createPython(context, comm=matrix.comm))
+        extended.setOperators(matrix)
+        smoother.setPC(extended)
