@@ -135,12 +135,14 @@ class CompiledForm:
         indices, values = (
             parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         )
-        within = np.indices((rows.block_size, columns.block_size)).reshape(2, -1)
-        i = indices[:, :1] * rows.block_size + within[0]
-        j = indices[:, 1:] * columns.block_size + within[1]
-        # Components that the form does not couple would multiply the matrix's size.
-        used = np.flatnonzero(values)
-        entries = i.ravel()[used], j.ravel()[used], values.ravel()[used]
+        entries = indices[:, 0], indices[:, 1], values[:, 0]
+        if values.shape[1] > 1:
+            # Components that the form does not couple would multiply the matrix's size.
+            entry, component = np.nonzero(values)
+            i, j = np.divmod(component, columns.block_size)
+            i += indices[entry, 0] * rows.block_size
+            j += indices[entry, 1] * columns.block_size
+            entries = i, j, values[entry, component]
         return matrix_from_entries(self.comm, rows, columns, *entries)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from dolfinx_mortar.geometry.patches import FACING_COSINE, Patches, Segments
 from dolfinx_mortar.geometry.vectors import Vector, along, corner, cross_z, dot, minus, norm, row
-from dolfinx_mortar.jit import F1, F2, F3, I1, inner, kernel
+from dolfinx_mortar.jit import F1, F3, I1, inner, kernel
 
 #: A secondary edge as its end points and the nodal normals there.
 Edge = tuple[Vector, Vector, Vector, Vector]
@@ -75,7 +75,7 @@ def clip(
     ends = np.empty(2 * len(candidates))
     nearest, distance = np.empty(len(ends), dtype=np.int64), np.empty(len(ends))
     # How far behind the edge a gap counts as a penetration; see the screens of `faces.clip`.
-    depth = np.empty(len(ends))
+    depth, scratch = np.empty(len(ends)), np.empty(len(ends))
     for i in range(len(offsets) - 1):
         own = first + i
         edge = (
@@ -94,7 +94,7 @@ def clip(
                 paired[found], ends[2 * found], ends[2 * found + 1] = other, min(a, b), max(a, b)
                 found += 1
 
-        cuts = np.sort(ends[: 2 * found])
+        cuts = _sorted(ends, 2 * found, scratch)
         for k in range(len(cuts)):
             nearest[k], distance[k], depth[k] = -1, np.inf, np.inf
         for screens in (True, False):
@@ -134,6 +134,25 @@ def clip(
 
 
 @inner
+def _sorted(values: F1, count: int, out: F1) -> F1:
+    """The first values in order, by Shell's sort; NumPy's would allocate for each short list."""
+    step = 1
+    while step < count // 3:
+        step = 3 * step + 1
+    for k in range(count):
+        out[k] = values[k]
+    while step > 0:
+        for k in range(step, count):
+            value, j = out[k], k
+            while j >= step and out[j - step] > value:
+                out[j] = out[j - step]
+                j -= step
+            out[j] = value
+        step //= 3
+    return out[:count]
+
+
+@inner
 def _first_not_below(ordered: F1, value: float) -> int:
     low, high = 0, len(ordered)
     while low < high:
@@ -143,47 +162,3 @@ def _first_not_below(ordered: F1, value: float) -> int:
         else:
             high = middle
     return low
-
-
-@kernel
-def place_rules(
-    segments: Segments, chosen: I1, rules: I1, rule_offsets: I1, rule_points: F2, rule_weights: F1
-) -> tuple[I1, F2, F1]:
-    """Put rule `rules[i]` on segment `chosen[i]`, by (110) and (111): offsets, points, weights."""
-    offsets = np.zeros(len(chosen) + 1, dtype=np.int64)
-    for i in range(len(chosen)):
-        offsets[i + 1] = offsets[i] + rule_offsets[rules[i] + 1] - rule_offsets[rules[i]]
-    points, weights = np.empty((offsets[-1], 2)), np.empty(offsets[-1])
-    for i in range(len(chosen)):
-        start = segments.offsets[chosen[i]]
-        for q in range(offsets[i], offsets[i + 1]):
-            k = rule_offsets[rules[i]] + q - offsets[i]
-            for side in range(2):
-                a, b = segments.vertices[start, side], segments.vertices[start + 1, side]
-                points[q, side] = a + rule_points[k, 0] * (b - a)
-            length = segments.vertices[start + 1, 0] - segments.vertices[start, 0]
-            weights[q] = rule_weights[k] * length
-    return offsets, points, weights
-
-
-@kernel
-def locate(
-    secondary: Patches, primary: Patches, own: I1, other: I1, offsets: I1, at: F2, curved: bool
-) -> tuple[F3, F1, F1]:
-    """Find points of the segments on the facets of both sides; see `faces.locate`."""
-    points, densities, gaps = np.zeros((2, len(at), 2)), np.empty(len(at)), np.empty(len(at))
-    for i in range(len(own)):
-        a, b = own[i], other[i]
-        first, start = corner(secondary.corners, a, 0), corner(primary.corners, b, 0)
-        own_tangent = minus(corner(secondary.corners, a, 1), first)
-        other_tangent = minus(corner(primary.corners, b, 1), start)
-        own_piece, other_piece = secondary.piece[a], primary.piece[b]
-        own_share = secondary.pieces[own_piece, 1, 0]
-        other_share = primary.pieces[other_piece, 1, 0]
-        for q in range(offsets[i], offsets[i + 1]):
-            s, t = at[q, 0], at[q, 1]
-            points[0, q, 0] = secondary.pieces[own_piece, 0, 0] + s * own_share
-            points[1, q, 0] = primary.pieces[other_piece, 0, 0] + t * other_share
-            densities[q] = own_share if curved else norm(own_tangent)
-            gaps[q] = norm(along(along(minus(first, start), s, own_tangent), -t, other_tangent))
-    return points, densities, gaps

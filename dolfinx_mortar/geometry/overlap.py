@@ -9,7 +9,17 @@ from typing import NamedTuple
 import numpy as np
 from basix import CellType
 
-from dolfinx_mortar.geometry import curved, edges, faces, own_points, patches, reference, search
+from dolfinx_mortar.geometry import (
+    curved,
+    edge_points,
+    edges,
+    face_points,
+    faces,
+    own_points,
+    patches,
+    reference,
+    search,
+)
 from dolfinx_mortar.geometry.patches import Segments
 from dolfinx_mortar.geometry.surface import Surface
 from dolfinx_mortar.jit import F1, F2, F3, I1, I2
@@ -41,8 +51,9 @@ class Points(NamedTuple):
 
 
 def kernel_modules(shape: CellType) -> tuple[ModuleType, ...]:
-    """The modules whose kernels intersect facets of this type."""
-    return search, patches, curved, edges if shape == CellType.interval else faces
+    """The modules whose kernels serve facets of this type; the last two clip and place points."""
+    own = (edges, edge_points) if shape == CellType.interval else (faces, face_points)
+    return search, patches, curved, *own
 
 
 class Overlap:
@@ -70,7 +81,7 @@ class Overlap:
     ):
         self.secondary, self.primary = secondary, primary
         self._edges = secondary.shape == CellType.interval
-        self._kernels = edges if self._edges else faces
+        self._clipping, self._kernels = kernel_modules(secondary.shape)[-2:]
         self.segments = self._intersect(nodal_normals, timer)
         self._extra_degrees = np.zeros(len(self), dtype=np.int64)
         self.covered, self.max_gap = np.zeros(len(secondary.nodes)), 0.0
@@ -95,7 +106,7 @@ class Overlap:
                 offsets, candidates = search.overlaps(tree, boxes[first : first + _PATCHES_AT_ONCE])
             with timer("clip"):
                 out = _room(len(candidates) + 1)
-                while (count := self._kernels.clip(*sides, first, offsets, candidates, out)) < 0:
+                while (count := self._clipping.clip(*sides, first, offsets, candidates, out)) < 0:
                     out = _room(2 * len(out.secondary))
                 parts.append(_first(out, count))
         counts = np.concatenate([[0], *(np.diff(part.offsets) for part in parts)])
@@ -107,6 +118,16 @@ class Overlap:
         )
 
     def _measure(self) -> None:
+        sides = self.secondary, self.primary
+        if all(s.degree == 1 and s.distortion.max(initial=0) < _DISTORTED_ERROR for s in sides):
+            self.max_gap = self._kernels.measure_affine(
+                sides[0].patches,
+                sides[1].patches,
+                self.segments,
+                self.covered,
+                self.covered_primary,
+            )
+            return
         step = POINTS_AT_ONCE // 4
         for first in range(0, len(self), step):
             chunk = slice(first, min(first + step, len(self)))
@@ -173,10 +194,7 @@ class Overlap:
             return
         rules = np.zeros_like(chosen) if fixed else self._extra_degrees[chosen]
         table = _rules(self._edges, degree, int(rules.max()))
-        sizes = np.diff(table[0])[rules] * parts
-        if not self._edges:
-            sizes *= np.diff(self.segments.offsets)[chosen] - 2
-        ends = np.cumsum(sizes)
+        ends = np.cumsum(np.diff(table[0])[rules] * (parts if self._edges else 2))
         cuts = np.unique(np.searchsorted(ends, np.arange(0, ends[-1], points_at_once), "right"))
         for start, stop in zip(cuts, [*cuts[1:], len(chosen)], strict=True):
             some = chosen[start:stop]
@@ -253,6 +271,8 @@ def _normals_at_patch_ends(surface: Surface, nodal_normals: F3 | None) -> F3:
     own = surface.patches
     if nodal_normals is None:
         return np.stack([own.normals, own.normals], axis=1)
+    if surface.degree == 1:
+        return nodal_normals
     start, length = own.pieces[own.piece, 0, 0], own.pieces[own.piece, 1, 0]
     s = np.stack([start, start + length], axis=1)[:, :, None]
     ends = nodal_normals[own.facet]
@@ -264,6 +284,12 @@ def _rules(on_edges: bool, degree: int, most_extra: int) -> tuple[I1, F2, F1]:
     """The rules of `degree` and the next degrees, joined: offsets, points and weights."""
     shape = CellType.interval if on_edges else CellType.triangle
     rules = [reference.quadrature(shape, degree + extra) for extra in range(most_extra + 1)]
+    if not on_edges:
+        # The Jacobian of a quadrilateral adds one degree.
+        rules += [
+            reference.quadrature(CellType.quadrilateral, degree + extra + 1)
+            for extra in range(most_extra + 1)
+        ]
     points, weights = zip(*rules, strict=True)
     offsets = np.cumsum([0, *map(len, weights)])
     return offsets, np.concatenate(points), np.concatenate(weights)

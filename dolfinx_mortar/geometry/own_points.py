@@ -6,8 +6,8 @@ must count once, so it is nudged in a direction that no border has, to decide wh
 
 import numpy as np
 
-from dolfinx_mortar.geometry.faces import frame_of, in_frame
 from dolfinx_mortar.geometry.patches import Patches, Segments
+from dolfinx_mortar.geometry.planes import frame_of, in_frame
 from dolfinx_mortar.geometry.vectors import along, corner, minus
 from dolfinx_mortar.jit import F2, I1, inner, kernel
 

@@ -99,6 +99,19 @@ def measure_patches(corners: F3) -> tuple[F2, F1, F1, F1]:
 
 
 @kernel
+def combine_nodes(weights: F3, which: I1, nodes: F3) -> F3:
+    """For each row `i` of nodes, the sums with the weights `weights[which[i]]`, (sums, nodes)."""
+    result = np.empty((len(nodes), weights.shape[1], 3))
+    for i in range(len(nodes)):
+        for k in range(weights.shape[1]):
+            total = (0.0, 0.0, 0.0)
+            for j in range(weights.shape[2]):
+                total = along(total, weights[which[i], k, j], corner(nodes, i, j))
+            result[i, k, 0], result[i, k, 1], result[i, k, 2] = total
+    return result
+
+
+@kernel
 def search_boxes(patches: Patches, primary: bool) -> F2:
     """Boxes such that those of two patches overlap whenever the patches can pair up.
 

@@ -34,6 +34,22 @@ def area(polygons: F3, slot: int, count: int) -> float:
 
 
 @inner
+def apart(polygons: F3, slot: int, count: int, others: F3, other: int, size: int) -> bool:
+    """Whether the other polygon lies wholly outside an edge of the first: a quick way to no."""
+    x0, y0 = vertex(polygons, slot, count - 1)
+    for k in range(count):
+        x1, y1 = vertex(polygons, slot, k)
+        reaches = False
+        for j in range(size):
+            x, y = vertex(others, other, j)
+            reaches |= (x1 - x0) * (y - y0) >= (y1 - y0) * (x - x0)
+        if not reaches:
+            return True
+        x0, y0 = x1, y1
+    return False
+
+
+@inner
 def cut(
     polygons: F3, slot: int, count: int, target: int, start: Point, end: Point, tolerance: float
 ) -> int:

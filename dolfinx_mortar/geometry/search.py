@@ -10,6 +10,9 @@ import numpy as np
 from dolfinx_mortar.jit import F2, I1, I2, inner, kernel
 
 _LEAF_SIZE = 4
+#: Up to so many consecutive boxes share one descent of the tree, if together they are at most so
+#: many times as large as the first.
+_GROUP_SIZE, _GROUP_EXTENT = 8, 3.0
 _BITS = 21
 # A level for each bit of the code, and for each halving of a run of equal codes.
 _MAX_DEPTH = 3 * _BITS + 64
@@ -30,7 +33,7 @@ def build_tree(boxes: F2) -> Tree:
     """The search tree of the boxes."""
     codes = _morton_codes(boxes)
     order = np.argsort(codes, kind="stable")
-    ordered = boxes[order]
+    ordered = boxes.take(order, axis=0)
     nodes = _split(codes[order])
     return Tree(_enclose(nodes, ordered), nodes, ordered, order)
 
@@ -141,10 +144,12 @@ def _meet(a: F2, i: int, b: F2, j: int) -> bool:
 def _query(tree: Tree, boxes: F2, offsets: I1, found: I1) -> None:
     """Fill `offsets`, and as much of `found` as fits."""
     node_boxes, nodes, leaves, order = tree
-    stack = np.empty(_MAX_DEPTH, dtype=np.int64)
-    count = 0
-    for i in range(len(boxes)):
-        stack[0], depth = 0, 1
+    stack, group = np.empty(_MAX_DEPTH, dtype=np.int64), np.empty((1, 6))
+    near = np.empty(len(leaves) + 1, dtype=np.int64)
+    count = first = 0
+    while first < len(boxes):
+        stop = _gather(boxes, first, group)
+        stack[0], depth, size = 0, 1, 0
         while depth > 0:
             depth -= 1
             node = stack[depth]
@@ -152,10 +157,36 @@ def _query(tree: Tree, boxes: F2, offsets: I1, found: I1) -> None:
             if child > 0:
                 for next_node in (child + 1, child):
                     stack[depth] = next_node
-                    depth += _meet(boxes, i, node_boxes, next_node)
+                    depth += _meet(group, 0, node_boxes, next_node)
             else:
                 for j in range(nodes[node, 0], nodes[node, 1]):
-                    if count < len(found):
-                        found[count] = order[j]
-                    count += _meet(boxes, i, leaves, j)
-        offsets[i + 1] = count
+                    near[size] = j
+                    size += _meet(group, 0, leaves, j)
+        for i in range(first, stop):
+            for k in range(size):
+                if count < len(found):
+                    found[count] = order[near[k]]
+                count += _meet(boxes, i, leaves, near[k])
+            offsets[i + 1] = count
+        first = stop
+
+
+@inner
+def _gather(boxes: F2, first: int, group: F2) -> int:
+    """Enclose the run of boxes from `first` that lie close together; return where it ends."""
+    limit = 0.0
+    for axis in range(3):
+        group[0, axis], group[0, axis + 3] = boxes[first, axis], boxes[first, axis + 3]
+        limit += _GROUP_EXTENT * (boxes[first, axis + 3] - boxes[first, axis])
+    for i in range(first + 1, min(first + _GROUP_SIZE, len(boxes))):
+        extent = 0.0
+        for axis in range(3):
+            extent += max(group[0, axis + 3], boxes[i, axis + 3]) - min(
+                group[0, axis], boxes[i, axis]
+            )
+        if extent > limit:
+            return i
+        for axis in range(3):
+            group[0, axis] = min(group[0, axis], boxes[i, axis])
+            group[0, axis + 3] = max(group[0, axis + 3], boxes[i, axis + 3])
+    return min(first + _GROUP_SIZE, len(boxes))

@@ -61,7 +61,14 @@ class Surface:
             raise MortarError("An interface node has a coordinate that is not finite.")
         corners = np.ascontiguousarray(nodes[:, : len(basix.geometry(shape))])
         areas, diameters, tolerances, self.distortion = measure_patches(corners)
-        self._reject_collapsed(areas, diameters)
+        lengths = np.sqrt(np.einsum("fi,fi->f", areas, areas))
+        self._flat_areas = lengths * basix.cell.volume(shape)
+        # Every edge of a warped quadrilateral is inclined to its mean plane.
+        self._warped = np.zeros(len(nodes), dtype=bool)
+        if shape == CellType.quadrilateral:
+            heights = np.einsum("fi,fi->f", corners[:, 1] - corners[:, 0], areas)
+            self._warped = np.abs(heights) > tolerances * lengths
+        self._reject_collapsed(lengths, diameters)
         facet, piece = np.arange(len(nodes)), np.zeros(len(nodes), dtype=np.int64)
         self.curved = np.zeros(len(nodes), dtype=bool)
         self.orientation = -np.sign(np.einsum("fi,fi->f", areas, inward))
@@ -72,7 +79,8 @@ class Surface:
             self.curved = bulge > _STRAIGHT * diameters + 4 * tolerances
             facet, piece, corners = self._subdivide(corners)
             areas, _, tolerances, self.distortion = measure_patches(corners)
-        normals = areas * (self.orientation[facet] / np.linalg.norm(areas, axis=1))[:, None]
+            lengths = np.linalg.norm(areas, axis=1)
+        normals = areas * (self.orientation[facet] / lengths)[:, None]
         if search_distance is None:
             reach = _REACH * diameters[facet]
         else:
@@ -81,9 +89,9 @@ class Surface:
         reach += bulge[facet] / SUBDIVISIONS
         self.patches = Patches(corners, normals, reach, tolerances, facet, piece, pieces(shape))
 
-    def _reject_collapsed(self, areas: F2, diameters: F1) -> None:
+    def _reject_collapsed(self, lengths: F1, diameters: F1) -> None:
         full = diameters ** reference.dimension(self.shape)
-        collapsed = np.linalg.norm(areas, axis=1) <= _COLLAPSED * full
+        collapsed = lengths <= _COLLAPSED * full
         if collapsed.any():
             where = self.nodes[collapsed.argmax()].mean(axis=0).tolist()
             raise MortarError(f"The interface facet at {where} has no area. Remesh the body there.")
@@ -145,14 +153,11 @@ class Surface:
     @cached_property
     def areas(self) -> F1:
         """The measure of each facet."""
-        corners = np.ascontiguousarray(self.nodes[:, : self.patches.corners.shape[1]])
-        vectors, _, tolerances, _ = measure_patches(corners)
-        lengths = np.linalg.norm(vectors, axis=1)
-        areas = lengths * basix.cell.volume(self.shape)
-        # Every edge of a warped quadrilateral is inclined to its mean plane.
-        height = np.einsum("fi,fi->f", corners[:, 1] - corners[:, 0], vectors) / lengths
-        uneven = np.flatnonzero(self.curved | (np.abs(height) > tolerances))
-        points, weights = reference.quadrature(self.shape, _AREA_DEGREE)
-        for chunk in np.array_split(uneven, 1 + len(uneven) // 1000):
+        areas, uneven = self._flat_areas.copy(), np.flatnonzero(self.curved | self._warped)
+        for first in range(0, len(uneven), 1000):
+            chunk, (points, weights) = (
+                uneven[first : first + 1000],
+                reference.quadrature(self.shape, _AREA_DEGREE),
+            )
             areas[chunk] = np.linalg.norm(self.evaluate(points, chunk)[1], axis=2) @ weights
         return areas

@@ -10,6 +10,7 @@ from basix import CellType
 
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.geometry import reference
+from dolfinx_mortar.geometry.patches import combine_nodes
 from dolfinx_mortar.geometry.surface import Surface
 from dolfinx_mortar.jit import F1, F2, F3, I1
 
@@ -64,7 +65,7 @@ class FacetCells:
 
     def _combine(self, weights: F3) -> F3:
         """Weighted sums of each cell's first nodes, from weights (local facets, sums, nodes)."""
-        return np.matmul(weights[self.local_facet], self.nodes[:, : weights.shape[2]])
+        return combine_nodes(np.ascontiguousarray(weights), self.local_facet, self.nodes)
 
     @cached_property
     def relative_nodes(self) -> F3:

@@ -79,8 +79,11 @@ class Pairing:
                 self._received = self._receive()
         if moved[SECONDARY] and "trace" in vars(self):
             self.trace.follow(secondary)
-        on_edges = secondary.shape == CellType.interval
-        normals = self.trace.nodal_normals(secondary) if on_edges else None
+        normals = None
+        if secondary.shape == CellType.interval:
+            normals = self.sides[SECONDARY].nodal_normals(
+                secondary.corner_normals(), self._sharp_angle
+            )
         self.cells = (own_cells, self._received[0])
         self.surfaces = (secondary, self._received[1])
         with shared_errors(self.comm):

@@ -1,5 +1,7 @@
 """The facets of one side of an interface that a rank owns."""
 
+import math
+from functools import cached_property
 from typing import Any
 
 import basix
@@ -10,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from dolfinx_mortar.errors import MortarError, shared_errors
 from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.interface.cells import FacetCells
-from dolfinx_mortar.jit import I1
+from dolfinx_mortar.jit import F3, I1
 from dolfinx_mortar.parallel import Ghosts, on_any_rank
 
 _CELL_TYPES = ("triangle", "quadrilateral", "tetrahedron", "hexahedron")
@@ -44,7 +46,7 @@ class Side:
         self.local_facet: I1 = (of_cell == self.facets[:, None]).argmax(axis=1)
         self.element = mesh.ufl_domain().ufl_coordinate_element().basix_element
         self.shape = reference.facet_type(mesh.basix_cell())
-        self.cell_nodes = mesh.geometry.dofmaps[0][self.cells]
+        self.cell_nodes = mesh.geometry.dofmaps[0].take(self.cells, axis=0)
         used = np.zeros(len(mesh.geometry.x), dtype=bool)
         used[self.cell_nodes] = True
         self._nodes = np.flatnonzero(used)
@@ -53,12 +55,12 @@ class Side:
     def has_moved(self) -> bool:
         """Whether a node of this rank's cells has moved since `settle`."""
         return self._positions is None or not np.array_equal(
-            self._positions, self.mesh.geometry.x[self._nodes]
+            self._positions, self.mesh.geometry.x.take(self._nodes, axis=0)
         )
 
     def settle(self) -> None:
         """Take the present position as the one that `has_moved` compares with."""
-        self._positions = self.mesh.geometry.x[self._nodes]
+        self._positions = self.mesh.geometry.x.take(self._nodes, axis=0)
 
     def current_cells(self) -> FacetCells:
         """The facets' cells where they are now."""
@@ -70,6 +72,24 @@ class Side:
         corners = np.array(basix.topology(self.mesh.basix_cell())[-2])
         return self.select(self.mesh.geometry.dofmaps[0], corners)
 
+    def nodal_normals(self, normals: F3, sharp_angle: float) -> F3:
+        """In 2D, the normals at each edge's ends, averaged where it is smooth. Collective."""
+        nodes = self.vertex_nodes()
+        counted = normals.copy()
+        counted[:, :, 2] = 1
+        total = self._node_ghosts.sum_at(nodes, counted).take(nodes, axis=0)
+        x, y, count = total[..., 0], total[..., 1], total[..., 2]
+        length = np.sqrt(x * x + y * y)
+        smooth = (count == 2) & (length > 2 * math.cos(sharp_angle / 2))
+        result = normals.copy()
+        for axis in range(2):
+            np.divide(total[..., axis], length, out=result[..., axis], where=smooth)
+        return result
+
+    @cached_property
+    def _node_ghosts(self) -> Ghosts:
+        return Ghosts(self.mesh.comm, self.mesh.geometry.index_map())
+
     def keys(self) -> I1:
         """A scattered number below 2^52 for each owned facet, the same on any partition."""
         vertices = np.asarray(self.mesh.geometry.input_global_indices)[self.vertex_nodes()]
@@ -77,7 +97,8 @@ class Side:
 
     def select(self, per_cell: NDArray[Any], positions: NDArray[np.integer]) -> NDArray[Any]:
         """For each facet, the entries `positions[its local index]` of its cell's row."""
-        return per_cell[self.cells[:, None], positions[self.local_facet]]
+        flat = positions.take(self.local_facet, axis=0) % per_cell.shape[1]
+        return per_cell.take(flat + per_cell.shape[1] * self.cells[:, None])
 
 
 def scattered(numbers: NDArray[np.integer]) -> NDArray[np.uint64]:

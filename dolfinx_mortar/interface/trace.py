@@ -14,7 +14,7 @@ import scipy.sparse.csgraph
 
 from dolfinx_mortar.geometry.surface import Surface
 from dolfinx_mortar.interface.side import Side
-from dolfinx_mortar.jit import F2, F3, I1, I2
+from dolfinx_mortar.jit import F2, I1, I2
 from dolfinx_mortar.parallel import Ghosts, Route
 
 
@@ -22,8 +22,7 @@ class Trace:
     """A surface mesh whose cells stay on the ranks of their facets. Construction is collective.
 
     A cell has the reference coordinates of its facet. A vertex has one copy for each smooth fan
-    of facets around it, so that normals are not averaged across a sharp edge and a continuous
-    multiplier can jump there.
+    of facets around it, so that a continuous multiplier can jump at a sharp edge.
 
     Attributes:
         mesh: The surface mesh.
@@ -50,11 +49,6 @@ class Trace:
     def follow(self, surface: Surface) -> None:
         """Move the mesh to where the facets are."""
         self.mesh.geometry.x[self._nodes] = surface.nodes
-
-    def nodal_normals(self, surface: Surface) -> F3:
-        """(facets, vertices, 3): the mean normal of the fan at each vertex. Collective."""
-        total = self.ghosts.sum_at(self.vertices, surface.corner_normals())[self.vertices]
-        return total / np.linalg.norm(total, axis=2, keepdims=True)
 
 
 def unpartitioned_mesh(

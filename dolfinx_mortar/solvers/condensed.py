@@ -54,15 +54,16 @@ class Condensed(Method):
         target, iterations = max(rtol * scaled.norm(b), atol), 0
         residual = b - scaled.apply(x)
         try:
-            # Each pass solves for a correction, so its tolerance is that of the whole system.
-            ksp.setTolerances(rtol=0, atol=max(target, np.finfo(np.float64).tiny))
             for _ in range(_PASSES):
+                # Each pass solves for a correction, so its tolerance is that of the whole system.
+                ksp.setTolerances(rtol=0, atol=target or np.finfo(np.float64).tiny)
                 x = x + self._correction(residual)
                 iterations += ksp.getIterationNumber()
                 before, residual = scaled.norm(residual), b - scaled.apply(x)
                 enough = max(2 * target, _ROUND_OFF * scaled.norm(x))
                 if ksp.getConvergedReason() < 0 or not enough < scaled.norm(residual) < before / 10:
                     break
+                target = enough / 2
         finally:
             ksp.setTolerances(rtol=rtol, atol=atol)
         ksp.setIterationNumber(iterations)

@@ -21,12 +21,17 @@ def polynomials(coefficients: F3, exponents: I2, which: I1, offsets: I1, points:
     Returns:
         (polynomials, points).
     """
-    monomials = np.ones((len(exponents), len(points)))
-    for m in range(len(exponents)):
-        for axis in range(2):
-            for _ in range(exponents[m, axis]):
-                for q in range(len(points)):
-                    monomials[m, q] *= 2 * points[q, axis] - 1
+    monomials = np.empty((len(exponents), len(points)))
+    for q in range(len(points)):
+        monomials[0, q] = 1
+    for m in range(1, len(exponents)):
+        # Each monomial is an earlier one times a coordinate.
+        axis = 0 if exponents[m, 0] > 0 else 1
+        lower = m - 1
+        while exponents[lower, 0] > exponents[m, 0]:
+            lower -= 1
+        for q in range(len(points)):
+            monomials[m, q] = monomials[lower, q] * (2 * points[q, axis] - 1)
     result = np.zeros((coefficients.shape[1], len(points)))
     _combine(coefficients, which, offsets, monomials, result)
     return result
@@ -131,14 +136,21 @@ def contract(test: F3, trial: F3, tensor: F3, window: I2, weights: F1, offsets: 
 
 @inner
 def _sum_products(left: F2, right: F2, offsets: I1, result: F3, component: int) -> None:
+    count = len(right)
     for segment in range(len(offsets) - 1):
         start, stop = np.uint64(offsets[segment]), np.uint64(offsets[segment + 1])
         for i in range(len(left)):
-            for j in range(len(right)):
-                total = 0.0
+            # Four sums at once: a segment has too few points to keep the processor busy with one.
+            for j in range(0, count, 4):
+                j1, j2, j3 = min(j + 1, count - 1), min(j + 2, count - 1), min(j + 3, count - 1)
+                a = b = c = d = 0.0
                 for q in range(start, stop):
-                    total += left[i, q] * right[j, q]
-                result[segment, i * len(right) + j, component] += total
+                    factor = left[i, q]
+                    a, b = a + factor * right[j, q], b + factor * right[j1, q]
+                    c, d = c + factor * right[j2, q], d + factor * right[j3, q]
+                sums = (a, b, c, d)
+                for k in range(min(4, count - j)):
+                    result[segment, i * count + j + k, component] += sums[k]
 
 
 @kernel
