@@ -26,4 +26,4 @@ lint: setup
 bench: setup
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-build-isolation \
 		--constraint constraints.txt --editable ".[peers]"
-	$(BIN)/python benchmarks/interface.py
+	$(BIN)/python benchmarks/run.py

@@ -17,9 +17,9 @@ import json
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
+from launch import memory, reset_peak_memory
 
 BODY_CELLS = {"triangle": "tetrahedron", "quadrilateral": "hexahedron", "edge": "quadrilateral"}
 DEFAULT_SIZE = {"triangle": 300, "quadrilateral": 300, "edge": 100_000}
@@ -33,12 +33,6 @@ PHASES = {
 
 def finer(n):
     return round(1.3 * n) + 1
-
-
-def memory(key):
-    """A figure of this process from Linux, in MB."""
-    lines = Path("/proc/self/status").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith(key)) / 1024
 
 
 def layers(facet, n):
@@ -86,7 +80,7 @@ def time_mortar(facet, n):
 
     job(*prepare(2))  # Loads the compiled code.
     sides, spaces = prepare(n)
-    Path("/proc/self/clear_refs").write_text("5")  # Resets the peak of resident memory.
+    reset_peak_memory()
     before, resident, start = phases(), memory("VmRSS"), time.perf_counter()
     gamma, matrix = job(sides, spaces)
     seconds, peak = time.perf_counter() - start, memory("VmHWM")
@@ -130,9 +124,9 @@ def time_medcoupling(facet, n):
 JOBS = {"dolfinx_mortar": time_mortar, "MEDCoupling": time_medcoupling}
 
 
-def compare(facet, n, rounds):
+def compare(facet, n, rounds, packages=JOBS):
     """The best round of each package that is installed."""
-    names = [name for name in JOBS if importlib.util.find_spec(name.lower())]
+    names = [name for name in packages if importlib.util.find_spec(name.lower())]
     results = {name: [] for name in names}
     for _ in range(rounds):
         for name in names:

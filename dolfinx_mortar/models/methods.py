@@ -229,7 +229,7 @@ class Nitsche(Method):
 
     The mean flux {sigma} weights each side by its cell's height over its conductivity, so the
     softer side sets it. In perfect contact the terms are {sigma(u)} [v] + [u] {sigma(v)} +
-    gamma [u] [v]. With a conductance they are those of Juntunen and Stenberg.
+    gamma [u] [v]. They are a stabilised method with its multiplier eliminated point by point.
 
     Attributes:
         penalty: A factor on the default gamma, which is stable on any mesh.

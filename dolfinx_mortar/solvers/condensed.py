@@ -1,6 +1,7 @@
 """The "condensed" strategy: conjugate gradients with multigrid, after the multipliers are gone."""
 
 import numpy as np
+from dolfinx.common import Timer
 from petsc4py import PETSc
 
 from dolfinx_mortar import matrices
@@ -29,6 +30,10 @@ class Condensed(Method):
         operator = self.own(
             matrices.shell(scaled.comm, scaled.system.primal.layout, condensation.apply)
         )
+        if keep:
+            self.keep_preconditioner(operator)
+            return
+        self.ksp.reset()
         if not self.options.is_set("ksp_type") and self.ksp.getType() == PETSc.KSP.Type.CG:
             x, y = (scaled.probe(seed)[: scaled.count] - 1.5 for seed in (1, 2))
             misfit = scaled.dot(x, scaled.apply_bulk(y)) - scaled.dot(y, scaled.apply_bulk(x))
@@ -36,11 +41,8 @@ class Condensed(Method):
                 self.ksp.setType(PETSc.KSP.Type.GMRES)
                 self.ksp.setPCSide(PETSc.PC.Side.RIGHT)
                 self.ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
-        if keep:
-            self.keep_preconditioner(operator)
-            return
-        self.ksp.reset()
-        matrix = self.own(condensation.matrix())
+        with Timer("mortar: multigrid matrix"):
+            matrix = self.own(condensation.matrix())
         matrix.setNearNullSpace(self.own(scaled.near_null_space(~condensation.is_jump)))
         self.ksp.setOperators(operator, matrix)
         if (pc := self.ksp.getPC()).getType() == PETSc.PC.Type.GAMG:

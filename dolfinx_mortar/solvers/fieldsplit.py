@@ -7,6 +7,7 @@ of its Schur complement is (C - S)^-1 (I + S W), with S = B A^-1 G. Where S is l
 """
 
 import numpy as np
+from dolfinx.common import Timer
 from petsc4py import PETSc
 
 from dolfinx_mortar import matrices
@@ -92,7 +93,7 @@ class FieldSplit(Method):
         scaled, primal = self.scaled, self.scaled.system.primal
         rows, columns = scaled.rows[: scaled.count], scaled.columns[: scaled.count]
         free = scaled.free[: scaled.count]
-        with matrices.temporaries() as keep:
+        with Timer("mortar: multigrid matrix"), matrices.temporaries() as keep:
             penalty = keep(GW.matMult(scaled.B))
             matrices.scale(penalty, 1 / rows, 1 / columns)
             local = joined_rows(primal, primal, scaled.system.parts[-1]) + matrices.owned_rows(

@@ -1,0 +1,115 @@
+"""Measures the table of docs/performance.md. Run it on an otherwise idle machine.
+
+python benchmarks/run.py               # everything, about 20 minutes
+python benchmarks/run.py cost sliding  # some rows
+"""
+
+import argparse
+import json
+from pathlib import Path
+
+import interface
+from launch import measure
+
+
+def best(job, rounds, *variants):
+    """The fastest round of each variant, which take turns."""
+    runs = [[measure(job, **variant) for variant in variants] for _ in range(rounds)]
+    return [min(column, key=lambda run: run["seconds"]) for column in zip(*runs, strict=True)]
+
+
+def coupling(rounds):
+    for facet, target in (("triangle", 1.5), ("quadrilateral", 1.5), ("edge", 1)):
+        runs = interface.compare(facet, interface.DEFAULT_SIZE[facet], rounds + 1)
+        ours, peer = runs["dolfinx_mortar"], runs.get("MEDCoupling")
+        rate = f"{peer['seconds'] / ours['seconds']:.2f}" if peer else "MEDCoupling is missing"
+        found = f"{rate} ({ours['seconds']:.2f} s, {ours['megabytes']:.0f} MB)"
+        yield (
+            f"Rate of the P1 matrix over MEDCoupling's, {ours['facets']:,} {facet}s",
+            f"≥ {target}",
+            found,
+            runs,
+        )
+
+
+def growth(rounds):
+    small, large = (
+        interface.compare("triangle", n, rounds, ["dolfinx_mortar"])["dolfinx_mortar"]
+        for n in (150, 474)
+    )
+    found = ", ".join(f"{large[key] / small[key]:.1f}" for key in ("seconds", "megabytes"))
+    yield "Time and memory for 10 times the facets", "≤ 12", found, [small, large]
+
+
+def cost(rounds):
+    for physics in ("heat", "elasticity"):
+        variants = ({"physics": physics, "strategy": s} for s in ("condensed", "conforming"))
+        tied, plain = best("solve", rounds, *variants)
+        share = plain["unknowns"] / tied["unknowns"]
+        found = ", ".join(
+            f"{share * tied[key] / plain[key]:.2f}" for key in ("seconds", "megabytes")
+        )
+        found += f" ({tied['seconds']:.1f} s, {tied['megabytes']:.0f} MB)"
+        what = f"Time and memory over conforming, {physics}, {tied['unknowns']:,} unknowns"
+        yield what, "≤ 1.25, ≤ 1.5", found, [tied, plain]
+
+
+def iterations(_):
+    runs = [measure("iterations", unknowns=n) for n in (10_000, 200_000, 2_000_000)]
+    rows = [row for run in runs for row in run["rows"]]
+    ratios = [count / row["conforming"] for row in rows for count in row["condensed"]]
+    counts = [count for row in rows for count in row["fieldsplit"]]
+    yield (
+        "Condensed iterations over conforming",
+        "≤ 1.5",
+        f"{min(ratios):.2f} to {max(ratios):.2f}",
+        runs,
+    )
+    yield "Fieldsplit iterations", "≤ 50", f"{min(counts)} to {max(counts)}", None
+
+
+def sliding(_):
+    run = measure("sliding")
+    found = f"{run['seconds'][0] / run['seconds'][1]:.2f} ({run['seconds'][0]:.2f} s)"
+    yield f"A sliding step over a standing one, {run['unknowns']:,} unknowns", "≤ 1.3", found, run
+
+
+def speedup(rounds):
+    one, two = best("solve", rounds, *({"unknowns": 1_000_000, "ranks": n} for n in (1, 2)))
+    found = f"{one['seconds'] / two['seconds']:.2f} ({two['seconds']:.1f} s)"
+    yield f"2 ranks against 1, {one['unknowns']:,} unknowns", "≥ 1.6", found, [one, two]
+
+
+def leaks(_):
+    run = measure("long_run")
+    found = " and ".join(f"{size:.0f}" for size in run["megabytes"]) + " MB"
+    yield "Memory after 100 and after 2,000 sliding steps", "flat", found, run
+
+
+ROWS = {f.__name__: f for f in (coupling, growth, cost, iterations, sliding, speedup, leaks)}
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("rows", nargs="*", help=f"out of {', '.join(ROWS)}; by default all")
+    parser.add_argument(
+        "--rounds", type=int, default=2, help="repeats of a timing; the best counts"
+    )
+    parser.add_argument("--output", type=Path, default=Path("results/benchmarks"))
+    options = parser.parse_args()
+    if unknown := set(options.rows) - set(ROWS):
+        parser.error(f"unknown rows {sorted(unknown)}; choose from {', '.join(ROWS)}")
+    options.output.mkdir(parents=True, exist_ok=True)
+    print("| Measure | Target | Result |\n|---|---|---|")
+    for name in options.rows or ROWS:
+        details = {}
+        for what, target, found, details[what] in ROWS[name](options.rounds):
+            print(f"| {what} | {target} | {found} |", flush=True)
+        (options.output / f"{name}.json").write_text(json.dumps(details, indent=1))
+    print(f"\nEach run's figures and phases are in {options.output}.")
+
+
+if __name__ == "__main__":
+    main()
