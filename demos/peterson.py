@@ -63,7 +63,7 @@ def solve(bodies, gamma, degree, delta, strategy="direct"):
     (*us, lam), (*vs, mu) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
     a = (lam * (vs[0] - vs[1]) + mu * (us[0] - us[1])) * gamma.dS
     L, mesh = 0, spaces[0].mesh
-    weight = dolfinx.fem.Constant(mesh, delta) * ufl.FacetArea(mesh)
+    weight = dolfinx.fem.Constant(mesh, float(delta)) * ufl.FacetArea(mesh)
     for name, u, v, sign in zip("ab", us, vs, (1, -1), strict=True):
         mesh, rim = bodies[name].mesh, bodies[name].facets[f"{name}_rim"]
         ds = ufl.ds(1, domain=mesh, subdomain_data=dolfinx.mesh.meshtags(mesh, 1, rim.copy(), 1))
