@@ -1,6 +1,8 @@
-"""Finite conductance: Examples 1 and 2 of Falletta and Lamichhane.
+"""Finite conductance: Examples 1, 2 and 4 of Falletta and Lamichhane.
 
-mpirun -n 2 python demos/falletta_lamichhane.py
+Example 3 is demos/sliding_block.py.
+
+    mpirun -n 2 python demos/falletta_lamichhane.py
 """
 
 import sys
@@ -17,9 +19,11 @@ from matplotlib.figure import Figure
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from demos import studies
+from demos.sliding_block import CM, CONDUCTANCE, COPPER, FRICTION, IRON, PRESSURE
 from demos.support import on_first_rank, say
-from meshes.polygons import Edge, Shape, rectangle
+from meshes.polygons import Shape, circle, rectangle
 
+SPIN = 10 / (2 * np.pi)  # rad/s
 EXACT = [
     lambda x: ufl.dot(x, x) * ufl.sin(2 * x[0] + x[1]),
     lambda x: (ufl.dot(x, x) + 1) * ufl.cos(x[0] + 2 * x[1]) + 2,
@@ -86,9 +90,8 @@ def solve_disc(bodies, formulation):
 def disc(folder, full=False):
     """Example 2: for each formulation, the errors on each mesh."""
     tables, fluxes = {"petrov-galerkin": [], "symmetric": []}, {}
-    points = [(0.5, 0), (0, 0.5), (-0.5, 0), (0, -0.5)]
     for n in (1, 2, 4, 8, 16, 32) if full else (4, 8):
-        core, hole = ([Edge(p, k * n, "cut", (0, 0)) for p in points] for k in (3, 2))
+        core, hole = (circle(0.5, k * n, "cut") for k in (3, 2))
         frame = rectangle((-1, -1), (1, 1), (5 * n, 5 * n), ["rim"] * 4)
         bodies = studies.meshed({"a": Shape([core]), "b": Shape([frame, hole])}, folder)
         for formulation, rows in tables.items():
@@ -96,13 +99,61 @@ def disc(folder, full=False):
             rows.append({"h": 0.4 / n, **studies.errors(fields, EXACT)})
             x, y, values = studies.samples(flux)
             fluxes[formulation] = np.arctan2(y, x), values
-    drawn = [studies.samples(u) for u in fields]
+    drawn = [studies.patches(u) for u in fields]
     on_first_rank(studies.draw, folder / "example_2.png", drawn, fluxes, tables)
     return tables
 
 
+def shaft(folder, full=False):
+    """Example 4: rows of time, friction power, heat supplied, heat stored and imbalance.
+
+    The paper gives neither pressure nor friction; they are those of the sliding block.
+    """
+    n, steps = (12, 200) if full else (5, 10)
+    inner, outer = circle(0.25 * CM, n + 2, "cut"), circle(0.4 * CM, n + 2, "rim")
+    outer[0] = outer[0]._replace(group="patch")
+    shapes = {
+        "shaft": Shape([circle(0.25 * CM, n, "cut")], True, layers=(-0.4 * CM, 0.4 * CM, 2 * n)),
+        "ring": Shape([outer, inner], True, layers=(-0.2 * CM, 0.2 * CM, 2 * (n // 2 + 1))),
+    }
+    bodies = studies.meshed(shapes, folder)
+    turning = dm.RigidMotion(angle=lambda t: SPIN * t, axis=(0, 0, 1))
+    rotor = heat.Solid(bodies["shaft"].mesh, **COPPER, motion=turning)
+    ring = heat.Solid(bodies["ring"].mesh, **IRON)
+    contact = heat.Contact(
+        (ring, bodies["ring"].facets["ring_cut"]),
+        (rotor, bodies["shaft"].facets["shaft_cut"]),
+        conductance=CONDUCTANCE,
+        friction=heat.Friction(coefficient=FRICTION, pressure=PRESSURE),
+    )
+    cold = heat.Temperature(ring, bodies["ring"].facets["ring_patch"], 0)
+    model, rows = heat.Model([rotor, ring], [cold], [contact]), []
+    for _ in range(steps):
+        model.step(2 / steps)
+        energy = model.energy
+        power = model.friction_heat(contact)
+        rows.append([model.time, power, energy.supplied, energy.stored, energy.imbalance])
+    fields = [studies.patches(T) * [1 / CM, 1 / CM, 1] for T in model.temperatures.values()]
+    flux = studies.samples(model.fluxes[contact])
+    on_first_rank(draw_shaft, folder / "example_4.png", fields, flux, np.array(rows))
+    return np.array(rows)
+
+
+def draw_shaft(path, fields, flux, rows):
+    figure = Figure(figsize=(15, 4.5), layout="constrained")
+    solution, multiplier, balance = figure.subplots(1, 3)
+    studies.draw_field(solution, fields, "Temperature (°C) in the middle plane at t = 2 s")
+    multiplier.plot(np.degrees(np.arctan2(flux[1], flux[0])), flux[2], "o")
+    multiplier.set(title="Flux from the ring to the shaft", xlabel="angle (°)", ylabel="W/m²")
+    balance.plot(rows[:, 0], rows[:, 2], label="supplied")
+    balance.plot(rows[:, 0], rows[:, 3], ".", label="stored")
+    balance.set(title="Heat (J)", xlabel="t (s)")
+    balance.legend()
+    figure.savefig(path)
+
+
 def main():
-    examples, full, folder = studies.command_line(__doc__, "falletta_lamichhane", ["1", "2"])
+    examples, full, folder = studies.command_line(__doc__, "falletta_lamichhane", ["1", "2", "4"])
     if "1" in examples:
         rows = pressures(folder, full)
         say("Example 1\n   force (N)       lower       upper paper lower paper upper")
@@ -112,6 +163,11 @@ def main():
     if "2" in examples:
         for formulation, rows in disc(folder, full).items():
             studies.print_table(f"Example 2: {formulation}", rows, {"L2": 2, "H1": 1})
+    if "4" in examples:
+        rows = shaft(folder, full)
+        say("\nExample 4\n       t (s) friction (W) supplied (J)   stored (J)    imbalance")
+        for row in rows[len(rows) // 5 - 1 :: len(rows) // 5]:
+            say(" ".join(f"{value:12.6g}" for value in row))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 """Global Legendre multipliers: the examples of Hansbo, Lovadina, Perugia and Sangalli.
 
-mpirun -n 2 python demos/hansbo.py
+They are the interior domain of section 4.2 and the jump in conductivity of section 4.3.
+
+    mpirun -n 2 python demos/hansbo.py
 """
 
 import sys
@@ -53,13 +55,14 @@ def study(example, folder, full=False):
         bodies, h = studies.meshed(shapes(example, n), folder), 1 / (3 * n)
         for variant, rows in tables.items():
             method = dm.methods.Hansbo(n, variant=variant, penalty=3**0.5 / h)
-            model, contact = studies.tied(bodies, method, formulas, k)
+            pair, exact = (("a", "cut"), ("b", "cut")), dict(zip("ab", formulas, strict=True))
+            model, (contact,) = studies.tied(bodies, [pair], method, exact, k)
             fields = list(model.temperatures.values())
             rows.append({"h": h, "degree": n, **studies.errors(fields, formulas)})
             x, y, flux = studies.facet_means(model, contact)
             fluxes[variant] = np.arctan2(y - 1, x - 1.5) if interior else y, flux
             if variant == "consistent":
-                drawn = [studies.samples(u) for u in fields]
+                drawn = [studies.patches(u) for u in fields]
     on_first_rank(studies.draw, folder / f"{example}.png", drawn, fluxes, tables)
     return tables
 

@@ -27,14 +27,14 @@ FLUX_RATES["kink-cut"] = FLUX_RATES["kink"]
 METHODS = [(0, 0.0), (0, 0.4), (1, 0.0), (1, 0.4)]
 
 
-def shapes(example, n):
-    """Mesh n: triangles on the secondary side, quadrilaterals on the primary."""
+def shapes(example):
+    """The coarsest mesh: triangles on the secondary side, quadrilaterals on the primary."""
     sw, se, ne, nw = (-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)
     structured = example in ("flat", "2to1")
     if structured:
         x, a, b = (0, (10, 20), (10, 21)) if example == "flat" else (0.25, (16, 21), (3, 11))
-        first = rectangle(sw, (x, 0.5), [n * k for k in a], ["rim", "cut", "rim", "rim"])
-        second = rectangle((x, -0.5), ne, [n * k for k in b], ["rim", "rim", "rim", "cut"])
+        first = rectangle(sw, (x, 0.5), a, ["rim", "cut", "rim", "rim"])
+        second = rectangle((x, -0.5), ne, b, ["rim", "rim", "rim", "cut"])
     else:
         if example == "arc":
             p, q = (0.5**0.5 - 0.5, -0.5), (-0.5, 0.5**0.5 - 0.5)
@@ -47,7 +47,7 @@ def shapes(example, n):
             first += [(p, 11, "rim")]
             second = [(p, 12, "cut"), ((0, 0.2), 12, "cut"), (q, 8, "rim"), (ne, 22, "rim")]
             second += [(nw, 10, "rim")]
-        first, second = ([Edge(e[0], n * e[1], *e[2:]) for e in es] for es in (first, second))
+        first, second = ([Edge(*e) for e in es] for es in (first, second))
     return {"a": Shape([first], False, structured), "b": Shape([second], True, structured)}
 
 
@@ -81,9 +81,9 @@ def study(example, folder, full=False, methods=METHODS, iterations=False):
     """For each method, the errors on each mesh. The pictures show the coarsest."""
     tables, fluxes = {method: [] for method in methods}, {}
     # On coarser 2:1 meshes the unstable flux still shows in the L2 error.
-    quick = (4, 8) if example == "2to1" else (2, 4)
-    for n in (1, 2, 4, 8, 14) if full else quick:
-        bodies = studies.meshed(shapes(example, n), folder)
+    quick = (2, 3) if example == "2to1" else (1, 2)
+    for level in range(4) if full else quick:
+        bodies, n = studies.meshed(shapes(example), folder, level), 2**level
         sides = [(bodies[k].mesh, bodies[k].facets[f"{k}_cut"]) for k in "ab"]
         # Below the kink's 20 degrees, normals and multipliers are cut there.
         gamma = dm.Interface(*sides, sharp_angle=10 if example == "kink-cut" else 28)
@@ -101,8 +101,8 @@ def study(example, folder, full=False, methods=METHODS, iterations=False):
                 except dm.ConvergenceError:
                     rows[-1]["GMRES"] = np.inf
             if len(rows) == 1:
-                drawn = [studies.samples(u) for u in fields]
-                fluxes[label(method)] = studies.samples(flux)[[example in ("flat", "2to1"), 2]]
+                drawn = [studies.patches(u) for u in fields]
+                fluxes[label(method)] = studies.samples(flux)[[int(example in ("flat", "2to1")), 2]]
     labelled = {label(method): rows for method, rows in tables.items()}
     on_first_rank(studies.draw, folder / f"{example}.png", drawn, fluxes, labelled)
     return tables
@@ -115,7 +115,7 @@ def label(method):
 def main():
     examples, full, folder = studies.command_line(__doc__, "peterson", FLUX_RATES)
     for example in examples:
-        for method, rows in study(example, folder, full, iterations=example == "flat").items():
+        for method, rows in study(example, folder, full, iterations=True).items():
             paper = {"L2": 2, "H1": 1, "flux": FLUX_RATES[example][method[0]]}
             studies.print_table(f"{example}: {label(method)}", rows, paper)
 

@@ -7,12 +7,13 @@ import dolfinx_mortar as dm
 from dolfinx_mortar import heat
 
 # isort: split
+import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
 from matplotlib.figure import Figure
 
-from demos.support import COMM, on_first_rank, parse, say
+from demos.support import COMM, boundary_triangles, on_first_rank, parse, say
 from meshes import polygons
 
 
@@ -28,26 +29,48 @@ def command_line(description, name, examples):
     return chosen, options.full, options.output
 
 
-def meshed(shapes, folder):
+def meshed(shapes, folder, refinements=0):
     """Each shape's mesh, with its facets by group."""
-    on_first_rank(polygons.build, folder / "mesh.msh", shapes)
-    return dm.read_mesh(folder / "mesh.msh", COMM)
+    bodies = {}
+    for name, shape in shapes.items():
+        on_first_rank(polygons.build, folder / f"{name}.msh", name, shape, refinements)
+        bodies.update(dm.read_mesh(folder / f"{name}.msh", COMM))
+    return bodies
 
 
-def tied(bodies, method, formulas, conductivities=(1.0, 1.0)):
-    """The steady model and its contact for bodies "a" (secondary) and "b", from exact fields."""
-    solids, rims, faces = [], [], []
-    for name, formula, k in zip("ab", formulas, conductivities, strict=True):
-        body = bodies[name]
+def tied(bodies, pairs, method, formulas, conductivities=None):
+    """The steady model for exact fields, with their values on the rims, and its contacts.
+
+    A pair is a secondary and a primary side, each as (body's name, group).
+    """
+    solids, rims = {}, []
+    for k, (name, formula) in enumerate(formulas.items()):
+        body, conductivity = bodies[name], conductivities[k] if conductivities else 1.0
         u = formula(ufl.SpatialCoordinate(body.mesh))
-        solid = heat.Solid(body.mesh, conductivity=k, source=-k * ufl.div(ufl.grad(u)))
-        solids.append(solid)
-        faces.append((solid, body.facets[f"{name}_cut"]))
-        if f"{name}_rim" in list(body.facets):
-            rims.append(heat.Temperature(solid, body.facets[f"{name}_rim"], u))
-    model = heat.Model(solids, rims, [contact := heat.Contact(*faces, method=method)])
+        source = sampled(-conductivity * ufl.div(ufl.grad(u)), body.mesh)
+        solids[name] = heat.Solid(body.mesh, conductivity=conductivity, source=source)
+        used = {f"{name}_{group}" for pair in pairs for owner, group in pair if owner == name}
+        held = [facets for key, facets in body.facets.items() if key not in (*used, f"{name}_free")]
+        rims += [heat.Temperature(solids[name], np.concatenate(held), u)] if held else []
+    contacts = [
+        heat.Contact(*((solids[k], bodies[k].facets[f"{k}_{g}"]) for k, g in pair), method=method)
+        for pair in pairs
+    ]
+    model = heat.Model(solids.values(), rims, contacts)
     model.solve_steady()
-    return model, contact
+    return model, contacts
+
+
+def sampled(expression, mesh):
+    """A quadratic in each cell, from inner points: some sources are 0 / 0 on the boundary."""
+    inner = basix.LagrangeVariant.gl_centroid
+    V = dolfinx.fem.functionspace(mesh, basix.ufl.element("DG", mesh.basix_cell(), 2, inner))
+    function = dolfinx.fem.Function(V)
+    points = V.element.interpolation_points
+    function.interpolate(
+        dolfinx.fem.Expression(dolfinx.fem.Constant(mesh, 1.0) * expression, points)
+    )
+    return function
 
 
 def facet_means(model, contact):
@@ -62,14 +85,16 @@ def facet_means(model, contact):
     return samples(means)
 
 
-def errors(fields, formulas):
-    """The L2 norms of the error and of its gradient, over all bodies."""
-    squares = np.zeros(2)
+def errors(fields, formulas, relative=False):
+    """The L2 norms of the error and of its gradient over all bodies, perhaps relative."""
+    squares = np.zeros((2, 2))
     for u, formula in zip(fields, formulas, strict=True):
-        miss = u - formula(ufl.SpatialCoordinate(u.function_space.mesh))
-        for k, e in enumerate((miss, ufl.grad(miss))):
-            squares[k] += dm.assemble_scalar(ufl.inner(e, e) * ufl.dx(degree=4))
-    return dict(zip(("L2", "H1"), np.sqrt(squares), strict=True))
+        exact = formula(ufl.SpatialCoordinate(u.function_space.mesh))
+        for k, f in enumerate([u - exact, exact][: 1 + relative]):
+            terms = (ufl.inner(e, e) * ufl.dx(degree=5) for e in (f, ufl.grad(f)))
+            squares[k] += list(map(dm.assemble_scalar, terms))
+    norms = np.sqrt(squares[0] / squares[1] if relative else squares[0])
+    return dict(zip(("L2", "H1"), norms, strict=True))
 
 
 def rate(rows, norm):
@@ -82,7 +107,10 @@ def print_table(title, rows, paper):
     """One line for each mesh, then our rates and the paper's."""
     say(f"\n{title}\n{'':6}" + "".join(f"{key:>12}" for key in rows[0]))
     for row in rows:
-        say(f"{'':6}" + "".join(f"{value:12.4g}" for value in row.values()))
+        say(
+            f"{'':6}"
+            + "".join(f"{value:12.{6 if isinstance(value, int) else 4}g}" for value in row.values())
+        )
     ours = {norm: rate(rows, norm) for norm in ("L2", "H1", "flux") if norm in rows[0]}
     for label, rates in (("rate", ours), ("paper", paper)):
         say(
@@ -90,24 +118,42 @@ def print_table(title, rows, paper):
         )
 
 
-def samples(u):
-    """On all ranks, the coordinates and values of a function's dofs, for drawing."""
+def samples(u, z=0.0):
+    """On all ranks, x, y and the value of a function's dofs in the plane at z, for drawing."""
     V = u.function_space
     owned = V.dofmap.index_map.size_local
-    rows = np.column_stack([V.tabulate_dof_coordinates()[:owned, :2], u.x.array[:owned]])
+    x = V.tabulate_dof_coordinates()[:owned]
+    rows = np.column_stack([x[:, :2], u.x.array[:owned]])[np.isclose(x[:, 2], z)]
     return np.concatenate(COMM.allgather(rows)).T
+
+
+def patches(u, z=0.0):
+    """On all ranks, a linear function in the plane at z: (triangles, corners, x y value)."""
+    V, topology = u.function_space, u.function_space.mesh.topology
+    if topology.dim == 3:
+        topology.create_connectivity(2, 3)
+        plane = dolfinx.mesh.locate_entities(V.mesh, 2, lambda x: np.isclose(x[2], z))
+        x, values = boundary_triangles(u, plane)
+        return np.dstack([x[:, :, :2], values])
+    cells = V.dofmap.list[: topology.index_map(2).size_local]
+    dofs = cells[:, [[0, 1, 2], [1, 3, 2]][: cells.shape[1] - 2]].reshape(-1, 3)
+    rows = np.column_stack([V.tabulate_dof_coordinates()[:, :2], u.x.array])
+    return np.concatenate(COMM.allgather(rows[dofs]))
+
+
+def draw_field(axes, fields, title="Solution"):
+    """The `patches` of some bodies, with a colour bar."""
+    x, y, values = np.concatenate(fields).reshape(-1, 3).T
+    triangles = np.arange(len(x)).reshape(-1, 3)
+    axes.figure.colorbar(axes.tripcolor(x, y, triangles, values, shading="gouraud"))
+    axes.set(title=title, aspect="equal")
 
 
 def draw(path, fields, fluxes, tables):
     """The solution, the multipliers over a coordinate, and the convergence of each table."""
     figure = Figure(figsize=(16, 4.8), layout="constrained")
     solution, multiplier, convergence = figure.subplots(1, 3)
-    values = np.concatenate([field[2] for field in fields])
-    # The first body goes on top, where it may fill a hole.
-    for field in fields[::-1]:
-        shown = solution.tricontourf(*field, np.linspace(values.min(), values.max(), 21))
-    figure.colorbar(shown)
-    solution.set(title="Solution", aspect="equal")
+    draw_field(solution, fields)
     for label, (s, flux) in fluxes.items():
         multiplier.plot(np.sort(s), flux[np.argsort(s)], ".-", label=label)
     multiplier.set(title="Multiplier", xlabel="position along the interface")

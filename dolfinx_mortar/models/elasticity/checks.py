@@ -1,41 +1,13 @@
-"""Refusal of elastic problems that are ill described or have no unique solution."""
+"""Refusal of elastic problems that have no unique solution."""
 
 from collections.abc import Mapping, Sequence
 
-import dolfinx
 import numpy as np
 from numpy.typing import NDArray
 
 from dolfinx_mortar.errors import MortarError
-from dolfinx_mortar.models.elasticity.inputs import Boundary, Solid, Tie
+from dolfinx_mortar.models.elasticity.inputs import Solid, Tie
 from dolfinx_mortar.models.elasticity.part import Part
-from dolfinx_mortar.parallel import on_any_rank
-
-
-def check_description(
-    solids: Sequence[Solid], boundaries: Sequence[Boundary], ties: Sequence[Tie]
-) -> dict[Solid, str]:
-    """Check that the parts of a model fit together, and name each solid. Collective."""
-    if not solids or not all(
-        isinstance(s, Solid) and isinstance(s.mesh, dolfinx.mesh.Mesh) for s in solids
-    ):
-        raise MortarError("A model needs a list of at least one Solid, each on a DOLFINx mesh.")
-    if len({id(solid.mesh) for solid in solids}) < len(solids):
-        raise MortarError("Two solids have the same mesh. Give each one a mesh of its own.")
-    if not all(isinstance(b, Boundary) for b in boundaries):
-        raise MortarError("Each boundary must be a Displacement, a Traction or a Pressure.")
-    if not all(isinstance(t, Tie) for t in ties) or len(set(ties)) < len(ties):
-        raise MortarError("Each tie must be a Tie, and be listed once.")
-    faces = {f"Boundary {k}": (b.solid, b.facets) for k, b in enumerate(boundaries)}
-    for k, tie in enumerate(ties):
-        faces[f"The secondary side of tie {k}"] = tie.secondary
-        faces[f"The primary side of tie {k}"] = tie.primary
-    for what, face in faces.items():
-        if not (isinstance(face, tuple | list) and len(face) == 2 and face[0] in solids):
-            raise MortarError(f"{what} needs one of the model's solids, and facet indices.")
-        if not on_any_rank(face[0].mesh.comm, np.size(face[1])):
-            raise MortarError(f"{what} has no facets. Check their selection.")
-    return {solid: solid.name or f"solid {k}" for k, solid in enumerate(solids)}
 
 
 def require_supports(

@@ -1,6 +1,7 @@
 """Tied linear elasticity, after Gustafsson, Råback and Videman."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -14,12 +15,14 @@ from dolfinx_mortar.errors import MortarError, unknown_name
 from dolfinx_mortar.forms.assemble import assemble_scalar, assemble_vector
 from dolfinx_mortar.interface.interface import Interface
 from dolfinx_mortar.interface.side import outer_facets
+from dolfinx_mortar.models.checks import check_description
 from dolfinx_mortar.models.contacts import Contacts
-from dolfinx_mortar.models.elasticity.checks import check_description, require_supports
+from dolfinx_mortar.models.elasticity.checks import require_supports
 from dolfinx_mortar.models.elasticity.inputs import Boundary, Displacement, Pressure, Solid, Tie
 from dolfinx_mortar.models.elasticity.part import Part
 from dolfinx_mortar.models.methods import Coupling, Trace, multipliers_of, terms_of
 from dolfinx_mortar.models.values import Expr, interpolator
+from dolfinx_mortar.multipliers.families import multiplier_space
 from dolfinx_mortar.solvers.linear import LinearProblem
 
 #: A gap below this share of the interface's size is round-off.
@@ -27,11 +30,14 @@ _ROUND_OFF = 1e-12
 
 
 class TieTraction(NamedTuple):
-    """Expressions for a tie's dS. The normal part is a scalar, positive in tension."""
+    """Discontinuous functions on a tie's secondary facets, to draw or to integrate with its dS.
 
-    vector: Expr
-    normal: Expr
-    tangential: Expr
+    The normal part is a scalar, positive in tension.
+    """
+
+    vector: Function
+    normal: Function
+    tangential: Function
 
 
 class Model:
@@ -59,9 +65,7 @@ class Model:
         petsc_options: dict[str, Any] | None = None,
     ):
         solids, boundaries, ties = list(solids), list(boundaries), list(ties)
-        names = check_description(solids, boundaries, ties)
-        if not isinstance(degree, int | np.integer) or degree < 1:
-            raise MortarError(f"The degree must be an integer from 1 up, not {degree!r}.")
+        names = check_description((solids, boundaries, ties), (Solid, Boundary, Tie), degree)
         if plane not in ("strain", "stress"):
             raise MortarError(unknown_name("plane", plane, ("strain", "stress")))
         self._parts = {solid: Part(solid, names[solid], degree, plane) for solid in solids}
@@ -123,7 +127,7 @@ class Model:
                 self._updates.append(interpolator(value, part.expression(given, what)))
                 dofs = dolfinx.fem.locate_dofs_topological(spaces, part.dim - 1, facets)
                 bcs.append(dolfinx.fem.dirichletbc(value, dofs, spaces[0]))
-                self._dofs[boundary][k] = dofs[0]
+                self._dofs[boundary][k] = dofs[0][~self._fixed[boundary.solid].flat[dofs[0]]]
                 self._fixed[boundary.solid].flat[dofs[0]] = True
         return bcs
 
@@ -184,7 +188,7 @@ class Model:
         return sum(map(assemble_scalar, works)) / 2
 
     def reaction(self, boundary: Displacement) -> NDArray[np.float64]:
-        """The force of a support on its solid. A dof that two supports fix counts for each."""
+        """The force of a support on its solid. A dof that two supports fix counts for the first."""
         if boundary not in self._dofs:
             raise MortarError("Only a Displacement of this model has a reaction.")
         part, residual = self._parts[boundary.solid], assemble_vector(self._residual)
@@ -198,7 +202,19 @@ class Model:
     def traction(self, tie: Tie) -> TieTraction:
         """The traction of the primary side on the secondary."""
         t, n = self._tractions[tie], ufl.FacetNormal(tie.secondary[0].mesh)("+")
-        return TieTraction(t, ufl.dot(t, n), t - ufl.dot(t, n) * n)
+        parts = t, ufl.dot(t, n), t - ufl.dot(t, n) * n
+        names = "traction", "normal_traction", "tangential_traction"
+        return TieTraction(*map(partial(self._project, tie), parts, names))
+
+    def _project(self, tie: Tie, expression: Expr, name: str) -> Function:
+        gamma, V = self.interfaces[tie], self._parts[tie.secondary[0]].space
+        degree = V.ufl_element().degree
+        shaped = V if expression.ufl_shape else dolfinx.fem.functionspace(V.mesh, ("Lagrange", 1))
+        Q = multiplier_space(gamma, shaped, "discontinuous", degree)
+        result, mu = Function(Q, name=name), ufl.TestFunction(Q)
+        a, L = (ufl.inner(f, mu) * gamma.dS for f in (ufl.TrialFunction(Q), expression))
+        LinearProblem(a, L, u=result, petsc_options_prefix="traction_", strategy="direct").solve()
+        return result
 
     def force(self, tie: Tie) -> NDArray[np.float64]:
         """The total force of the primary side on the secondary."""

@@ -16,8 +16,9 @@ from dolfinx_mortar.errors import MortarError, shared_errors
 from dolfinx_mortar.forms.assemble import assemble_scalar
 from dolfinx_mortar.interface.interface import Interface
 from dolfinx_mortar.interface.side import outer_facets
+from dolfinx_mortar.models.checks import check_description
 from dolfinx_mortar.models.contacts import Contacts
-from dolfinx_mortar.models.heat.checks import check_description, require_anchors
+from dolfinx_mortar.models.heat.checks import require_anchors
 from dolfinx_mortar.models.heat.inputs import Boundary, Contact, Solid, Temperature
 from dolfinx_mortar.models.heat.weak_form import Part, WeakForm
 from dolfinx_mortar.models.methods import multipliers_of
@@ -70,9 +71,9 @@ class Model:
         petsc_options: dict[str, Any] | None = None,
     ):
         solids, boundaries, contacts = list(solids), list(boundaries), list(contacts)
-        names = check_description(solids, boundaries, contacts)
-        if not isinstance(degree, int | np.integer) or degree < 1:
-            raise MortarError(f"The degree must be an integer from 1 up, not {degree!r}.")
+        names = check_description(
+            (solids, boundaries, contacts), (Solid, Boundary, Contact), degree
+        )
         self._comm, self._boundaries, self._time = solids[0].mesh.comm, boundaries, 0.0
         self._parts = {solid: Part(solid, names[solid], degree) for solid in solids}
         self._dirichlet_updates: list[Callable[[], None]] = []

@@ -152,6 +152,8 @@ class WeakForm:
             return result("+") if first is second and not has_type(result, Restricted) else result
 
         if (friction := contact.friction) is not None:
+            if not isinstance(friction, Friction):
+                raise MortarError(f"The friction of {where} must be a Friction, not {friction!r}.")
             k1, k2 = first.conductivity("+"), second.conductivity("-")
             share = k1 / (k1 + k2)
             if friction.partition is not None:
