@@ -6,6 +6,7 @@ The names in `__all__` are the public interface. The subpackages are not.
 from dolfinx_mortar import launch as _launch  # noqa: F401
 
 # isort: split
+from dolfinx_mortar.application.running import run_case
 from dolfinx_mortar.errors import ConvergenceError, MortarError
 from dolfinx_mortar.forms.assemble import assemble_matrix, assemble_scalar, assemble_vector
 from dolfinx_mortar.interface.interface import Interface
@@ -33,4 +34,5 @@ __all__ = [
     "methods",
     "multiplier_space",
     "read_mesh",
+    "run_case",
 ]

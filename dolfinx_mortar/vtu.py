@@ -4,12 +4,14 @@ import base64
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.files import write_atomically
 
 LINE, POLYGON = 3, 7
 _TYPES = {"<f8": "Float64", "<i8": "Int64", "|u1": "UInt8"}
@@ -62,6 +64,15 @@ def write_collection(path: Path, entries: list[str]) -> None:
     _write(path, "Collection", entries)
 
 
+def read_collection(path: Path) -> list[tuple[float, int, str, Path]]:
+    """The arguments of each `collection_entry` in a .pvd file."""
+    try:
+        listed = [element.attrib for element in ElementTree.parse(path).iter("DataSet")]
+        return [(float(e["timestep"]), int(e["part"]), e["name"], Path(e["file"])) for e in listed]
+    except (OSError, ElementTree.ParseError, KeyError, ValueError) as error:
+        raise MortarError(f"Cannot continue {path}: {error}. Restore it or remove it.") from error
+
+
 def collection_path(path: str | Path) -> tuple[Path, Path]:
     """The checked path of a .pvd file, and the folder for its pieces."""
     path = Path(path)
@@ -83,13 +94,4 @@ def _write(path: Path, kind: str, lines: list[str]) -> None:
     # Under earlier versions, VTK orders the nodes of high-order hexahedra differently.
     header = f'<VTKFile type="{kind}" version="2.2" byte_order="LittleEndian" header_type="UInt64">'
     text = "\n".join([header, f"<{kind}>", *lines, f"</{kind}>", "</VTKFile>\n"])
-    # A reader, or a run that is killed, never sees half a file.
-    partial = path.with_name(f"{path.name}.partial")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_text(text, encoding="utf-8")
-        partial.replace(path)
-    except OSError as error:
-        raise MortarError(
-            f"Cannot write {path}: {error.strerror}. Choose a folder that can be written to."
-        ) from error
+    write_atomically(path, text.encode())

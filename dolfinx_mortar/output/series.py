@@ -11,6 +11,7 @@ import numpy as np
 
 from dolfinx_mortar import vtu
 from dolfinx_mortar.errors import MortarError, shared_errors
+from dolfinx_mortar.files import writing
 
 #: VTK's linear cell types, which it draws faster than Lagrange cells of degree 1.
 _LINEAR = {"interval": 3, "triangle": 5, "quadrilateral": 9, "tetrahedron": 10, "hexahedron": 12}
@@ -29,6 +30,22 @@ class TimeSeries:
         self._comm = comm
         self._entries: list[str] = []
         self._count = 0
+
+    def _resume(self, time: float) -> None:
+        """Continue the file that is there, less all that follows a time. Collective."""
+        with shared_errors(self._comm), writing(self._path):
+            if self._comm.rank == 0:
+                listed = vtu.read_collection(self._path) if self._path.exists() else []
+                kept = [entry for entry in listed if entry[0] <= time]
+                self._entries = [vtu.collection_entry(*entry) for entry in kept]
+                if len(kept) < len(listed):
+                    vtu.write_collection(self._path, self._entries)
+                names = {entry[3].name for entry in kept}
+                for piece in list(self._folder.glob("time*_body*_rank*.vtu*")):
+                    if piece.name not in names:
+                        piece.unlink()
+                self._count = len({entry[0] for entry in kept})
+        self._count = self._comm.bcast(self._count)
 
     def write(self, time: float, fields: Mapping[str, dolfinx.fem.Function]) -> None:
         """Add a time, with each mesh where it is now. Collective.

@@ -199,12 +199,15 @@ class Model:
         if any(c.friction and c.friction.speed is None for c in self._interfaces):
             raise MortarError("Nothing moves in a steady state. Give each Friction its speed.")
         self._place(self._time, self._time)
-        names = {solid: part.name for solid, part in self._parts.items()}
-        touching = [contact for contact, gamma in self._interfaces.items() if gamma.area > 0]
-        require_anchors(names, self._anchored(), touching)
+        self._require_anchors()
         for part in self._parts.values():
             part.rate.value = 0.0
         self._problem.solve()
+
+    def _require_anchors(self) -> None:
+        names = {solid: part.name for solid, part in self._parts.items()}
+        touching = [contact for contact, gamma in self._interfaces.items() if gamma.area > 0]
+        require_anchors(names, self._anchored(), touching)
 
     def _anchored(self) -> set[Solid]:
         """The solids with a prescribed temperature, or with a supply that depends on theirs."""
@@ -224,22 +227,34 @@ class Model:
         """
         if not (isinstance(dt, Real) and POSITIVE.holds(dt)):
             raise MortarError(f"The time step must be {POSITIVE.description}, not {dt!r}.")
+        self._step_to(self._time + dt, dt)
+
+    def _step_to(self, time: float, dt: float) -> None:
         for part in self._parts.values():
             if part.capacity is None:
                 raise MortarError(f"A time step needs {part.name}'s density and specific_heat.")
             part.previous.x.array[:] = part.temperature.x.array
             part.rate.value = 1 / dt
         try:
-            self._place(self._time + dt, self._time)
+            self._place(time, self._time)
             self._problem.solve()
         except Exception:
             self._place(self._time, self._time)
             raise
-        self._time += dt
+        self._time = time
         heat = dt * np.array([list(map(assemble_scalar, terms)) for terms in self._storage])
         self._stored += heat.sum(axis=1)
         self._content = float(np.abs(heat[:, 0]).sum())
         self._supplied += dt * assemble_scalar(self._supply)
+
+    def _balance(self) -> tuple[list[float], float, float]:
+        """What `_resume` needs to carry `energy` on."""
+        return self._stored.tolist(), self._supplied, self._content
+
+    def _resume(self, time: float, stored: list[float], supplied: float, content: float) -> None:
+        self._place(time, time)
+        self._time, self._stored = time, np.array(stored, dtype=np.float64)
+        self._supplied, self._content = supplied, content
 
     def _move(self, time: float, since: float) -> None:
         with shared_errors(self._comm):

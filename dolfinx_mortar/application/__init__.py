@@ -1,0 +1,1 @@
+"""Case files and the command line, over the heat and elasticity models."""

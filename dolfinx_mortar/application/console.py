@@ -1,0 +1,86 @@
+"""What a run prints: once, whatever the number of ranks."""
+
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import TextIO
+
+from mpi4py import MPI
+
+#: Seconds between two redrawn lines, and at most between two plain ones.
+_REDRAW, _PATIENCE = 0.1, 30.0
+
+
+class Console:
+    """Prints on rank 0, and keeps the warnings and the seconds of each phase."""
+
+    def __init__(self, comm: MPI.Comm, subject: object, quiet: bool = False):
+        self._first, self._subject, self._quiet = comm.rank == 0, subject, quiet
+        self.warnings: list[str] = []
+        self.timings: dict[str, float] = {}
+
+    def _print(self, text: str, stream: TextIO, end: str = "\n") -> None:
+        encoding = stream.encoding or "utf-8"
+        printable = text.encode(encoding, "backslashreplace").decode(encoding)
+        # A run outlives the reader of its pipe.
+        with suppress(BrokenPipeError):
+            if self._first:
+                print(printable, file=stream, end=end, flush=True)
+
+    def say(self, text: str = "", end: str = "\n") -> None:
+        """Print to standard output."""
+        if not self._quiet:
+            self._print(text, sys.stdout, end)
+
+    def warn(self, text: str) -> None:
+        """Point out suspicious input."""
+        if text not in self.warnings:
+            self.warnings.append(text)
+            self._print(f"warning: {self._subject}: {text}", sys.stderr)
+
+    def table(self, heading: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+        """Print aligned columns, unless there are no rows."""
+        cells = [heading, *([_shown(value) for value in row] for row in rows)]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        if rows:
+            lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+            self.say("\n".join(["", *lines]))
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        """Add the block's seconds to a phase."""
+        start = time.perf_counter()
+        yield
+        self.timings[name] = self.timings.get(name, 0.0) + time.perf_counter() - start
+
+    def progress(self, label: str, times: list[float], done: int = 0) -> Iterator[float]:
+        """Yield the times; on a terminal one line is redrawn, and elsewhere about ten follow."""
+        redraw, count = sys.stdout.isatty(), len(times)
+        start = shown = time.monotonic()
+        for k, value in enumerate(times, 1):
+            yield value
+            now = time.monotonic()
+            # The first step compiles and factorises, so it says little about the others.
+            pace = (now - start) / max(k - 1, 1)
+            start = now if k == 1 else start
+            due = now - shown > (_REDRAW if redraw else _PATIENCE) or k % max(count // 10, 1) == 0
+            if due or k == count:
+                shown, left = now, _duration(pace * (count - k))
+                line = f"{label} {done + k}/{done + count}  t = {value:.6g}  {left} left"
+                self.say(
+                    f"{line}\x1b[K" if redraw else line, "\r" if redraw and k < count else "\n"
+                )
+
+
+def _duration(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60} min"
+    return f"{minutes} min {rest} s" if minutes else f"{rest} s"
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, list):
+        return f"({', '.join(map(_shown, value))})"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,122 @@
+"""A case with its model built, and the figures that it reports."""
+
+import math
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+import ufl
+from dolfinx.fem import Function
+
+from dolfinx_mortar.application.bodies import PlacedBody, read_bodies
+from dolfinx_mortar.application.case import Case
+from dolfinx_mortar.application.console import Console
+from dolfinx_mortar.application.data import require_symbolic
+from dolfinx_mortar.application.elasticity import Elasticity
+from dolfinx_mortar.application.entries import Formula, Vector
+from dolfinx_mortar.application.links import find_conditions, find_links, survey
+from dolfinx_mortar.application.physics import Heat, Physics
+from dolfinx_mortar.application.probes import Probe
+from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.forms.assemble import assemble_scalar
+
+
+class Simulation:
+    """Construction makes every check that needs no solve. All of it is collective."""
+
+    def __init__(self, case: Case, comm: MPI.Comm, console: Console):
+        self.case, self.comm = case, comm
+        with console.phase("read"):
+            self.bodies = bodies = read_bodies(case, comm)
+        for body in bodies.values():
+            if body.motion and not case.schedule:
+                console.warn(f"{body.spec.key}.motion: Without [time], it stays as at t = 0.")
+        self._probes = {n: Probe(bodies[p.body], p.at, console) for n, p in case.probes.items()}
+        for formula in self._exact(body):
+            require_symbolic(formula, body)
+        with console.phase("contact"):
+            self.links = find_links(case, bodies, console)
+            interfaces = survey(case, self.links, console)
+            pairs = list(zip(self.links.values(), interfaces.values(), strict=True))
+            conditions = find_conditions(case, bodies, pairs, console)
+        rows = [
+            [name, *(f.body.name for f in link.faces), g.area, f"{g.coverage:.1%}", g.max_gap]
+            for name, (link, g) in zip(self.links, pairs, strict=True)
+        ]
+        console.table(["Interface", "secondary", "primary", "area", "coverage", "max gap"], rows)
+        console.say("\nSetting up, and compiling what is not yet cached ...")
+        with console.phase("setup"):
+            kind = Heat if case.physics == "heat" else Elasticity
+            self.physics: Physics = kind(case, bodies, self.links, conditions)
+
+    def _exact(self, body: PlacedBody) -> list[Formula]:
+        exact = self.case.exact
+        return exact.components(body.dim) if isinstance(exact, Vector) else [exact] if exact else []
+
+    def record(self) -> dict[str, Any]:
+        """The figures of the step just solved, in the summary's shape."""
+        physics = self.physics
+        return {
+            "probes": {n: p.read(physics.fields[p.body.name]) for n, p in self._probes.items()},
+            "interfaces": {
+                name: {"area": g.area, "coverage": g.coverage, "max_gap": g.max_gap}
+                | physics.totals(name)
+                for name, g in physics.interfaces.items()
+            },
+            "energy": physics.energy(),
+            "bodies": {name: self._extremes(field) for name, field in physics.fields.items()},
+        }
+
+    def _extremes(self, field: Function) -> dict[str, float]:
+        values = nodal_values(field)
+        low, high = values.min(initial=np.inf), values.max(initial=-np.inf)
+        return {
+            "min": self.comm.allreduce(float(low), op=MPI.MIN),
+            "max": self.comm.allreduce(float(high), op=MPI.MAX),
+        }
+
+    def sizes(self) -> dict[str, dict[str, int]]:
+        """Each body's cells and dofs."""
+        dofmaps = {name: f.function_space.dofmap for name, f in self.physics.fields.items()}
+        return {
+            name: {
+                "cells": self.bodies[name].cell_map.size_global,
+                "dofs": dofmap.index_map.size_global * dofmap.index_map_bs,
+            }
+            for name, dofmap in dofmaps.items()
+        }
+
+    def mean(self, name: str) -> float:
+        """The volume mean of a body's temperature, or of the magnitude of its displacement."""
+        field = self.physics.fields[name]
+        V = field.function_space
+        # The same form gives the volume, which saves compiling another.
+        unit = Function(V)
+        unit.x.array[:: V.dofmap.index_map_bs] = 1
+        total, volume = (
+            assemble_scalar((ufl.sqrt(ufl.dot(f, f)) if V.value_shape else f) * ufl.dx)
+            for f in (field, unit)
+        )
+        return total / volume
+
+    def errors(self, time: float) -> dict[str, float]:
+        """The L2 norm and the H1 seminorm of the difference from `exact`."""
+        squares = np.zeros(2)
+        for name, field in self.physics.fields.items():
+            mesh = field.function_space.mesh
+            x, t = ufl.SpatialCoordinate(mesh), dolfinx.fem.Constant(mesh, time)
+            exact = [formula.at(x, t) for formula in self._exact(self.bodies[name])]
+            error = field - (ufl.as_vector(exact) if field.ufl_shape else exact[0])
+            dx = ufl.dx(domain=mesh, degree=2 * self.case.options["degree"] + 4)
+            squares += [assemble_scalar(ufl.inner(e, e) * dx) for e in (error, ufl.grad(error))]
+        if not np.isfinite(squares).all():
+            raise MortarError("exact: It or its gradient is not finite in some body. Correct it.")
+        return {"l2": math.sqrt(squares[0]), "h1": math.sqrt(squares[1])}
+
+
+def nodal_values(field: Function) -> Any:
+    """A scalar field's values, or a vector field's magnitudes."""
+    shape = field.function_space.value_shape
+    return np.linalg.norm(field.x.array.reshape(-1, *shape), axis=1) if shape else field.x.array

@@ -1,0 +1,43 @@
+"""The cases in demos/cases, on coarse meshes."""
+
+import subprocess
+import sys
+
+import numpy as np
+from pytest import approx
+
+import dolfinx_mortar as dm
+import helpers as h
+from tests.application.cases import edited, on_first_rank
+
+CASES = h.ROOT / "demos/cases"
+
+
+def worked(name, folder, size, *changes):
+    script = [sys.executable, CASES / f"{name}.py", folder / f"{name}.msh", "--size", str(size)]
+    on_first_rank(subprocess.run, script, check=True)
+    text = edited((CASES / f"{name}.toml").read_text(), *changes)
+    on_first_rank((folder / "case.toml").write_text, text)
+    summary = dm.run_case(folder / "case.toml").summary
+    assert summary["warnings"] == []
+    return summary
+
+
+def test_the_brake_takes_the_work_of_friction(shared_path):
+    summary = worked("brake", shared_path, 2.5, ("step = 0.02", "step = 0.5"), ("= 60", "= 0"))
+    torque = 0.35 * 2e6 * np.radians(64) * (0.110**3 - 0.076**3) / 3
+    assert summary["energy"]["stored"] == approx(torque * 40, rel=5e-3)
+
+
+def test_all_the_power_of_the_chip_crosses_both_joints(shared_path):
+    summary = worked("chip", shared_path, 4)
+    assert [abs(joint["heat_flow"]) for joint in summary["interfaces"].values()] == approx([40, 40])
+    assert [joint["area"] for joint in summary["interfaces"].values()] == approx([144e-6, 784e-6])
+
+
+def test_the_plate_of_the_bracket_carries_the_load(shared_path):
+    order = 'interfaces.a = { secondary = "shelf", primary = "plate" }\n'
+    order += 'interfaces.b = { secondary = "rib", primary = "plate" }\n'
+    order += 'interfaces.c = { between = ["rib", "shelf"] }'
+    joints = worked("bracket", shared_path, 2, ("degree = 2", order))["interfaces"]
+    assert np.add(joints["a"]["force"], joints["b"]["force"]) == approx([0, 0, 1000], abs=1e-5)
