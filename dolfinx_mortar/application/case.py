@@ -130,3 +130,8 @@ class Case:
     directory: Path
     every: int
     checkpoint_every: int | None
+
+    @property
+    def start(self) -> float:
+        """The time of the first solve."""
+        return min(self.schedule.step, self.schedule.end) if self.schedule else 0.0

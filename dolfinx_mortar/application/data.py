@@ -31,9 +31,14 @@ class _Watched(NamedTuple):
 
 
 class Data:
-    """Turns formulas into numbers or functions of (x, t) or (x, t, T). All of it is collective."""
+    """Turns formulas into numbers or functions of (x, t) or (x, t, T). All of it is collective.
 
-    def __init__(self) -> None:
+    Args:
+        start: The time at which the values are first used, and at which they are checked at once.
+    """
+
+    def __init__(self, start: float):
+        self.start = start
         self._watched: list[_Watched] = []
 
     def on_facets(self, formula: Formula | None, body: PlacedBody, facets: I1) -> Any:
@@ -59,7 +64,7 @@ class Data:
             self._watch(_Watched(formula, body, cells, body.mesh.geometry.dofmaps[0][cells]))
 
     def _watch(self, watched: _Watched) -> None:
-        _check(watched, 0.0, None)
+        _check(watched, self.start, None)
         require_symbolic(watched.formula, watched.body)
         self._watched.append(watched)
 

@@ -29,7 +29,7 @@ class Elasticity(Physics):
         links: Mapping[str, Link],
         conditions: list[Condition],
     ):
-        self._bodies, self._options, self._data = bodies, case.options, Data()
+        self._bodies, self._options, self._data = bodies, case.options, Data(case.start)
         if "plane" in case.options and any(body.dim == 3 for body in bodies.values()):
             raise MortarError("plane: The mesh is 3D. Leave this key out.")
         self._domains = {name: Domain(body.mesh) for name, body in bodies.items()}

@@ -4,16 +4,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import dolfinx
 import numpy as np
 
 from dolfinx_mortar.application.bodies import PlacedBody, select_facets
 from dolfinx_mortar.application.case import Case, InterfaceSpec, Selection
 from dolfinx_mortar.application.console import Console
+from dolfinx_mortar.application.entries import located
 from dolfinx_mortar.detection.touching import choose_secondary, find_touching
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.interface.interface import Interface
 from dolfinx_mortar.jit import I1
-from dolfinx_mortar.models.methods import Mortar
+from dolfinx_mortar.models.methods import Mortar, multipliers_of
 from dolfinx_mortar.parallel import on_any_rank
 
 #: Worth a warning: so little of each side covered, and a gap of this share of a facet's width.
@@ -130,7 +132,7 @@ def _link(
     pair = [bodies[side.bodies[0]] for side in spec.sides]
     facets = [select_facets(side, bodies, console)[side.bodies[0]] for side in spec.sides]
     is_open = [side.is_open for side in spec.sides]
-    if pair[0] is pair[1] and on_any_rank(pair[0].comm, len(np.intersect1d(*facets))):
+    if pair[0] is pair[1] and on_any_rank(pair[0].comm, len(np.intersect1d(facets[0], facets[1]))):
         raise MortarError(
             f"{spec.key}: Its sides share facets of {pair[0].name!r}. Give two bodies, or give "
             "each side facets of its own."
@@ -161,6 +163,10 @@ def survey(case: Case, links: Mapping[str, Link], console: Console) -> dict[str,
     interfaces = {name: link.interface() for name, link in links.items()}
     for link, gamma in zip(links.values(), interfaces.values(), strict=True):
         key, (first, second) = link.spec.key, (f.body.measure(f.facets) for f in link.faces)
+        if link.spec.method != Mortar():
+            V = dolfinx.fem.functionspace(link.secondary.body.mesh, ("P", case.options["degree"]))
+            with located(f"{key}.multiplier"):
+                multipliers_of(link.spec.method, gamma, V)
         named = not any(face.found for face in link.faces)
         if gamma.area == 0:
             if not _meets_later(link, case.schedule.after(0.0) if case.schedule else []):
@@ -202,7 +208,7 @@ def find_conditions(
         None if entry.selection.is_open else select_facets(entry.selection, bodies, console)
         for entry in case.boundaries
     ]
-    conditions = []
+    conditions: list[Condition] = []
     for entry, selected in zip(case.boundaries, chosen, strict=True):
         key, before = entry.selection.key, len(conditions)
         for name in entry.selection.bodies if selected is None else selected:

@@ -89,11 +89,14 @@ class Heat(Physics):
         links: Mapping[str, Link],
         conditions: list[Condition],
     ):
-        self._data = data = Data()
+        self._data = data = Data(case.start)
         self._solids = {
             name: heat.Solid(
                 body.mesh,
-                **{key: data.on_cells(value, body) for key, value in body.spec.values.items()},
+                **{
+                    key: (Data(0.0) if key == "initial" else data).on_cells(value, body)
+                    for key, value in body.spec.values.items()
+                },
                 motion=body.motion,
                 name=repr(name),
             )
@@ -107,7 +110,7 @@ class Heat(Physics):
         self.interfaces = {name: model.interfaces[c] for name, c in self._contacts.items()}
         self.problem = model.problem
         if case.schedule:
-            data.check(0.0, self.fields)
+            data.check(case.start, self.fields)
         else:
             with located("boundaries"):
                 model._require_anchors()

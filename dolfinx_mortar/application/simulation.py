@@ -33,9 +33,9 @@ class Simulation:
         for body in bodies.values():
             if body.motion and not case.schedule:
                 console.warn(f"{body.spec.key}.motion: Without [time], it stays as at t = 0.")
+            for formula in self._exact(body):
+                require_symbolic(formula, body)
         self._probes = {n: Probe(bodies[p.body], p.at, console) for n, p in case.probes.items()}
-        for formula in self._exact(body):
-            require_symbolic(formula, body)
         with console.phase("contact"):
             self.links = find_links(case, bodies, console)
             interfaces = survey(case, self.links, console)

@@ -7,6 +7,7 @@ import helpers as h
 import two_blocks
 from dolfinx_mortar.application.command_line import main
 
+SOLID = {"cells": ("tetrahedron", "hexahedron"), "divisions": (2, 3)}
 JOINT = """
 [interfaces.joint]
 secondary = { body = "upper", facets = "upper_bottom" }

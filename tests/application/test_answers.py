@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from tests.application.cases import JOINT, SLIDING, STEADY, command, history, solve, write
+from tests.application.cases import JOINT, SLIDING, SOLID, STEADY, command, history, solve, write
 
 UPPER = "conductivity = 4"
-SOLID = {"cells": ("tetrahedron", "hexahedron"), "divisions": (2, 3)}
 
 
 @pytest.mark.parametrize(
@@ -78,6 +77,12 @@ def test_friction_heats_what_is_covered_at_each_step(shared_path):
     assert columns["interfaces.joint.friction_heat"] == approx(power)
     assert columns["energy.stored"] == approx(np.cumsum(power * [0.1, 0.1, 0.05]))
     assert summary["energy"]["imbalance"] < 1e-9
+
+
+def test_a_value_need_be_finite_only_where_it_is_used(shared_path):
+    changes = ('"1 + x"', '"sqrt(1 - x)"'), ("= 10", '= "1/t"')
+    summary = solve(shared_path, SLIDING, *changes)
+    assert summary["interfaces"]["joint"]["friction_heat"] == approx(0.3 / 0.6 * 0.5 * 0.7)
 
 
 def test_a_probe_travels_with_its_body(shared_path):

@@ -45,6 +45,11 @@ BAD = {
         "interfaces.joint.friction",
         "Nothing slides",
     ),
+    "family": (
+        [("conductance = 4", 'multiplier = {family = "dual", degree = 3}')],
+        "interfaces.joint.multiplier",
+        "'continuous'",
+    ),
     "toml": ([(UPPER, "conductivity = 4,5")], "line 11", "decimal point"),
     "size": ([("[probes]", "#" * 1_000_000)], "1000000 bytes", "Is this the mesh?"),
     "depth": ([("= 100", "= " + "[" * 5000)], "nested too deeply", "Flatten"),

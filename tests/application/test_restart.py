@@ -59,8 +59,6 @@ class Killed(BaseException):
 def test_a_run_continues_whichever_file_it_was_killed_before(shared_path, monkeypatch):
     solve(shared_path, SAVING, SHORTER)
     case, broken, replace = shared_path / "case.toml", shared_path / "broken", os.replace
-    # Pictures take most of the time here, and no restart reads them.
-    monkeypatch.setattr("dolfinx_mortar.application.reports.write_overview", lambda *_: None)
 
     def fragile(source, target):
         nonlocal left
@@ -152,7 +150,7 @@ probes.point = { body = "square", at = [0.25, 0.6] }
 #: As format 1 was first released. Every later version must continue from it.
 HEADER = """{
  "format": 1, "ranks": 2, "pieces": "step1_0a1b2c3d", "physics": "heat", "degree": 1,
- "bodies": {"square": "FINGERPRINT"}, "case": "0", "step": 1, "time": 1.0,
+ "bodies": {"square": "f1689a5209d09557"}, "case": "0", "step": 1, "time": 1.0,
  "state": {"stored": {"square": 2.0}, "supplied": 2.0, "content": 7.5, "iterations": 1},
  "record": {"probes": {"point": 8.25}, "interfaces": {},
   "energy": {"stored": 2.0, "supplied": 2.0, "imbalance": 0.0},

@@ -53,7 +53,7 @@ def test_the_summary_has_the_keys_of_format_1(shared_path):
     assert summary["timings"]["solve"] > 0 and isinstance(summary["probes"]["inside"], float)
 
 
-def test_names_stay_text_in_every_file(shared_path):
+def test_names_stay_text_in_every_file(shared_path, picture):
     name, folder = '=Süd, "<$1_$>" ../&', shared_path / "mes données [1]"
     quoted = json.dumps(name)
     text = SLIDING.replace('body = "upper"', f"body = {quoted}")
@@ -117,8 +117,9 @@ def test_vtk_reads_the_moving_fields_and_the_flux(shared_path):
     assert integral(grids(0.4, "joint"), "flux") == approx(flows[3])
 
 
-def test_the_overview_shows_the_hot_end_above_the_cold(shared_path):
-    solve(shared_path, STEADY)
+@pytest.mark.parametrize("mesh", [{}, cases.SOLID])
+def test_the_overview_shows_the_hot_end_above_the_cold(mesh, shared_path, picture):
+    solve(shared_path, STEADY[: STEADY.index("[probes]")], **mesh)
     image = matplotlib.image.imread(shared_path / "case_results/overview.png")
     red, _, blue, _ = np.moveaxis(image[:, : int(0.85 * image.shape[1])], 2, 0)
     hot, cold = np.nonzero(red > blue + 0.3)[0], np.nonzero(blue > red + 0.3)[0]

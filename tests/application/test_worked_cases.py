@@ -24,7 +24,7 @@ def worked(name, folder, size, *changes):
 
 
 def test_the_brake_takes_the_work_of_friction(shared_path):
-    summary = worked("brake", shared_path, 2.5, ("step = 0.02", "step = 0.5"), ("= 60", "= 0"))
+    summary = worked("brake", shared_path, 2.5, ("step = 0.0125", "step = 0.5"), ("= 60", "= 0"))
     torque = 0.35 * 2e6 * np.radians(64) * (0.110**3 - 0.076**3) / 3
     assert summary["energy"]["stored"] == approx(torque * 40, rel=5e-3)
 
