@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import dolfinx
 import numpy as np
 from dolfinx.fem import Function
 from ufl.core.expr import Expr
@@ -10,6 +11,7 @@ from ufl.core.expr import Expr
 from dolfinx_mortar.application.bodies import PlacedBody
 from dolfinx_mortar.application.case import Case
 from dolfinx_mortar.application.data import Data
+from dolfinx_mortar.application.entries import located
 from dolfinx_mortar.application.links import Condition, Link
 from dolfinx_mortar.application.physics import Physics
 from dolfinx_mortar.errors import MortarError
@@ -68,7 +70,8 @@ class Elasticity(Physics):
 
     def _build(self) -> None:
         solids, ties = list(self._solids.values()), list(self._ties.values())
-        self._model = model = elasticity.Model(solids, self._boundaries, ties, **self._options)
+        with located("boundaries"):
+            self._model = model = elasticity.Model(solids, self._boundaries, ties, **self._options)
         self.fields = {name: model.displacements[solid] for name, solid in self._solids.items()}
         self.interfaces = {name: model.interfaces[tie] for name, tie in self._ties.items()}
         self.problem = model.problem
@@ -93,7 +96,7 @@ class Elasticity(Physics):
         return self._model.traction(self._ties[name])
 
     def derived_fields(self) -> dict[str, dict[str, Function]]:
-        return {"von_mises": {n: self._model.von_mises(s) for n, s in self._solids.items()}}
+        return {"von_mises": {n: _nodal(self._model.von_mises(s)) for n, s in self._solids.items()}}
 
     def energy(self) -> dict[str, float]:
         return {"strain": self._model.strain_energy()}
@@ -103,3 +106,12 @@ class Elasticity(Physics):
 
     def resume(self, time: float, state: dict[str, Any]) -> None:
         self._place(time)
+
+
+def _nodal(field: Function) -> Function:
+    """A field that is constant in each cell gets the nodes that a series needs."""
+    if field.ufl_element().degree > 0:
+        return field
+    result = Function(dolfinx.fem.functionspace(field.function_space.mesh, ("DG", 1)))
+    result.interpolate(field)
+    return result
