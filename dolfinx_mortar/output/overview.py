@@ -65,7 +65,7 @@ def _figure(
     # Matplotlib takes half a second to import, which only this rank of a finished run should pay.
     import matplotlib
     from matplotlib.cm import ScalarMappable
-    from matplotlib.colors import Normalize
+    from matplotlib.colors import ListedColormap, Normalize
     from matplotlib.figure import Figure
 
     charts = _curves(history) if len(history.get("time", ())) > 1 else {}
@@ -77,7 +77,9 @@ def _figure(
         figure.suptitle(title.encode(errors="replace").decode())
         rows: Any = figure.subfigures(2, height_ratios=[3, 2]) if charts else [figure]
         panels = rows[0].subplots(1, len(pictures), squeeze=False)[0]
-        colours = ScalarMappable(Normalize(*limits), "turbo")
+        # The ends of the map are too dark to show edges and shading.
+        palette = ListedColormap(matplotlib.colormaps["turbo"](np.linspace(0.08, 0.95, 256)))
+        colours = ScalarMappable(Normalize(*limits), palette)
         rows[0].colorbar(colours, ax=panels, label=label, shrink=0.85)
         for axes, (name, picture) in zip(panels, pictures.items(), strict=True):
             image = _coloured(picture, colours, shaded=bool(name))
@@ -110,10 +112,11 @@ def _triad(axes: Any, view: F2) -> None:
     for name, (right, up) in zip("xyz", 24 * view[:2].T, strict=True):
         axes.annotate(
             name,
-            (0, 0),
+            (-0.05, -0.05),
             (right, up),
             xycoords="axes fraction",
             textcoords="offset points",
+            annotation_clip=False,
             ha="center",
             va="center",
             arrowprops={"arrowstyle": "<-", "shrinkA": 0, "shrinkB": 0},
