@@ -10,7 +10,7 @@ from dolfinx_mortar.errors import ConvergenceError, MortarError
 from dolfinx_mortar.forms.assemble import assemble_matrix, assemble_scalar, assemble_vector
 from dolfinx_mortar.interface.interface import Interface
 from dolfinx_mortar.mesh.bodies import Body, read_mesh
-from dolfinx_mortar.models import heat, methods
+from dolfinx_mortar.models import elasticity, heat, methods
 from dolfinx_mortar.models.motion import RigidMotion
 from dolfinx_mortar.multipliers.families import multiplier_space
 from dolfinx_mortar.output.series import TimeSeries
@@ -29,6 +29,7 @@ __all__ = [
     "assemble_matrix",
     "assemble_scalar",
     "assemble_vector",
+    "elasticity",
     "heat",
     "methods",
     "multiplier_space",
