@@ -93,7 +93,7 @@ class Elasticity(Physics):
         return {"force": np.asarray(self._model.force(self._ties[name])).tolist()}
 
     def density(self, name: str) -> Expr:
-        return self._model.traction(self._ties[name])
+        return self._model.traction(self._ties[name]).vector
 
     def derived_fields(self) -> dict[str, dict[str, Function]]:
         return {"von_mises": {n: _nodal(self._model.von_mises(s)) for n, s in self._solids.items()}}
