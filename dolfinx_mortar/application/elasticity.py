@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import dolfinx
 import numpy as np
 from dolfinx.fem import Function
 from ufl.core.expr import Expr
@@ -96,7 +95,7 @@ class Elasticity(Physics):
         return self._model.traction(self._ties[name]).vector
 
     def derived_fields(self) -> dict[str, dict[str, Function]]:
-        return {"von_mises": {n: _nodal(self._model.von_mises(s)) for n, s in self._solids.items()}}
+        return {"von_mises": {n: self._model.von_mises(s) for n, s in self._solids.items()}}
 
     def energy(self) -> dict[str, float]:
         return {"strain": self._model.strain_energy()}
@@ -106,12 +105,3 @@ class Elasticity(Physics):
 
     def resume(self, time: float, state: dict[str, Any]) -> None:
         self._place(time)
-
-
-def _nodal(field: Function) -> Function:
-    """A field that is constant in each cell gets the nodes that a series needs."""
-    if field.ufl_element().degree > 0:
-        return field
-    result = Function(dolfinx.fem.functionspace(field.function_space.mesh, ("DG", 1)))
-    result.interpolate(field)
-    return result

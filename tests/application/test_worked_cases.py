@@ -4,12 +4,14 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 from pytest import approx
 
 import dolfinx_mortar as dm
 import helpers as h
 from tests.application.cases import edited, on_first_rank
 
+pytestmark = pytest.mark.serial
 CASES = h.ROOT / "demos/cases"
 
 
