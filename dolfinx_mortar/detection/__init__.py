@@ -1,0 +1,1 @@
+"""Which faces of an assembly touch, and which side of each pair should be secondary."""

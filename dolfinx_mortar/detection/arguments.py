@@ -1,0 +1,69 @@
+"""Checks the arguments of the search for touching faces."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral, Real
+
+from mpi4py import MPI
+
+import dolfinx
+from numpy.typing import ArrayLike
+
+from dolfinx_mortar.errors import MortarError
+
+type Candidates = Mapping[int, ArrayLike | None] | Sequence[ArrayLike | None]
+
+
+def check_meshes(meshes: Sequence[dolfinx.mesh.Mesh]) -> None:
+    """Refuse what is no assembly of meshes."""
+    for index, mesh in enumerate(meshes):
+        if not isinstance(mesh, dolfinx.mesh.Mesh):
+            raise MortarError(f"Mesh {index} must be a DOLFINx mesh, such as body.mesh.")
+        if mesh.geometry.dim != meshes[0].geometry.dim:
+            raise MortarError(
+                f"Mesh 0 is in {meshes[0].geometry.dim}D and mesh {index} in "
+                f"{mesh.geometry.dim}D. All must have the same dimension."
+            )
+        if mesh.comm.Compare(meshes[0].comm) not in (MPI.IDENT, MPI.CONGRUENT):
+            raise MortarError("The meshes are on different ranks. Create all on one communicator.")
+
+
+def check_lengths(search_distance: object, margin: object) -> None:
+    """Refuse what is no length."""
+    if search_distance is not None and not (
+        isinstance(search_distance, Real) and 0 < float(search_distance) < math.inf
+    ):
+        raise MortarError(f"search_distance must be a positive length, not {search_distance!r}.")
+    if not (isinstance(margin, Real) and 0 <= float(margin) < math.inf):
+        raise MortarError(f"margin must be a length of 0 or more, not {margin!r}.")
+
+
+def listed_pairs(pairs: Iterable[tuple[int, int]], count: int) -> set[tuple[int, int]]:
+    """The pairs in both orders."""
+    listed = set()
+    for pair in pairs:
+        ends = list(pair) if isinstance(pair, Iterable) else []
+        if len(ends) != 2 or not all(_is_index(k, count) for k in ends) or ends[0] == ends[1]:
+            raise MortarError(
+                f"Each of `pairs` must be two different indices below {count}, not {pair!r}."
+            )
+        listed |= {(ends[0], ends[1]), (ends[1], ends[0])}
+    return listed
+
+
+def listed_candidates(candidates: Candidates | None, count: int) -> list[ArrayLike | None]:
+    """The facets given for each mesh, or None."""
+    if candidates is None:
+        return [None] * count
+    if isinstance(candidates, Mapping) and all(_is_index(k, count) for k in candidates):
+        return [candidates.get(k) for k in range(count)]
+    if isinstance(candidates, Sequence) and len(candidates) == count:
+        return list(candidates)
+    raise MortarError(
+        f"`candidates` must list facets or None for each of the {count} meshes, or map the "
+        "indices of some meshes to their facets."
+    )
+
+
+def _is_index(value: object, count: int) -> bool:
+    return isinstance(value, Integral) and 0 <= int(value) < count
