@@ -80,6 +80,7 @@ class Elasticity(Physics):
             self._domains[name].t.value = time
             body.move(time)
         self._data.check(time)
+        self.release()
         self._build()
 
     def solve(self, time: float, dt: float | None) -> None:

@@ -66,6 +66,14 @@ class Physics(ABC):
         """Further fields to write, by their name and their body's."""
         return {}
 
+    def release(self) -> None:
+        """Free the solver, on all ranks at once.
+
+        What only rank 0 does, such as importing Matplotlib or compiling, can leave it with stack
+        frames that hold the model. The others would then wait for it inside MUMPS for ever.
+        """
+        self.problem.__del__()
+
     def _count_iterations(self) -> None:
         solver = self.problem.solver
         # The last linear solve of Newton's method may be its shortest.

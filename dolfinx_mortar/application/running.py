@@ -77,7 +77,12 @@ def run_case(
                 run.resume(header)
             elif overwrite:
                 folders.clear(folder, comm)
-            summary = run.finish()
+            try:
+                summary = run.finish()
+            except MortarError:
+                run.physics.release()
+                raise
+            run.physics.release()
     print_results(summary, console, case.schedule is not None)
     console.say(f"\nThe results are in {folder}")
     return Result(summary, dict(run.physics.fields))

@@ -1,5 +1,6 @@
 """What the commands print and write."""
 
+import inspect
 import json
 import re
 
@@ -51,6 +52,17 @@ def test_the_summary_has_the_keys_of_format_1(shared_path):
     assert summary["errors"].keys() >= {"l2", "h1"}
     assert summary["solver"]["strategy"] == "direct" and summary["solver"]["iterations"] >= 1
     assert summary["timings"]["solve"] > 0 and isinstance(summary["probes"]["inside"], float)
+
+
+def test_a_run_ends_though_one_rank_holds_on_to_its_frames(shared_path, monkeypatch):
+    held = []
+
+    def draw(*_):
+        if h.WORLD.rank == 0:
+            held.append(inspect.stack(0))
+
+    monkeypatch.setattr("dolfinx_mortar.application.reports.write_overview", draw)
+    assert h.WORLD.allgather(solve(shared_path, STEADY)["steps"]) == [0] * h.WORLD.size
 
 
 def test_names_stay_text_in_every_file(shared_path, picture):
