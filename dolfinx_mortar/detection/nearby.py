@@ -21,9 +21,9 @@ _BOXES_AT_ONCE = 4096
 def boxes_around(corners: F3, distance: float | None) -> F2:
     """The box of each tile, widened by the distance or by default by the tile's reach."""
     low, high = corners.min(axis=1), corners.max(axis=1)
-    if distance is None:
-        distance = _REACH * np.linalg.norm(high - low, axis=1, keepdims=True)
-    return np.hstack([low - distance, high + distance])
+    sizes = np.linalg.norm(high - low, axis=1, keepdims=True)
+    reach = _REACH * sizes if distance is None else distance
+    return np.hstack([low - reach, high + reach])
 
 
 def meeting(tree: search.Tree, boxes: F2) -> tuple[I1, I1]:

@@ -21,7 +21,7 @@ class Extent(NamedTuple):
 
     covered: float
     area: float
-    count: float
+    num_facets: float
     shape: CellType
 
     @property
@@ -32,7 +32,7 @@ class Extent(NamedTuple):
     @property
     def coarseness(self) -> float:
         """The measure for each node; there are two triangles to a node."""
-        return self.area / self.count * (2 if self.shape == CellType.triangle else 1)
+        return self.area / self.num_facets * (2 if self.shape == CellType.triangle else 1)
 
 
 def prefers_second(first: Extent, second: Extent) -> bool:

@@ -88,7 +88,7 @@ def current_skins(meshes: Sequence[dolfinx.mesh.Mesh]) -> list[Skin]:
             _skins[mesh] = Skin(Side(f"number {index}", mesh, outer))
     comm = meshes[0].comm
     moved = on_any_rank_each(comm, [_skins[mesh].has_moved(mesh.geometry.x) for mesh in meshes])
-    for index in np.flatnonzero(moved):
+    for index in np.flatnonzero(moved).tolist():
         _skins[meshes[index]].follow(comm, meshes[index].geometry.x)
     return [_skins[mesh] for mesh in meshes]
 

@@ -122,7 +122,8 @@ def _survey(
     sent = foreign & np.isin(bodies, sought)
     others = atlas.deliver(np.concatenate(tables), rows[sent], ranks[sent], bodies[sent])
 
-    facets, figures = {}, {}
+    facets: _ByPair[I1] = {}
+    figures: _ByPair[list[float]] = {}
     with shared_errors(comm):
         for body, mask in enumerate(np.split(near, np.cumsum(counts))[:-1]):
             skin, tiles = skins[body], np.flatnonzero(mask)
@@ -133,7 +134,7 @@ def _survey(
                     pair, tile = (body, int(other)), tiles[found.tile[some]]
                     real = found.share[some] > 0
                     facets[pair] = places = np.unique(skin.facet[tile[real]])
-                    covered = found.area[some] @ skin.stretch[tile]
+                    covered = float(found.area[some] @ skin.stretch[tile])
                     largest = found.gap[some][real].max(initial=0), found.share[some].max()
                     figures[pair] = [covered, skin.areas[places].sum(), len(places), *largest]
     return facets, figures
@@ -141,7 +142,8 @@ def _survey(
 
 def _remembered(skin: Skin, own: F2, others: F2, distance: float | None) -> Overlaps:
     previous, found = skin.memo.get("overlaps", ((), None))
-    if found is None or not all(map(np.array_equal, previous, (own, others, distance))):
+    unchanged = found is not None and previous[2] == distance
+    if not (unchanged and all(map(np.array_equal, previous, (own, others)))):
         with dolfinx.common.Timer("mortar: intersect skins"):
             found = touching_tiles(own, others, distance)
         skin.memo["overlaps"] = (own, others, distance), found

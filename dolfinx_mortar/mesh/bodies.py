@@ -12,8 +12,8 @@ import numpy as np
 import ufl
 from numpy.typing import NDArray
 
-from dolfinx_mortar.errors import shared_errors
-from dolfinx_mortar.mesh.gmsh_file import read_gmsh_file
+from dolfinx_mortar.errors import MortarError, shared_errors
+from dolfinx_mortar.mesh.contents import MeshFile
 from dolfinx_mortar.mesh.names import NameMap
 from dolfinx_mortar.mesh.split import BodyArrays, Markers, Selection, geometry_element, split_bodies
 
@@ -43,7 +43,7 @@ class Body:
 def read_mesh(
     path: str | PathLike[str], comm: MPI.Comm = MPI.COMM_WORLD, *, bodies: Selection | None = None
 ) -> Mapping[str | int, Body]:
-    """Read a Gmsh file into one mesh for each body. Collective.
+    """Read a mesh file into one mesh for each body. Collective.
 
     By default each physical group of cells is a body. A group without a name is named by its tag,
     as text. If no cell is in a physical group, Gmsh's elementary entities stand in for the groups.
@@ -53,10 +53,12 @@ def read_mesh(
     3. Plane meshes get geometric dimension 2. Nothing in the file or beside it is run as a script.
 
     Args:
-        path: An MSH file of version 2.2 or 4.1, ASCII or binary. Rank 0 reads it.
+        path: An MSH file of version 2.2 or 4.1, or by its suffix a MED, CGNS, UNV, Nastran or
+            Medit file. Rank 0 reads it.
         comm: The ranks to distribute each body over.
         bodies: The bodies to make, each from a group of cells or a list of them, given by name or
-            tag number: `{"disc": 1, "pad": ["lining", "plate"]}`.
+            tag number: `{"disc": 1, "pad": ["lining", "plate"]}`. None stands for all cells of the
+            file.
 
     Returns:
         The bodies by name. Here and in a body's groups, an unknown key raises an error that is
@@ -64,19 +66,31 @@ def read_mesh(
 
     Raises:
         MortarError: On every rank, if the file is missing or damaged, a group is unknown, or a
-            body's cells are not supported.
+            body's cells are not supported or are inverted.
     """
     with dolfinx.common.Timer("mortar: read mesh"):
         parts: list[BodyArrays] = []
         with shared_errors(comm):
             if comm.rank == 0:
-                parts = split_bodies(read_gmsh_file(Path(path)), bodies)
+                parts = split_bodies(_read_file(Path(path)), bodies)
         outlines = comm.bcast([part.outline() for part in parts])
         if comm.rank > 0:
             parts = outlines
         by_name = {part.name: _distribute_body(part, comm) for part in parts}
     by_tag = {part.tag: by_name[part.name] for part in parts if part.tag is not None}
     return NameMap("body", by_name, by_tag)
+
+
+def _read_file(path: Path) -> MeshFile:
+    # Gmsh needs system libraries that nothing else in the package does.
+    try:
+        from dolfinx_mortar.mesh.gmsh_file import read_gmsh_file
+    except (ImportError, OSError) as error:
+        raise MortarError(
+            f"Reading '{path}' needs Gmsh, which cannot be loaded: {error}. Install the Python "
+            "package gmsh and the system libraries that it needs; see docs/installation.md."
+        ) from None
+    return read_gmsh_file(path)
 
 
 def _distribute_body(part: BodyArrays, comm: MPI.Comm) -> Body:

@@ -1,10 +1,9 @@
-"""Read a Gmsh file into plain arrays, on one rank."""
+"""Read a mesh file into plain arrays with Gmsh, on one rank."""
 
-import codecs
-import re
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,142 +12,126 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dolfinx_mortar.errors import MortarError
-
-_HEADER = re.compile(rb"\$MeshFormat[ \t]*\r?\n\s*(?P<version>[24])(\.\d+)? +(?P<binary>[01]) ")
-_LEADING_COMMENTS = re.compile(rb"\s*(\$Comments.*?\$EndComments\s*)*", re.DOTALL)
-_END = b"$EndElements"
+from dolfinx_mortar.mesh.contents import Block, Group, MeshFile
+from dolfinx_mortar.mesh.formats import MSH2, safe_copy
 
 # Tags of the entities that make up each group, by the group's dimension and tag.
 type _Members = dict[tuple[int, int], list[int]]
 
-
-@dataclass(frozen=True)
-class Block:
-    """Elements of one type.
-
-    Attributes:
-        shape: Such as "triangle" or "prism".
-        order: Polynomial order.
-        num_vertices: Corners of an element. They come first among its nodes.
-        reference_nodes: Nodes on Gmsh's reference element, shape (nodes per element, dim).
-        nodes: Rows of `MeshFile.x`, in Gmsh's order, shape (elements, nodes per element).
-    """
-
-    shape: str
-    order: int
-    num_vertices: int
-    reference_nodes: NDArray[np.float64]
-    nodes: NDArray[np.int64]
-
-    @property
-    def description(self) -> str:
-        """The element type, such as "8-node quadrilateral"."""
-        return f"{self.nodes.shape[1]}-node {self.shape}"
-
-
-@dataclass(frozen=True)
-class Group:
-    """A physical group, or an elementary entity that stands in for one."""
-
-    name: str
-    tag: int
-    blocks: list[Block]
-
-
-@dataclass(frozen=True)
-class MeshFile:
-    """What a mesh file holds.
-
-    Attributes:
-        dim: Topological dimension of the cells.
-        x: Coordinates of the nodes, shape (nodes, 3).
-        cell_groups: Groups of dimension `dim`, none of them empty.
-        facet_groups: Groups of dimension `dim - 1`, none of them empty.
-    """
-
-    dim: int
-    x: NDArray[np.float64]
-    cell_groups: list[Group]
-    facet_groups: list[Group]
+_OPTIONS = {
+    "General.Terminal": 0,
+    "General.AbortOnError": 2,
+    "Mesh.MedSingleModel": 0,
+    "Mesh.ReadGroupsOfElements": 1,
+    "Mesh.CgnsImportIgnoreSolution": 1,
+    "Mesh.SwitchElementTags": 0,
+}
 
 
 def read_gmsh_file(path: Path) -> MeshFile:
-    """Read an MSH file of version 2 or 4, ASCII or binary. Not collective.
+    """Read a file of one of the formats that `safe_copy` knows. Not collective.
 
     Raises:
         MortarError: If the file is missing, damaged, or holds no 2D or 3D cells.
     """
-    with TemporaryDirectory() as folder:
-        # Gmsh picks a reader by the file's name, and runs any options file that lies beside it.
-        copy = Path(folder) / "mesh.msh"
-        version = _copy_mesh_sections(path, copy)
+    with TemporaryDirectory() as folder, _session():
+        build_options = gmsh.option.getString("General.BuildOptions").split()
+        copy, kind = safe_copy(path, Path(folder), build_options)
         # Version 2 gives each element its own physical tag, which Gmsh would spread over the
         # element's whole entity. Exchanging the two tags makes an entity of each group instead.
-        with _gmsh_model(copy, path, exchange_tags=version == 2):
-            mesh_file = _extract(path, _exchanged_groups() if version == 2 else _physical_groups())
+        gmsh.option.setNumber("Mesh.SwitchElementTags", kind is MSH2)
+        mesh_file = _read(copy, path, _exchanged_groups if kind is MSH2 else _physical_groups)
         if not mesh_file.cell_groups:
-            with _gmsh_model(copy, path, exchange_tags=False):
-                entities = _extract(path, _elementary_entities(), named=False)
-            facet_groups = mesh_file.facet_groups or entities.facet_groups
-            return MeshFile(entities.dim, entities.x, entities.cell_groups, facet_groups)
+            gmsh.option.setNumber("Mesh.SwitchElementTags", 0)
+            entities = _read(copy, path, _elementary_entities, named=False)
+            return replace(entities, facet_groups=mesh_file.facet_groups or entities.facet_groups)
     return mesh_file
 
 
-def _copy_mesh_sections(path: Path, copy: Path) -> int:
-    """Check that the file is a whole mesh, copy it without results, and return its version."""
-    try:
-        content = path.read_bytes().removeprefix(codecs.BOM_UTF8)
-    except OSError as error:
-        raise MortarError(
-            f"Cannot read the mesh file '{path}': {error.strerror}. Check the path."
-        ) from None
-    comments = _LEADING_COMMENTS.match(content)
-    header = _HEADER.match(content, comments.end() if comments else 0)
-    # Gmsh would run a file without this header as a script.
-    if header is None:
-        raise MortarError(
-            f"'{path}' is not a Gmsh mesh: it does not start with a $MeshFormat of version 2 or 4. "
-            "Save the mesh from Gmsh as MSH 4.1 or 2.2."
-        )
-    end = content.rfind(_END)
-    if end < header.end():
-        raise MortarError(
-            f"The mesh file '{path}' is truncated or holds no mesh: it lacks {_END.decode()}. "
-            "Copy it again, or generate the mesh and save it again."
-        )
-    content = content[header.start() : end] + _END + b"\n"
-    copy.write_bytes(content if header["binary"] == b"1" else content.replace(b"\r\n", b"\n"))
-    return int(header["version"])
-
-
 @contextmanager
-def _gmsh_model(copy: Path, path: Path, exchange_tags: bool) -> Iterator[None]:
-    """Make `copy` Gmsh's current model, and afterwards restore the caller's session."""
-    options = {
-        "General.Terminal": 0,
-        "General.AbortOnError": 2,
-        "Mesh.SwitchElementTags": int(exchange_tags),
-    }
+def _session() -> Iterator[None]:
+    """Set Gmsh up for reading, and afterwards restore the caller's session."""
     with ExitStack() as undo:
         if gmsh.isInitialized():
             undo.callback(gmsh.model.setCurrent, gmsh.model.getCurrent())
             undo.callback(_set_scene, _scene())
+            undo.callback(_keep_views, set(gmsh.view.getTags()))
         else:
             gmsh.initialize(readConfigFiles=False, interruptible=False)
             undo.callback(gmsh.finalize)
-        for option, value in options.items():
+        for option, value in _OPTIONS.items():
             undo.callback(gmsh.option.setNumber, option, gmsh.option.getNumber(option))
             gmsh.option.setNumber(option, value)
-        gmsh.model.add(str(copy))
-        undo.callback(gmsh.model.remove)
+        yield
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """The MED and HDF5 libraries write their complaints straight to standard error."""
+    with open(os.devnull, "w") as sink, ExitStack() as undo:
+        saved = os.dup(2)
+        undo.callback(os.close, saved)
+        undo.callback(os.dup2, saved, 2)
+        os.dup2(sink.fileno(), 2)
+        yield
+
+
+def _keep_views(tags: set[int]) -> None:
+    for tag in set(gmsh.view.getTags()) - tags:
+        gmsh.view.remove(tag)
+
+
+def _read(copy: Path, path: Path, members: Callable[[], _Members], named: bool = True) -> MeshFile:
+    """Gmsh makes a model of each mesh in a MED file; join them all, and remove them."""
+    before = len(gmsh.model.list())
+    parts: list[MeshFile] = []
+    gmsh.model.add(str(copy))
+    try:
         try:
-            gmsh.merge(str(copy))
+            with _silenced():
+                gmsh.merge(str(copy))
         except Exception as error:  # Gmsh raises nothing more specific.
             cause = str(error).replace(str(copy), str(path))
             raise MortarError(
                 f"The mesh file '{path}' is damaged. Gmsh reports: {cause}. Save it again."
             ) from None
-        yield
+        while len(gmsh.model.list()) > before:
+            if dim := next((d for d in (3, 2) if len(gmsh.model.mesh.getElementTypes(d))), None):
+                parts.insert(0, _extract(dim, members(), named))
+            gmsh.model.remove()
+    finally:
+        while len(gmsh.model.list()) > before:
+            gmsh.model.remove()
+    if not parts:
+        raise MortarError(
+            f"The mesh file '{path}' has no 2D or 3D cells. Mesh the surfaces or volumes and put "
+            "them in physical groups: once there is a group, Gmsh saves only what is in one."
+        )
+    dim = max(part.dim for part in parts)
+    whole, *rest = (part for part in parts if part.dim == dim)
+    for part in rest:
+        whole = _joined(whole, part, named)
+    return whole
+
+
+def _joined(first: MeshFile, second: MeshFile, named: bool) -> MeshFile:
+    """Two meshes side by side, with the nodes and the tags of the second after the first's."""
+    last_tag = max((group.tag for group in first.cell_groups + first.facet_groups), default=0)
+
+    def shifted(blocks: list[Block]) -> list[Block]:
+        return [replace(block, nodes=block.nodes + len(first.x)) for block in blocks]
+
+    def retagged(group: Group) -> Group:
+        tag = last_tag + group.tag
+        return Group(group.name if named else str(tag), tag, shifted(group.blocks))
+
+    return MeshFile(
+        first.dim,
+        np.concatenate([first.x, second.x]),
+        first.cells + shifted(second.cells),
+        [*first.cell_groups, *map(retagged, second.cell_groups)],
+        [*first.facet_groups, *map(retagged, second.facet_groups)],
+    )
 
 
 def _scene() -> list[list[float]]:
@@ -179,31 +162,27 @@ def _exchanged_groups() -> _Members:
     return {(dim, tag): [tag] for dim, tag in gmsh.model.getEntities() if tag != 0}
 
 
-def _extract(path: Path, members: _Members, named: bool = True) -> MeshFile:
-    """Copy the nodes and the given groups out of Gmsh's current model."""
-    dim = next((d for d in (3, 2) if len(gmsh.model.mesh.getElementTypes(d))), None)
-    if dim is None:
-        raise MortarError(
-            f"The mesh file '{path}' has no 2D or 3D cells. Mesh the surfaces or volumes and put "
-            "them in physical groups: once there is a group, Gmsh saves only what is in one."
-        )
+def _extract(dim: int, members: _Members, named: bool) -> MeshFile:
+    """Copy the nodes, the cells and the given groups out of Gmsh's current model."""
     node_tags, x, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
     node_tags, rows = np.unique(node_tags, return_index=True)
-
     groups: dict[int, list[Group]] = {dim: [], dim - 1: []}
+    of_entity = {
+        entity: list(_blocks(entity[0], entity[1], node_tags))
+        for entity in gmsh.model.getEntities()
+        if entity[0] in groups
+    }
     for (group_dim, tag), entities in members.items():
-        if group_dim not in groups:
-            continue
-        blocks = [block for entity in entities for block in _blocks(group_dim, entity, node_tags)]
-        if blocks:
-            name = _physical_name(group_dim, tag) if named else ""
+        if blocks := [b for entity in entities for b in of_entity.get((group_dim, entity), [])]:
+            # MED pads its names.
+            name = _physical_name(group_dim, tag).strip() if named else ""
             groups[group_dim].append(Group(name or str(tag), tag, blocks))
-    return MeshFile(dim, x.reshape(-1, 3)[rows], groups[dim], groups[dim - 1])
+    cells = [block for entity, some in of_entity.items() if entity[0] == dim for block in some]
+    return MeshFile(dim, x.reshape(-1, 3)[rows], cells, groups[dim], groups[dim - 1])
 
 
 def _blocks(dim: int, entity: int, sorted_node_tags: NDArray[np.uint64]) -> Iterator[Block]:
-    element_types, _, connectivities = gmsh.model.mesh.getElements(dim, entity)
-    for element_type, tags in zip(element_types, connectivities, strict=True):
+    for element_type, numbers, tags in zip(*gmsh.model.mesh.getElements(dim, entity), strict=True):
         properties = gmsh.model.mesh.getElementProperties(element_type)
         name, _, order, num_nodes, reference_nodes, num_vertices = properties
         yield Block(
@@ -212,6 +191,7 @@ def _blocks(dim: int, entity: int, sorted_node_tags: NDArray[np.uint64]) -> Iter
             num_vertices=num_vertices,
             reference_nodes=reference_nodes.reshape(num_nodes, dim),
             nodes=np.searchsorted(sorted_node_tags, tags).reshape(-1, num_nodes),
+            numbers=numbers,
         )
 
 

@@ -11,10 +11,12 @@ import ufl
 from numpy.typing import NDArray
 
 from dolfinx_mortar.errors import MortarError
-from dolfinx_mortar.mesh.gmsh_file import Block, Group, MeshFile
+from dolfinx_mortar.mesh import serendipity
+from dolfinx_mortar.mesh.contents import Block, Group, MeshFile, distinct
 from dolfinx_mortar.mesh.names import NameMap
+from dolfinx_mortar.mesh.validity import check_cells
 
-type Selection = Mapping[str, str | int | Iterable[str | int]]
+type Selection = Mapping[str, str | int | Iterable[str | int] | None]
 
 SHAPES = ("triangle", "quadrilateral", "tetrahedron", "hexahedron")
 MAX_ORDER = 3
@@ -92,7 +94,7 @@ def split_bodies(mesh_file: MeshFile, selection: Selection | None) -> list[BodyA
         by_name[group.name].append(group)
     if selection is None:
         return [
-            _body(mesh_file, name, groups, tag=groups[0].tag if len(groups) == 1 else None)
+            _body(mesh_file, name, _cells(groups), tag=groups[0].tag if len(groups) == 1 else None)
             for name, groups in by_name.items()
         ]
 
@@ -104,33 +106,46 @@ def split_bodies(mesh_file: MeshFile, selection: Selection | None) -> list[BodyA
     known = NameMap("cell group", by_name, {group.tag: [group] for group in mesh_file.cell_groups})
     bodies = []
     for name, keys in selection.items():
+        if keys is None:
+            bodies.append(_body(mesh_file, str(name), mesh_file.cells, tag=None))
+            continue
         listed = keys if isinstance(keys, Iterable) and not isinstance(keys, str) else [keys]
         groups = [group for key in listed for group in known[key]]
         if not groups:
             raise MortarError(f"Body {name!r} has no groups. Give it some of {list(known)}.")
-        bodies.append(_body(mesh_file, str(name), groups, tag=None))
+        bodies.append(_body(mesh_file, str(name), _cells(groups), tag=None))
     return bodies
 
 
-def _body(mesh_file: MeshFile, name: str, groups: list[Group], tag: int | None) -> BodyArrays:
-    blocks = [block for group in groups for block in group.blocks]
+def _cells(groups: list[Group]) -> list[Block]:
+    return [block for group in groups for block in group.blocks]
+
+
+def _body(mesh_file: MeshFile, name: str, blocks: list[Block], tag: int | None) -> BodyArrays:
     _check_cell_types(name, blocks)
     first = blocks[0]
     cells = np.concatenate([block.nodes for block in blocks])
     # Overlapping groups list a cell more than once.
-    cells = cells[np.sort(_distinct(cells[:, : first.num_vertices])[0])]
+    kept = np.sort(distinct(cells[:, : first.num_vertices])[0])
+    cells, numbers = cells[kept], np.concatenate([block.numbers for block in blocks])[kept]
 
     used = np.zeros(len(mesh_file.x), dtype=bool)
     used[cells] = True
     renumber = np.where(used, np.cumsum(used) - 1, -1)
+    x = _coordinates(name, mesh_file.x[used], mesh_file.dim)
+    cells = renumber[cells[:, _basix_order(first)]]
+    element = geometry_element(first.shape, first.order).basix_element
+    if first.description in serendipity.DESCRIPTIONS:
+        x, cells = serendipity.completed(element, x, cells)
+    check_cells(name, element, x, cells, numbers)
     facet_vertices = len(basix.topology(basix.CellType[first.shape])[mesh_file.dim - 1][0])
     return BodyArrays(
         name=name,
         tag=tag,
         shape=first.shape,
         order=first.order,
-        x=_coordinates(name, mesh_file.x[used], mesh_file.dim),
-        cells=renumber[cells[:, _basix_order(first)]],
+        x=x,
+        cells=cells,
         cell_markers=_markers(mesh_file.cell_groups, renumber, first.num_vertices),
         facet_markers=_markers(mesh_file.facet_groups, renumber, facet_vertices),
     )
@@ -139,6 +154,8 @@ def _body(mesh_file: MeshFile, name: str, groups: list[Group], tag: int | None) 
 def _check_cell_types(name: str, blocks: list[Block]) -> None:
     types = {block.description: block for block in blocks}
     for description, block in types.items():
+        if description in serendipity.DESCRIPTIONS:
+            continue
         if block.shape not in SHAPES:
             cure = "Mesh it with tetrahedra alone or hexahedra alone."
         elif not 1 <= block.order <= MAX_ORDER:
@@ -172,31 +189,19 @@ def _coordinates(name: str, x: NDArray[np.float64], dim: int) -> NDArray[np.floa
 
 
 def _basix_order(block: Block) -> NDArray[np.intp]:
-    """For each node of the Basix element, its place among the nodes of the Gmsh element."""
+    """For each node of the Basix element that the Gmsh element has, its place in the latter."""
     # Gmsh's squares and cubes span (-1, 1), and Basix's span (0, 1).
     low = block.reference_nodes.min()
     nodes = (block.reference_nodes - low) / (1 - low)
-    points = geometry_element(block.shape, block.order).basix_element.points
+    points = geometry_element(block.shape, block.order).basix_element.points[: len(nodes)]
     return np.linalg.norm(points[:, None] - nodes, axis=2).argmin(axis=1)
-
-
-def _distinct(vertices: NDArray[np.int64]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The first row of each distinct set of vertices, and for each row the number of its set."""
-    keys = np.sort(vertices, axis=1)
-    # Several times faster than numpy.unique over rows.
-    order = np.lexsort(keys.T)
-    is_first = np.ones(len(keys), dtype=bool)
-    is_first[1:] = np.diff(keys[order], axis=0).any(axis=1)
-    numbers = np.empty_like(order)
-    numbers[order] = np.cumsum(is_first) - 1
-    return order[is_first], numbers
 
 
 def _markers(groups: list[Group], renumber: NDArray[np.int64], num_vertices: int) -> Markers:
     """Label the entities of `groups` that lie on the nodes which `renumber` keeps."""
     members = [_kept_entities(group, renumber, num_vertices) for group in groups]
     vertices = np.concatenate([np.empty((0, num_vertices), dtype=np.int64), *members])
-    first, numbers = _distinct(vertices)
+    first, numbers = distinct(vertices)
 
     # A mesh tag holds one value for each entity, so each combination of groups gets a label.
     labels = np.zeros(len(first), dtype=np.int32)

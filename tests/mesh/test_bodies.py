@@ -185,7 +185,7 @@ def test_an_unknown_name_is_a_key_error_that_gives_the_nearest_match(comm, strip
     assert bodies["left"].facets.get("corner") is None
 
 
-@pytest.mark.parametrize("selection", [{}, ["left"], {"a": []}, {"a": None}])
+@pytest.mark.parametrize("selection", [{}, ["left"], {"a": []}, {"a": [None]}])
 def test_a_malformed_selection_is_refused(comm, strip, selection):
     with pytest.raises(MortarError, match="group"):
         read_mesh(strip, comm, bodies=selection)

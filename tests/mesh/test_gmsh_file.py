@@ -69,8 +69,7 @@ def test_accents_and_spaces_in_names_and_paths_are_kept(comm, path, encoding):
     [
         (6, 6, "6-node prism .* tetrahedra alone"),
         (7, 5, "5-node pyramid .* tetrahedra alone"),
-        (16, 8, "8-node quadrilateral .*SecondOrderIncomplete"),
-        (17, 20, "20-node hexahedron .*SecondOrderIncomplete"),
+        (39, 12, "12-node quadrilateral .*SecondOrderIncomplete"),
         (23, 15, "15-node triangle .* order from 1 to 3"),
         (1, 2, "no 2D or 3D cells"),
     ],
@@ -82,7 +81,7 @@ def test_unsupported_cells_are_named(comm, shared_path, element_type, num_nodes,
 
 
 def test_unsupported_cells_outside_the_chosen_bodies_do_no_harm(comm, shared_path):
-    elements = [(16, 1, 1, *range(1, 9)), (2, 2, 2, 1, 2, 3)]
+    elements = [(39, 1, 1, *range(1, 13)), (2, 2, 2, 1, 2, 3)]
     path = write_msh2(comm, shared_path / "cells.msh", NODES, elements)
     assert list(read_mesh(path, comm, bodies={"good": 2})) == ["good"]
 

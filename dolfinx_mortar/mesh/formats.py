@@ -1,0 +1,119 @@
+"""Checks a mesh file, and makes the copy of it that Gmsh may see.
+
+Gmsh picks a reader by a file's suffix, runs as a script whatever has no reader, and then runs any
+options file that lies beside it. So it gets a copy, alone in a folder, whose suffix or header
+leads to the reader of a mesh format.
+"""
+
+import codecs
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from dolfinx_mortar.errors import MortarError
+
+_HEADER = re.compile(rb"\$MeshFormat[ \t]*\r?\n\s*(?P<version>[24])(\.\d+)? +(?P<binary>[01]) ")
+_LEADING_COMMENTS = re.compile(rb"\s*(\$Comments.*?\$EndComments\s*)*", re.DOTALL)
+_END = b"$EndElements"
+
+
+class Format(NamedTuple):
+    """A format that Gmsh reads with its groups.
+
+    Attributes:
+        name: What users call it.
+        suffix: The suffix that leads to its reader.
+        build_option: What Gmsh must have been built with, if anything.
+        start: Matches the start of a file, if it has a fixed one.
+        end: The last keyword of a whole file, if it is text.
+    """
+
+    name: str
+    suffix: str
+    build_option: str = ""
+    start: bytes = b""
+    end: str = ""
+
+
+MSH2, MSH4 = Format("MSH 2", ".msh"), Format("MSH 4", ".msh")
+_HDF5 = rb"\x89HDF\r\n"
+_MED = Format("MED", ".med", "Med", _HDF5)
+_NASTRAN = Format("Nastran", ".bdf", end="ENDDATA")
+_BY_SUFFIX = {
+    ".med": _MED,
+    ".mmed": _MED,
+    ".rmed": _MED,
+    ".cgns": Format("CGNS", ".cgns", "Cgns", _HDF5 + rb"|.{4}ADF Database"),
+    ".unv": Format("UNV", ".unv", start=rb"\s*-1\s", end="-1"),
+    ".bdf": _NASTRAN,
+    ".nas": _NASTRAN,
+    ".mesh": Format("Medit", ".mesh", start=rb"\s*MeshVersionFormatted\s", end="End"),
+}
+_COMMENT_LINES = re.compile(rb"^[ \t]*[#$].*\n?", re.MULTILINE)
+
+
+def safe_copy(path: Path, folder: Path, build_options: list[str]) -> tuple[Path, Format]:
+    """Check that the file is a whole mesh that this Gmsh reads, and copy it to an empty folder."""
+    try:
+        content = path.read_bytes().removeprefix(codecs.BOM_UTF8)
+    except OSError as error:
+        raise MortarError(
+            f"Cannot read the mesh file '{path}': {error.strerror}. Check the path."
+        ) from None
+    comments = _LEADING_COMMENTS.match(content)
+    if header := _HEADER.match(content, comments.end() if comments else 0):
+        kind, content = MSH2 if header["version"] == b"2" else MSH4, _msh_sections(path, header)
+    elif path.suffix.lower() in _BY_SUFFIX:
+        kind = _BY_SUFFIX[path.suffix.lower()]
+        content = _checked(path, content, kind, build_options)
+    else:
+        raise MortarError(
+            f"'{path}' is not a Gmsh mesh: it does not start with a $MeshFormat of version 2 or 4. "
+            f"Save the mesh as MSH 4.1 or 2.2, or in one of the formats {', '.join(_BY_SUFFIX)}."
+        )
+    copy = folder / f"mesh{kind.suffix}"
+    copy.write_bytes(content)
+    return copy, kind
+
+
+def _msh_sections(path: Path, header: re.Match[bytes]) -> bytes:
+    """The file from its header on, without results."""
+    end = header.string.rfind(_END)
+    if end < header.end():
+        raise _truncated(path, _END.decode())
+    content = header.string[header.start() : end] + _END + b"\n"
+    return content if header["binary"] == b"1" else content.replace(b"\r\n", b"\n")
+
+
+def _checked(path: Path, content: bytes, kind: Format, build_options: list[str]) -> bytes:
+    if kind.build_option and kind.build_option not in build_options:
+        raise MortarError(
+            f"Cannot read '{path}': this Gmsh was built without {kind.name}. Install one that has "
+            "it, or save the mesh as MSH 4.1."
+        )
+    if kind.end:
+        content = content.replace(b"\r\n", b"\n")
+    if kind.end and kind.name != "UNV":
+        content = _COMMENT_LINES.sub(b"", content)
+    if not re.match(kind.start, content, re.DOTALL):
+        raise MortarError(
+            f"'{path}' does not start as a {kind.name} mesh does. Export the mesh again, or give "
+            "the file the suffix of its format."
+        )
+    if kind is _NASTRAN and re.search(rb"^[ \t]*INCLUDE\b", content, re.MULTILINE | re.IGNORECASE):
+        raise MortarError(
+            f"The mesh file '{path}' has an INCLUDE, which is not followed. Export it as one file."
+        )
+    # Gmsh's readers of text take the end of a file for the end of the mesh.
+    if kind.end:
+        if not content.rstrip().rpartition(b"\n")[2].lstrip().startswith(kind.end.encode()):
+            raise _truncated(path, f"the last line, {kind.end}")
+        content = content.rstrip() + b"\n"
+    return content
+
+
+def _truncated(path: Path, missing: str) -> MortarError:
+    return MortarError(
+        f"The mesh file '{path}' is truncated or holds no mesh: it lacks {missing}. "
+        "Copy it again, or generate the mesh and save it again."
+    )
