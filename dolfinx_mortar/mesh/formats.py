@@ -39,17 +39,30 @@ MSH2, MSH4 = Format("MSH 2", ".msh"), Format("MSH 4", ".msh")
 _HDF5 = rb"\x89HDF\r\n"
 _MED = Format("MED", ".med", "Med", _HDF5)
 _NASTRAN = Format("Nastran", ".bdf", end="ENDDATA")
+UNV = Format("UNV", ".unv", start=rb"\s*-1\s", end="-1")
+_MEDIT = Format("Medit", ".mesh", start=rb"\s*MeshVersionFormatted\s", end="End")
 _BY_SUFFIX = {
     ".med": _MED,
     ".mmed": _MED,
     ".rmed": _MED,
     ".cgns": Format("CGNS", ".cgns", "Cgns", _HDF5 + rb"|.{4}ADF Database"),
-    ".unv": Format("UNV", ".unv", start=rb"\s*-1\s", end="-1"),
+    ".unv": UNV,
     ".bdf": _NASTRAN,
     ".nas": _NASTRAN,
-    ".mesh": Format("Medit", ".mesh", start=rb"\s*MeshVersionFormatted\s", end="End"),
+    ".mesh": _MEDIT,
 }
 _COMMENT_LINES = re.compile(rb"^[ \t]*[#$].*\n?", re.MULTILINE)
+_MEDIT_SECTION = re.compile(rb"^[ \t]*([A-Z]\w+)\s+(\d+)([-+.\deE\s]*)$", re.MULTILINE)
+_MEDIT_NODES = {
+    b"Edges": 2,
+    b"EdgesP2": 3,
+    b"Triangles": 3,
+    b"TrianglesP2": 6,
+    b"Quadrilaterals": 4,
+    b"Tetrahedra": 4,
+    b"TetrahedraP2": 10,
+    b"Hexahedra": 8,
+}
 
 
 def safe_copy(path: Path, folder: Path, build_options: list[str]) -> tuple[Path, Format]:
@@ -93,7 +106,7 @@ def _checked(path: Path, content: bytes, kind: Format, build_options: list[str])
         )
     if kind.end:
         content = content.replace(b"\r\n", b"\n")
-    if kind.end and kind.name != "UNV":
+    if kind in (_NASTRAN, _MEDIT):
         content = _COMMENT_LINES.sub(b"", content)
     if not re.match(kind.start, content, re.DOTALL):
         raise MortarError(
@@ -109,7 +122,24 @@ def _checked(path: Path, content: bytes, kind: Format, build_options: list[str])
         if not content.rstrip().rpartition(b"\n")[2].lstrip().startswith(kind.end.encode()):
             raise _truncated(path, f"the last line, {kind.end}")
         content = content.rstrip() + b"\n"
+    if kind is _MEDIT:
+        _check_medit_sections(path, content)
     return content
+
+
+def _check_medit_sections(path: Path, content: bytes) -> None:
+    """Gmsh passes over cells that it does not know, and takes a further node for a reference."""
+    for section in _MEDIT_SECTION.finditer(content):
+        name, count, numbers = section.groups()
+        if name in _MEDIT_NODES:
+            readable = len(numbers.split()) == int(count) * (_MEDIT_NODES[name] + 1)
+        else:
+            readable = not name.startswith(tuple(_MEDIT_NODES))
+        if not readable:
+            raise MortarError(
+                f"The {name.decode()} of the mesh file '{path}' are damaged, or of an order that "
+                "Gmsh does not read from a Medit file. Save the mesh as MSH 4.1 or MED."
+            )
 
 
 def _truncated(path: Path, missing: str) -> MortarError:

@@ -1,6 +1,8 @@
 """Read a mesh file into plain arrays with Gmsh, on one rank."""
 
 import os
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -13,7 +15,7 @@ from numpy.typing import NDArray
 
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.mesh.contents import Block, Group, MeshFile
-from dolfinx_mortar.mesh.formats import MSH2, safe_copy
+from dolfinx_mortar.mesh.formats import MSH2, UNV, safe_copy
 
 # Tags of the entities that make up each group, by the group's dimension and tag.
 type _Members = dict[tuple[int, int], list[int]]
@@ -37,6 +39,8 @@ def read_gmsh_file(path: Path) -> MeshFile:
     with TemporaryDirectory() as folder, _session():
         build_options = gmsh.option.getString("General.BuildOptions").split()
         copy, kind = safe_copy(path, Path(folder), build_options)
+        if kind is UNV:
+            _try_apart(copy, path)
         # Version 2 gives each element its own physical tag, which Gmsh would spread over the
         # element's whole entity. Exchanging the two tags makes an entity of each group instead.
         gmsh.option.setNumber("Mesh.SwitchElementTags", kind is MSH2)
@@ -46,6 +50,14 @@ def read_gmsh_file(path: Path) -> MeshFile:
             entities = _read(copy, path, _elementary_entities, named=False)
             return replace(entities, facet_groups=mesh_file.facet_groups or entities.facet_groups)
     return mesh_file
+
+
+def _try_apart(copy: Path, path: Path) -> None:
+    """Read the file in another process first: a missing node or element crashes the UNV reader."""
+    code = "import gmsh, sys; gmsh.initialize(readConfigFiles=False); gmsh.merge(sys.argv[1])"
+    trial = subprocess.run([sys.executable, "-P", "-c", code, copy], capture_output=True)
+    if trial.returncode < 0:
+        raise MortarError(f"The mesh file '{path}' is damaged: Gmsh crashes on it. Save it again.")
 
 
 @contextmanager

@@ -30,10 +30,13 @@ def write_boxes(comm, path, dim=2, options=None):
     return write_model(comm, path, draw, defaults | (options or {}))
 
 
-@pytest.mark.parametrize("suffix", NAMED + NUMBERED)
-@pytest.mark.parametrize(("dim", "order"), [(2, 1), (3, 2)])
+@pytest.mark.parametrize(
+    ("suffix", "dim", "order"),
+    [(suffix, 2, 1) for suffix in NAMED + NUMBERED]
+    + [(suffix, 3, 1 if suffix == "mesh" else 2) for suffix in NAMED + NUMBERED],
+)
 def test_every_format_keeps_its_groups(comm, shared_path, suffix, dim, order):
-    options = {"Mesh.ElementOrder": order, "Mesh.SecondOrderIncomplete": suffix != "mesh"}
+    options = {"Mesh.ElementOrder": order, "Mesh.SecondOrderIncomplete": 1}
     path = write_boxes(comm, shared_path / f"boxes.{suffix}", dim, options)
     short, long, floor = ("short", "long", "floor") if suffix in NAMED else ("11", "12", "21")
     bodies = read_mesh(path, comm)
@@ -41,6 +44,34 @@ def test_every_format_keeps_its_groups(comm, shared_path, suffix, dim, order):
     assert bodies[long].mesh.ufl_domain().ufl_coordinate_element().degree == order
     assert [volume(bodies[short]), volume(bodies[long])] == pytest.approx([1, 2])
     assert [area(bodies[short], floor), area(bodies[long], floor)] == pytest.approx([1, 2])
+
+
+def test_medit_cells_that_gmsh_would_misread_are_refused(comm, shared_path):
+    path = write_boxes(comm, shared_path / "boxes.mesh", 2, {"Mesh.ElementOrder": 2})
+    with pytest.raises(MortarError, match=r"Quadrilaterals of .* of an order"):
+        read_mesh(path, comm)
+
+
+def test_a_unv_file_that_lacks_a_node_is_refused(comm, shared_path):
+    lines = write_boxes(comm, shared_path / "boxes.unv").read_text().splitlines(keepends=True)
+    on_first_rank(comm, (shared_path / "cut.unv").write_text, "".join(lines[:2] + lines[4:]))
+    with pytest.raises(MortarError, match="is damaged"):
+        read_mesh(shared_path / "cut.unv", comm)
+
+
+@pytest.mark.serial
+def test_all_meshes_of_a_med_file_are_read(comm, tmp_path, monkeypatch):
+    def draw():
+        gmsh.model.occ.addRectangle(5, 0, 0, 3, 1)
+        gmsh.model.occ.synchronize()
+        gmsh.model.addPhysicalGroup(2, [1], 1, "third")
+
+    path = write_boxes(comm, tmp_path / "boxes.med")
+    other, merge = write_model(comm, tmp_path / "other.med", draw), gmsh.merge
+    # Gmsh writes one mesh to a file, but makes the same models of two files as of two meshes.
+    monkeypatch.setattr(gmsh, "merge", lambda name: (merge(name), merge(str(other))))
+    volumes = {name: volume(body) for name, body in read_mesh(path, comm).items()}
+    assert volumes == pytest.approx({"short": 1, "long": 2, "third": 3})
 
 
 @pytest.mark.parametrize("suffix", ["unv", *NUMBERED])
