@@ -72,7 +72,7 @@ class Physics(ABC):
         What only rank 0 does, such as importing Matplotlib or compiling, can leave it with stack
         frames that hold the model. The others would then wait for it inside MUMPS for ever.
         """
-        self.problem.__del__()
+        self.problem.destroy()
 
     def _count_iterations(self) -> None:
         solver = self.problem.solver

@@ -52,7 +52,7 @@ class LinearProblem(Problem):
     ):
         self.bcs = list(bcs or [])
         options = form_compiler_options, jit_options, entity_maps
-        self._system = BlockSystem({"a": a, "L": L, "P": P}, u, kind, options)
+        self._take(BlockSystem({"a": a, "L": L, "P": P}, u, kind, options))
         self._solver = BlockSolver(self._system, strategy, petsc_options_prefix, petsc_options)
 
     @property

@@ -58,7 +58,7 @@ class NonlinearProblem(Problem):
         self.bcs = list(bcs or [])
         options = form_compiler_options, jit_options, entity_maps
         forms = {"J": _jacobian(F, u) if J is None else J, "F": F, "P": P}
-        self._system = BlockSystem(forms, u, kind, options)
+        self._take(BlockSystem(forms, u, kind, options))
         self._solver = BlockSolver(self._system, strategy, petsc_options_prefix, petsc_options)
         self._options = Options(petsc_options_prefix, petsc_options, NEWTON)
         self._snes = PETSc.SNES().create(self._system.comm)

@@ -1,9 +1,13 @@
 """The attributes of linear and nonlinear problems."""
 
+import sys
+from typing import Any
+
 import dolfinx
 from dolfinx.fem import Function
 from petsc4py import PETSc
 
+from dolfinx_mortar.solvers import disposal
 from dolfinx_mortar.solvers.solver import BlockSolver
 from dolfinx_mortar.solvers.system import BlockSystem
 
@@ -19,10 +23,24 @@ class Problem:
     _system: BlockSystem
     _solver: BlockSolver
 
+    def _take(self, system: BlockSystem) -> None:
+        self._system, self._key = system, disposal.register(system.comm)
+
+    def _give_up(self) -> list[Any]:
+        return [
+            vars(self).pop(name) for name in ("_snes", "_solver", "_system") if name in vars(self)
+        ]
+
+    def destroy(self) -> None:
+        """Free the matrices and the solver now. Collective; the solution's functions stay.
+
+        Otherwise they are freed once the problem is dropped and another is made.
+        """
+        disposal.destroy_all(self._give_up())
+
     def __del__(self) -> None:
-        for name in ("_snes", "_solver", "_system"):
-            if name in vars(self):
-                getattr(self, name).destroy()
+        if "_key" in vars(self) and not sys.is_finalizing():
+            disposal.drop(self._key, self._give_up())
 
     @property
     def A(self) -> PETSc.Mat:

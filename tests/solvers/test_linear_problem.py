@@ -249,3 +249,17 @@ def test_options_may_replace_the_direct_solver_by_a_plain_iteration(ksp):
     options = {"ksp_type": ksp, "pc_type": "jacobi"}
     problem = dm.LinearProblem(a, 0, bcs=bcs, petsc_options_prefix="test_", petsc_options=options)
     assert h.nodal_error(problem.solve(), h.linear) < 1e-9
+
+
+def test_ranks_may_drop_a_problem_at_different_moments():
+    c = column()
+    problem = problem_of(c)
+    problem.solve()
+    solver = problem.solver
+    if h.WORLD.rank > 0:
+        del problem
+    assert mean_above(c, problem_of(c)) == pytest.approx(2)
+    assert solver.handle != 0
+    problem = None
+    problem_of(c)
+    assert solver.handle == 0

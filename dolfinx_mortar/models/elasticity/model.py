@@ -213,7 +213,9 @@ class Model:
         Q = multiplier_space(gamma, shaped, "discontinuous", degree)
         result, mu = Function(Q, name=name), ufl.TestFunction(Q)
         a, L = (ufl.inner(f, mu) * gamma.dS for f in (ufl.TrialFunction(Q), expression))
-        LinearProblem(a, L, u=result, petsc_options_prefix="traction_", strategy="direct").solve()
+        problem = LinearProblem(a, L, u=result, petsc_options_prefix="traction_", strategy="direct")
+        problem.solve()
+        problem.destroy()
         return result
 
     def force(self, tie: Tie) -> NDArray[np.float64]:
