@@ -171,8 +171,8 @@ def test_a_tie_of_two_polygons_adds_no_stress_force_or_moment(cells, name):
         )
         strain = ufl.sym(ufl.grad(u))
         stress = strain / 1.3 + 0.3 / (1.3 * 0.4) * ufl.tr(strain) * ufl.Identity(len(y))
-        work = ufl.inner(stress, ufl.grad(w)) * ufl.dx(degree=2 * dim - 1 + 2)
-        assert dm.assemble_scalar(work) == pytest.approx(-moment, rel=1e-7)
+        work = ufl.inner(stress, ufl.grad(w)) * ufl.dx(degree=dim + 1)
+        assert dm.assemble_scalar(work) == pytest.approx(-moment, rel=1e-9)
 
 
 @pytest.mark.parametrize("degree", [1, 2])
