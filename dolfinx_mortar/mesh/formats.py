@@ -37,14 +37,14 @@ class Format(NamedTuple):
 
 MSH2, MSH4 = Format("MSH 2", ".msh"), Format("MSH 4", ".msh")
 _HDF5 = rb"\x89HDF\r\n"
-_MED = Format("MED", ".med", "Med", _HDF5)
+MED = Format("MED", ".med", "Med", _HDF5)
 _NASTRAN = Format("Nastran", ".bdf", end="ENDDATA")
 UNV = Format("UNV", ".unv", start=rb"\s*-1\s", end="-1")
 _MEDIT = Format("Medit", ".mesh", start=rb"\s*MeshVersionFormatted\s", end="End")
 _BY_SUFFIX = {
-    ".med": _MED,
-    ".mmed": _MED,
-    ".rmed": _MED,
+    ".med": MED,
+    ".mmed": MED,
+    ".rmed": MED,
     ".cgns": Format("CGNS", ".cgns", "Cgns", _HDF5 + rb"|.{4}ADF Database"),
     ".unv": UNV,
     ".bdf": _NASTRAN,

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.mesh.contents import Block, Group, MeshFile
-from dolfinx_mortar.mesh.formats import MSH2, UNV, safe_copy
+from dolfinx_mortar.mesh.formats import MED, MSH2, UNV, safe_copy
 
 # Tags of the entities that make up each group, by the group's dimension and tag.
 type _Members = dict[tuple[int, int], list[int]]
@@ -41,6 +41,8 @@ def read_gmsh_file(path: Path) -> MeshFile:
         copy, kind = safe_copy(path, Path(folder), build_options)
         if kind is UNV:
             _try_apart(copy, path)
+        if kind is MED:
+            _shield_models(copy, path)
         # Version 2 gives each element its own physical tag, which Gmsh would spread over the
         # element's whole entity. Exchanging the two tags makes an entity of each group instead.
         gmsh.option.setNumber("Mesh.SwitchElementTags", kind is MSH2)
@@ -58,6 +60,21 @@ def _try_apart(copy: Path, path: Path) -> None:
     trial = subprocess.run([sys.executable, "-P", "-c", code, copy], capture_output=True)
     if trial.returncode < 0:
         raise MortarError(f"The mesh file '{path}' is damaged: Gmsh crashes on it. Save it again.")
+
+
+def _shield_models(copy: Path, path: Path) -> None:
+    """Gmsh reads a MED mesh into any model of its name that has never had the file's name."""
+    names = [name for name in gmsh.model.list() if name]
+    if len(set(names)) < len(names):
+        raise MortarError(
+            f"Reading '{path}' might change a model that is open in Gmsh, since two of those have "
+            "one name. Call gmsh.finalize() first."
+        )
+    for name in names:
+        gmsh.model.setCurrent(name)
+        own = gmsh.model.getFileName()
+        gmsh.model.setFileName(str(copy))
+        gmsh.model.setFileName(own)
 
 
 @contextmanager

@@ -15,6 +15,7 @@ def write_boxes(comm, path, dim=2, options=None):
     """Boxes of length 1 and 2 in quadrilaterals or hexahedra, with a group on a side of each."""
 
     def draw():
+        gmsh.model.add("mine")
         occ = gmsh.model.occ
         for x, length in [(0, 1), (2, 2)]:
             occ.addBox(x, 0, 0, length, 1, 1) if dim == 3 else occ.addRectangle(x, 0, 0, length, 1)
@@ -62,6 +63,7 @@ def test_a_unv_file_that_lacks_a_node_is_refused(comm, shared_path):
 @pytest.mark.serial
 def test_all_meshes_of_a_med_file_are_read(comm, tmp_path, monkeypatch):
     def draw():
+        gmsh.model.add("other")
         gmsh.model.occ.addRectangle(5, 0, 0, 3, 1)
         gmsh.model.occ.synchronize()
         gmsh.model.addPhysicalGroup(2, [1], 1, "third")
@@ -129,7 +131,7 @@ def test_a_nastran_file_with_parts_elsewhere_is_refused(comm, shared_path):
 
 
 @pytest.mark.serial
-def test_a_med_file_leaves_no_model_in_the_callers_session(comm, tmp_path):
+def test_a_med_file_leaves_the_callers_models_alone_even_one_named_as_its_mesh(comm, tmp_path):
     path = write_boxes(comm, tmp_path / "boxes.med")
     gmsh.initialize(readConfigFiles=False, interruptible=False)
     try:
@@ -139,6 +141,7 @@ def test_a_med_file_leaves_no_model_in_the_callers_session(comm, tmp_path):
         before = gmsh.model.list()
         assert len(read_mesh(path, comm)) == 2
         assert (gmsh.model.list(), gmsh.model.getCurrent()) == (before, "mine")
+        assert gmsh.model.getEntities() == []
     finally:
         gmsh.finalize()
 
