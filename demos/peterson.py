@@ -80,8 +80,8 @@ def solve(bodies, gamma, degree, delta, strategy="direct"):
 def study(example, folder, full=False, methods=METHODS, iterations=False):
     """For each method, the errors on each mesh. The pictures show the coarsest."""
     tables, fluxes = {method: [] for method in methods}, {}
-    # On coarser 2:1 meshes the unstable flux still shows in the L2 error.
-    quick = (2, 3) if example == "2to1" else (1, 2)
+    # Only the flat interface has reached its rates on the coarser meshes.
+    quick = (1, 2) if example == "flat" else (2, 3)
     for level in range(4) if full else quick:
         bodies, n = studies.meshed(shapes(example), folder, level), 2**level
         sides = [(bodies[k].mesh, bodies[k].facets[f"{k}_cut"]) for k in "ab"]

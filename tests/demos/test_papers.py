@@ -19,14 +19,20 @@ def test_petersons_flux_converges_at_order_1_5_on_a_flat_interface(shared_path):
 
 
 @pytest.mark.serial
-@pytest.mark.parametrize(
-    ("example", "degree", "flux"),
-    # On the arc the flux varies, and constants approximate it to first order at best.
-    [("arc", 0, 1), ("arc", 1, 1.5), ("kink", 1, 0.5)],
-)
-def test_petersons_flux_on_the_arc_and_the_kink(example, degree, flux, shared_path):
-    (rows,) = peterson.study(example, shared_path, methods=[(degree, 0)]).values()
+# On the arc the flux varies, and constants approximate it to first order at best.
+@pytest.mark.parametrize(("degree", "flux"), [(0, 1), (1, 1.5)])
+def test_petersons_flux_on_the_arc(degree, flux, shared_path):
+    (rows,) = peterson.study("arc", shared_path, methods=[(degree, 0)]).values()
     assert_rates(rows, flux=flux)
+
+
+@pytest.mark.serial
+def test_a_continuous_flux_loses_an_order_at_petersons_kink(shared_path):
+    plain, stabilised = peterson.study("kink", shared_path, methods=[(1, 0), (1, 0.4)]).values()
+    assert_rates(stabilised, flux=0.5)
+    # Without stabilisation, the error at the kink does not yet dominate on these meshes.
+    assert_rates(plain)
+    assert 0.5 <= rate(plain, "flux") < 1
 
 
 @pytest.mark.serial
