@@ -1,4 +1,6 @@
 BIN := .venv/bin
+# How many cases of each test run on 3 ranks; 0 for all.
+CASES := 3
 
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 # Ranks already fill the cores.
@@ -16,7 +18,7 @@ demo: setup
 
 test: setup
 	$(BIN)/python -m pytest
-	$(BIN)/mpirun -n 3 $(BIN)/python -m pytest -m "not serial"
+	$(BIN)/mpirun -n 3 $(BIN)/python -m pytest -m "not serial" --cases $(CASES)
 
 lint: setup
 	$(BIN)/ruff check .

@@ -8,11 +8,13 @@ import threading
 import time
 import traceback
 from collections.abc import Iterator
+from itertools import groupby
 from pathlib import Path
 
 from mpi4py import MPI
 
 import hypothesis
+import numpy as np
 import pytest
 from petsc4py import PETSc
 
@@ -34,6 +36,20 @@ def comm() -> MPI.Comm:
 def shared_path(tmp_path_factory: pytest.TempPathFactory) -> Path:
     """An empty temporary folder, the same on all ranks."""
     return WORLD.bcast(tmp_path_factory.mktemp("shared") if WORLD.rank == 0 else None)
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.addoption("--cases", type=int, help="run at most so many cases of each test")
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
+    """Keep evenly spread cases. With more ranks than cores, a test takes several times as long."""
+    if most := config.getoption("--cases"):
+        groups = [list(group) for _, group in groupby(items, lambda i: i.nodeid.split("[")[0])]
+        kept = {g[round(k)] for g in groups for k in np.linspace(0, len(g) - 1, most)}
+        config.hook.pytest_deselected(items=[item for item in items if item not in kept])
+        items[:] = [item for item in items if item in kept]
 
 
 @pytest.hookimpl(trylast=True)

@@ -17,8 +17,9 @@ from dolfinx_mortar.solvers.method import Method
 from dolfinx_mortar.solvers.numbering import joined_rows
 from dolfinx_mortar.solvers.strategies import small_solver
 
-#: W is one over this plus |C|. A smaller number, a larger penalty, harms multigrid.
-_COMPLIANCE = 1.0
+#: W is one over this plus |C|. A smaller number, a larger penalty, harms multigrid, most of all
+#: in parallel, where the smoother does not see across ranks.
+_COMPLIANCE = 3.0
 #: Keeps B G regular where multipliers are redundant.
 _SHIFT = 1e-10
 _ANY_PATTERN = PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN

@@ -1,8 +1,11 @@
 """The quick forms of the elasticity demos."""
 
+import json
+
 import numpy as np
 import pytest
 
+import helpers as h
 from demos import gustafsson
 from demos.studies import rate
 
@@ -25,6 +28,27 @@ def test_the_force_on_the_cylinder_does_not_depend_on_its_angle(shared_path):
     assert np.ptp(force) < 0.01 * force.mean()
     # Clapeyron's theorem, for the displacement 0.1.
     np.testing.assert_allclose(0.1 * force / 2, energy, rtol=1e-9)
+
+
+CYLINDER = """
+from pathlib import Path
+from demos import gustafsson, support
+
+support.say(gustafsson.turned("cylinder", Path.cwd()).tolist())
+"""
+
+
+@pytest.mark.serial
+def test_the_cylinders_force_and_energy_agree_on_1_3_and_8_ranks(tmp_path):
+    (script := tmp_path / "cylinder.py").write_text(CYLINDER)
+    paths = {"PYTHONPATH": str(h.ROOT)}
+    one, *others = (
+        np.array(json.loads(h.run(script, ranks=n, folder=tmp_path, environment=paths)))
+        for n in (1, 3, 8)
+    )
+    for rows in others:
+        assert np.abs(rows - one)[:, 1:4].max() < 1e-8 * one[0, 3]
+        np.testing.assert_allclose(rows[:, 4], one[:, 4], rtol=1e-8)
 
 
 @pytest.mark.serial
