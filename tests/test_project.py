@@ -25,7 +25,9 @@ def test_an_example_of_the_manual_runs_and_meets_its_own_assertions(name, shared
 @pytest.mark.serial
 def test_the_links_of_the_manual_lead_to_files():
     links = [
-        (page, link) for page in PAGES for link in re.findall(r"\]\(([^)#]+)", page.read_text())
+        (page, link)
+        for page in PAGES
+        for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
     ]
     assert [link for page, link in links if not (page.parent / link).exists()] == []
 
