@@ -113,6 +113,13 @@ def vector_of(comm: MPI.Comm, layout: Layout, values: NDArray[Any]) -> PETSc.Vec
     return vector
 
 
+def ghosted_vector(comm: MPI.Comm, V: Any) -> PETSc.Vec:
+    """A zero vector of a space. DOLFINx's would cost a communicator for each space."""
+    _, owned, total, size = layout_of(V)
+    ghosts = V.dofmap.index_map.ghosts.astype(PETSc.IntType)
+    return PETSc.Vec().createGhost(ghosts, (owned, total), size, comm)
+
+
 def scaled_with_diagonal(
     comm: MPI.Comm,
     layout: Layout,

@@ -66,6 +66,20 @@ def on_any_rank_each(comm: MPI.Comm, conditions: list[bool]) -> NDArray[np.bool_
     return flags > 0
 
 
+class IndexMap:
+    """The numbers of a DOLFINx index map, under the same names, without its communicator."""
+
+    def __init__(self, source: Any):
+        self.size_local, self.size_global = source.size_local, source.size_global
+        self.num_ghosts, self.local_range = source.num_ghosts, tuple(source.local_range)
+        self.ghosts, self.owners = source.ghosts.copy(), source.owners.copy()
+        self._global = np.concatenate([np.arange(*self.local_range), self.ghosts])
+
+    def local_to_global(self, indices: NDArray[np.integer]) -> NDArray[np.int64]:
+        """The global index of each local one."""
+        return self._global[indices]
+
+
 class Ghosts:
     """Sums over the copies of each index of a DOLFINx index map. Construction is collective."""
 
@@ -95,8 +109,12 @@ class Ghosts:
 
     def _share(self, operation: np.ufunc, local: NDArray[np.float64]) -> NDArray[np.float64]:
         operation.at(local, self._targets, self._route.send(local[self._num_owned :]))
-        local[self._num_owned :] = self._route.reply(local[self._targets])
+        self.update(local)
         return local
+
+    def update(self, local: NDArray[np.float64]) -> None:
+        """Give the ghosts their owners' values. Collective."""
+        local[self._num_owned :] = self._route.reply(local[self._targets])
 
 
 def fetch(comm: MPI.Comm, wanted: NDArray[np.integer], *arrays: NDArray[Any]) -> list[NDArray[Any]]:

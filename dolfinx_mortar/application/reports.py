@@ -92,7 +92,7 @@ def _facet_means(gamma: Interface, V: dolfinx.fem.FunctionSpace, density: Any) -
     pairing = pairing_of(gamma)
     Q = multiplier_space(gamma, V, "discontinuous", 0)
     vector = assemble_vector(ufl.inner(density, ufl.TestFunction(Q)) * gamma.dS)
-    totals = vector.array_r.reshape(-1, Q.dofmap.index_map_bs)[Q.facet_dofs[:, 0]]
+    totals = vector.array_r.reshape(-1, Q.dofmap.index_map_bs)[Q.multipliers.facet_dofs[:, 0]]
     vector.destroy()
     means = totals / pairing.overlap.secondary.areas[:, None]
     element = ("DG", 1, V.value_shape) if V.value_shape else ("DG", 1)

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-import dolfinx.fem.petsc
+import dolfinx
 import ufl
 from petsc4py import PETSc
 
 from dolfinx_mortar.forms.blocks import Forms
 from dolfinx_mortar.forms.compiled import CompiledForm, layouts
 from dolfinx_mortar.interface.pairing import require_current
-from dolfinx_mortar.matrices import nest, sum_by_block
+from dolfinx_mortar.matrices import ghosted_vector, nest, sum_by_block
 
 #: For ordinary integrals with functions on submeshes, as in DOLFINx.
 type Maps = Sequence[dolfinx.mesh.EntityMap] | None
@@ -30,7 +30,7 @@ def assemble_vector(form: Forms, *, entity_maps: Maps = None) -> PETSc.Vec:
     compiled = _compiled(form, 1, entity_maps)
     comm, (spaces,) = compiled.comm, compiled.spaces
     vectors = [
-        dolfinx.fem.petsc.create_vector(spaces[i])
+        ghosted_vector(comm, spaces[i])
         if i in spaces
         else PETSc.Vec().createGhost([], (0, 0), comm=comm)
         for i in range(max(spaces, default=0) + 1)

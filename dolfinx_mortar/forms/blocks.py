@@ -15,7 +15,7 @@ from dolfinx_mortar.forms.lowering import Integrand
 from dolfinx_mortar.forms.structure import couplings, expanded
 from dolfinx_mortar.interface.interface import FacetValues, Interface, pairing_of
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing
-from dolfinx_mortar.multipliers.space import MultiplierSpace
+from dolfinx_mortar.multipliers.space import multipliers_in
 
 Block = tuple[int, ...]
 #: A UFL form, or the list or list of lists of its blocks.
@@ -62,12 +62,13 @@ def split(form: Forms, rank: int) -> Split:
             block = position[number] if position else argument.part()
             nested |= block is not None
             _record(spaces[number], block or 0, V)
-            mesh = mesh or V.mesh.ufl_domain().ufl_cargo()
+            mesh = mesh or V.ufl_domain().ufl_cargo()
             renamed[argument] = ufl.Argument(V, number, block or 0)
         for integral in integrals:
             mesh = mesh or integral.ufl_domain().ufl_cargo()
             integrand = expanded(integral.integrand())
-            integrand = ufl.replace(integrand, renamed) if renamed else integrand
+            if own := {argument: renamed[argument] for argument in extract_arguments(integrand)}:
+                integrand = ufl.replace(integrand, own)
             if isinstance(integral.subdomain_data(), Interface):
                 _add_interface(interface, integral, integrand, rank)
             else:
@@ -102,7 +103,7 @@ def _arguments(form: Any) -> list[ufl.Argument]:
 
 
 def _record(spaces: dict[int, FunctionSpace], block: int, V: Any) -> None:
-    if not isinstance(V, dolfinx.fem.FunctionSpace):
+    if not (isinstance(V, dolfinx.fem.FunctionSpace) or multipliers_in(V)):
         raise MortarError("An argument's space is UFL's. Create it with dolfinx.fem.functionspace.")
     if spaces.setdefault(block, V) != V:
         raise MortarError(
@@ -149,12 +150,12 @@ def _add_ordinary(
 ) -> None:
     arguments = extract_arguments(integrand)
     for terminal in (*arguments, *extract_coefficients(integrand)):
-        V = terminal.ufl_function_space()
         if isinstance(terminal, FacetValues):
             raise MortarError("An interface's indicator can only be integrated with its dS.")
-        if isinstance(V, MultiplierSpace) and not V.native:
+        V = terminal.ufl_function_space()
+        if (Q := multipliers_in(V)) and (Q is V or not Q.native):
             raise MortarError(
-                f"A {V.family} multiplier can only be integrated with its interface's dS."
+                f"A {Q.family} multiplier can only be integrated with its interface's dS."
             )
     for block in couplings(integrand, rank, _block_of):
         # Without their block numbers, like terms of different bodies share compiled code.

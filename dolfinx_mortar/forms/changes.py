@@ -10,6 +10,7 @@ from ufl import classes
 from ufl.corealg.traversal import unique_pre_traversal
 
 from dolfinx_mortar.jit import F2
+from dolfinx_mortar.multipliers.space import AnyFunction
 
 #: A motion is rigid if no node strays by more than this share of the body's extent, plus this
 #: share of its distance from the origin.
@@ -39,7 +40,7 @@ class Snapshot:
     def __init__(self, integrands: Sequence[ufl.core.expr.Expr], meshes: Sequence[Any] = ()):
         nodes = [node for integrand in integrands for node in unique_pre_traversal(integrand)]
         self._arrays = [n.value for n in nodes if isinstance(n, dolfinx.fem.Constant)]
-        self._arrays += [n.x.array for n in nodes if isinstance(n, dolfinx.fem.Function)]
+        self._arrays += [n.x.array for n in nodes if isinstance(n, AnyFunction)]
         self._positions = [mesh.geometry.x for mesh in meshes]
         self._may_shift = len(meshes) == 1 and not any(map(_knows_position, nodes))
         self._may_turn = self._may_shift and not any(map(_knows_direction, nodes))

@@ -5,11 +5,12 @@ from collections.abc import Callable
 import dolfinx
 import numpy as np
 
+from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.geometry.overlap import Points
 from dolfinx_mortar.interface.cells import FacetCells
 from dolfinx_mortar.interface.pairing import Pairing
 from dolfinx_mortar.jit import F2, F3, I2
-from dolfinx_mortar.multipliers.space import MultiplierSpace
+from dolfinx_mortar.multipliers.space import AnyFunction, multipliers_in
 from dolfinx_mortar.tabulation import kernels
 from dolfinx_mortar.tabulation.elements import FacetElement, inverse_jacobians
 
@@ -35,11 +36,10 @@ class Basis:
         self.V, self.side, self.gradient, self._pairing = V, side, gradient, pairing
         owned = pairing.sides[side]
         self._nodal, self.parts = nodal, 1
-        self._multipliers = V if isinstance(V, MultiplierSpace) else None
+        self._multipliers = multipliers_in(V)
         if self._multipliers:
-            self.count, self.parts = V.facet_dofs.shape[1], V.parts
-            coordinates = pairing.trace.mesh.ufl_domain().ufl_coordinate_element()
-            self._coordinates = coordinates.basix_element
+            self.count, self.parts = self._multipliers.facet_dofs.shape[1], self._multipliers.parts
+            self._coordinates = reference.lattice_element(owned.shape, owned.element.degree)
         else:
             self._element = FacetElement(V.ufl_element().basix_element, owned.shape, gradient)
             self._dofs = owned.select(V.dofmap.list, self._element.dofs)
@@ -77,11 +77,12 @@ class Basis:
         if not self.gradient:
             return table
         inverse = inverse_jacobians(self._geometry, self._cells(), points, self.side)
-        slopes = np.einsum("rgq,rfq->gfq", inverse[:, : self.V.mesh.geometry.dim], table[1:])
+        dim = self._pairing.sides[self.side].mesh.geometry.dim
+        slopes = np.einsum("rgq,rfq->gfq", inverse[:, :dim], table[1:])
         return np.ascontiguousarray(np.concatenate([table[:1], slopes]))
 
     def interpolant(
-        self, function: dolfinx.fem.Function, tabulate: Callable[["Basis", Points], F3]
+        self, function: AnyFunction, tabulate: Callable[["Basis", Points], F3]
     ) -> Callable[[Points], F2]:
         """Gives the function at points, as (components * derivatives, points). Collective."""
         if self._multipliers:

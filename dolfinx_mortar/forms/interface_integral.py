@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-import dolfinx
 import numpy as np
 import ufl
 from dolfinx.common import Timer
@@ -17,6 +16,7 @@ from dolfinx_mortar.geometry.overlap import POINTS_AT_ONCE, Points
 from dolfinx_mortar.interface.interface import FacetValues
 from dolfinx_mortar.interface.pairing import Pairing
 from dolfinx_mortar.jit import F2, F3, I2, compile_kernels
+from dolfinx_mortar.multipliers.space import AnyFunction
 from dolfinx_mortar.tabulation import kernels
 
 #: The tables of one chunk of points hold about so many numbers at most.
@@ -74,7 +74,7 @@ class InterfaceIntegral:
         self._kernel = lowered.compile(*options)
         self._bases: dict[tuple[int, int, bool, bool], Basis] = {}
         arguments = [slot for term in self._terms for slot in term]
-        functions = [s for s in self._kernel.data if isinstance(s.terminal, dolfinx.fem.Function)]
+        functions = [s for s in self._kernel.data if isinstance(s.terminal, AnyFunction)]
         self._basis_of = {id(slot): self._basis(slot) for slot in arguments + functions}
         width = sum(4 * b.count if b.gradient else b.count for b in self._bases.values())
         width += np.prod(self._kernel.shape) + sum(slot.size for slot in self._kernel.data)
@@ -134,7 +134,7 @@ class InterfaceIntegral:
     def _source(
         self, slot: Slot, tabulate: Callable[[Basis, Points], F3]
     ) -> Callable[[Points], F2]:
-        if isinstance(slot.terminal, dolfinx.fem.Function):
+        if isinstance(slot.terminal, AnyFunction):
             return self._basis_of[id(slot)].interpolant(slot.terminal, tabulate)
         if isinstance(slot.terminal, FacetValues):
             return per_facet(self.pairing.at_hand(slot.side, slot.terminal.values), slot.side)

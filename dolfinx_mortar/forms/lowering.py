@@ -22,7 +22,7 @@ from dolfinx_mortar.forms.quantities import GEOMETRY, degree_on_facet
 from dolfinx_mortar.forms.structure import couplings
 from dolfinx_mortar.interface.interface import RESTRICTIONS, FacetValues
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing
-from dolfinx_mortar.multipliers.space import MultiplierSpace, require_lagrange
+from dolfinx_mortar.multipliers.space import AnyFunction, multipliers_in, require_lagrange
 
 _POINT = ufl.Mesh(basix.ufl.element("Lagrange", "interval", 1, shape=(1,)))
 _UNSUPPORTED = (
@@ -209,13 +209,15 @@ def _side_of(terminal: Any, restriction: int | None, pairing: Pairing) -> int:
         return terminal.side
     if isinstance(terminal, classes.FormArgument):
         V = terminal.ufl_function_space()
-        has_values = isinstance(terminal, classes.Argument | dolfinx.fem.Function)
-        if not (isinstance(V, dolfinx.fem.FunctionSpace) and has_values):
+        multipliers = multipliers_in(V)
+        has_values = isinstance(terminal, classes.Argument | AnyFunction)
+        if not ((multipliers or isinstance(V, dolfinx.fem.FunctionSpace)) and has_values):
             raise _unsupported(f"{terminal}, which is UFL's and not DOLFINx's,")
         if isinstance(terminal, dolfinx.fem.Function) and terminal.dtype != np.float64:
             raise _unsupported(f"The function {terminal} of type {terminal.dtype}")
-        require_lagrange(V)
-        if isinstance(V, MultiplierSpace) and V.pairing is pairing:
+        if not multipliers:
+            require_lagrange(V)
+        elif multipliers.pairing is pairing:
             return SECONDARY
     elif type(terminal) not in GEOMETRY:
         raise _unsupported(type(terminal).__name__)

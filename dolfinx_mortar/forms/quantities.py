@@ -16,7 +16,7 @@ from dolfinx_mortar.interface.cells import FacetCells, facet_edge_lengths
 from dolfinx_mortar.interface.pairing import Pairing
 from dolfinx_mortar.interface.side import Side
 from dolfinx_mortar.jit import F1, F2
-from dolfinx_mortar.multipliers.space import MultiplierSpace
+from dolfinx_mortar.multipliers.space import multipliers_in
 
 _SIZES: dict[type, Callable[[FacetCells, Surface], F1]] = {
     classes.CellDiameter: lambda cells, _: cells.diameters,
@@ -35,8 +35,8 @@ def degree_on_facet(terminal: Any, side: Side, gradient: bool) -> int:
     """The total degree of a terminal, or of its gradient, on a flat facet of an affine cell."""
     simplex = side.element.cell_type in (CellType.triangle, CellType.tetrahedron)
     if isinstance(terminal, classes.FormArgument):
-        if isinstance(V := terminal.ufl_function_space(), MultiplierSpace):
-            return max(V.degree - gradient, 0)
+        if multipliers := multipliers_in(terminal.ufl_function_space()):
+            return max(multipliers.degree - gradient, 0)
         degree = reference.total_degree(side.shape, terminal.ufl_element().embedded_superdegree)
         return max(degree - 1, 0) if gradient and simplex else degree
     if isinstance(terminal, classes.Circumradius) and not simplex:

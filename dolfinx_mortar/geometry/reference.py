@@ -36,8 +36,13 @@ def lattice(facet: CellType, degree: int) -> F2:
     """The equispaced Lagrange nodes in Basix's order, (nodes, 2). Degree 0 has the midpoint."""
     if degree == 0:
         return two_columns(basix.geometry(facet).mean(axis=0, keepdims=True))
+    return two_columns(lattice_element(facet, degree).points)
+
+
+def lattice_element(facet: CellType, degree: int) -> basix.finite_element.FiniteElement:
+    """The Lagrange element whose nodes are the `lattice`."""
     variant = basix.LagrangeVariant.equispaced
-    return two_columns(basix.create_element(basix.ElementFamily.P, facet, degree, variant).points)
+    return basix.create_element(basix.ElementFamily.P, facet, degree, variant)
 
 
 @cache

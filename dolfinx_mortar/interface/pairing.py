@@ -1,6 +1,5 @@
 """Brings the primary cells to the ranks that own the secondary facets, and intersects them."""
 
-from functools import cached_property
 from typing import Any
 
 from mpi4py import MPI
@@ -53,14 +52,24 @@ class Pairing:
         self._owned: dict[int, tuple[FacetCells, Surface]] = {}
         self._sent = np.empty((2, 0), dtype=np.int64)
         self.version = self.halo_version = 0
+        self._trace: Trace | None = None
+        self._keeps_trace = True
         compile_kernels(self.comm, *kernel_modules(secondary.shape))
         self.update()
 
-    @cached_property
+    @property
     def trace(self) -> Trace:
-        """The secondary facets as a mesh. Collective at first use."""
+        """The secondary facets as a mesh. Collective."""
+        if self._trace is not None:
+            return self._trace
         with _timer("trace mesh"):
-            return Trace(self.sides[SECONDARY], self._owned[SECONDARY][1], self._sharp_angle)
+            trace = Trace(self.sides[SECONDARY], self._owned[SECONDARY][1], self._sharp_angle)
+        self._trace = trace if self._keeps_trace else None
+        return trace
+
+    def keep_no_trace(self) -> None:
+        """Give the trace's communicators back. Each use then makes a trace that stays in place."""
+        self._trace, self._keeps_trace = None, False
 
     def update(self) -> None:
         """Intersect again if a side has moved, and keep what belongs to a side that has not."""
@@ -77,8 +86,8 @@ class Pairing:
         with _timer("exchange"):
             if self._plan_exchange() or moved[PRIMARY]:
                 self._received = self._receive()
-        if moved[SECONDARY] and "trace" in vars(self):
-            self.trace.follow(secondary)
+        if moved[SECONDARY] and self._trace is not None:
+            self._trace.follow(secondary)
         normals = None
         if secondary.shape == CellType.interval:
             normals = self.sides[SECONDARY].nodal_normals(

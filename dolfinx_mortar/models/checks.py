@@ -1,20 +1,14 @@
 """Checks that the description of a model fits together."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import Any, get_args
-
-from mpi4py import MPI
 
 import dolfinx
 import numpy as np
 
+from dolfinx_mortar.communicators import require_communicators
 from dolfinx_mortar.errors import MortarError
-from dolfinx_mortar.models.methods import Nitsche
 from dolfinx_mortar.parallel import on_any_rank
-
-#: A model that needs fewer communicators than this is not checked.
-_SURELY_SPARE = 300
 
 
 def check_description(
@@ -47,30 +41,10 @@ def check_description(
         _check_face(contact.primary, names, f"The primary side of {word.lower()} {k}")
     if len(set(contacts)) < len(contacts):
         raise MortarError(f"A {word.lower()} is listed twice. Remove one.")
-    with_multipliers = sum(not isinstance(contact.method, Nitsche) for contact in contacts)
-    require_communicators(solids[0].mesh.comm, len(solids), with_multipliers)
+    # A solid's space and its matrix take one each, edges one, and its functions two in parallel.
+    comm = solids[0].mesh.comm
+    require_communicators(comm, len(solids), 2 + (degree > 1) + 2 * (comm.size > 1))
     return names
-
-
-def require_communicators(comm: MPI.Comm, solids: int, contacts: int) -> None:
-    """Refuse a model for which MPI has too few communicators; DOLFINx would abort. Collective."""
-    # Each mesh, space and vector has communicators of its own, and more of them in parallel.
-    needed = 4 * solids + 5 * contacts if comm.size == 1 else 12 * solids + 7 * contacts
-    if needed < _SURELY_SPARE:
-        return
-    taken: list[MPI.Comm] = []
-    with suppress(MPI.Exception):
-        while len(taken) < needed:
-            taken.append(MPI.COMM_SELF.Dup())
-    for duplicate in taken:
-        duplicate.Free()
-    spare = comm.allreduce(len(taken), MPI.MIN)
-    if spare < needed:
-        raise MortarError(
-            f"{solids} bodies and their contacts need about {needed} more MPI communicators, and "
-            f"this MPI has {spare} left. Mesh neighbouring parts as one body, or use fewer "
-            "contacts. A run on one rank needs about half as many."
-        )
 
 
 def _check_face(face: object, names: Mapping[Any, str], what: str) -> None:

@@ -9,7 +9,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import dolfinx
 import ufl
@@ -80,7 +80,7 @@ class Method(ABC):
     """The base of the methods."""
 
     @abstractmethod
-    def _multipliers(self, gamma: Interface, V: dolfinx.fem.FunctionSpace) -> object:
+    def _multipliers(self, gamma: Interface, V: dolfinx.fem.FunctionSpace) -> Any:
         """The multiplier space, or None."""
 
     @abstractmethod
@@ -125,7 +125,7 @@ class Mortar(Method):
         if self.formulation not in known:
             raise MortarError(unknown_name("formulation", self.formulation, known))
 
-    def _multipliers(self, gamma: Interface, V: dolfinx.fem.FunctionSpace) -> object:
+    def _multipliers(self, gamma: Interface, V: dolfinx.fem.FunctionSpace) -> Any:
         return multiplier_space(gamma, V, self.family or _default_family(V), self.degree)
 
     def _terms(self, c: Coupling) -> ufl.Form:
@@ -160,7 +160,7 @@ class Stabilised(Method):
     def __post_init__(self) -> None:
         _check_weight("delta", self.delta, zero=True)
 
-    def _multipliers(self, gamma: Interface, V: dolfinx.fem.FunctionSpace) -> object:
+    def _multipliers(self, gamma: Interface, V: dolfinx.fem.FunctionSpace) -> Any:
         return multiplier_space(gamma, V, self.family, self.degree)
 
     def _terms(self, c: Coupling) -> ufl.Form:
@@ -204,7 +204,7 @@ class Hansbo(Method):
             raise MortarError(f"weight must be between 0 and 1, not {self.weight!r}.")
         _check_weight("penalty", self.penalty)
 
-    def _multipliers(self, gamma: Interface, V: dolfinx.fem.FunctionSpace) -> object:
+    def _multipliers(self, gamma: Interface, V: dolfinx.fem.FunctionSpace) -> Any:
         return multiplier_space(gamma, V, "polynomial", self.degree)
 
     def _terms(self, c: Coupling) -> ufl.Form:
@@ -240,7 +240,7 @@ class Nitsche(Method):
     def __post_init__(self) -> None:
         _check_weight("penalty", self.penalty)
 
-    def _multipliers(self, gamma: Interface, V: dolfinx.fem.FunctionSpace) -> object:
+    def _multipliers(self, gamma: Interface, V: dolfinx.fem.FunctionSpace) -> Any:
         return None
 
     def _means(self, c: Coupling) -> tuple[Expr, Expr, Expr]:
@@ -283,7 +283,7 @@ class Quadrature(Method):
     _: KW_ONLY
     quadrature_degree: int | None = None
 
-    def _multipliers(self, gamma: Interface, V: dolfinx.fem.FunctionSpace) -> object:
+    def _multipliers(self, gamma: Interface, V: dolfinx.fem.FunctionSpace) -> Any:
         if self.family in ("dual-constant", "dual-broken"):
             raise MortarError(
                 f"A rule on whole edges misses the kinks of {self.family!r} multipliers. "
@@ -301,7 +301,7 @@ class Quadrature(Method):
         return secondary_only.saddle_point() - ufl.inner(c.lam, c.primary.v) * other
 
 
-def multipliers_of(method: Method, gamma: Interface, V: dolfinx.fem.FunctionSpace) -> object:
+def multipliers_of(method: Method, gamma: Interface, V: dolfinx.fem.FunctionSpace) -> Any:
     """The method's multiplier space on an interface, or None. Collective."""
     if not isinstance(method, Method):
         raise MortarError(f"A method must be one of dolfinx_mortar.methods, not {method!r}.")

@@ -2,15 +2,15 @@
 
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import dolfinx
 import numpy as np
 import ufl
 from numpy.typing import ArrayLike
-from ufl.algorithms import estimate_total_polynomial_degree
+from ufl.algorithms import estimate_total_polynomial_degree, extract_arguments
 from ufl.core.expr import Expr
 
 from dolfinx_mortar.errors import MortarError
@@ -106,10 +106,32 @@ def _required_arguments(function: Callable[..., object]) -> int:
     return sum(p.default is p.empty and p.kind < p.VAR_POSITIONAL for p in parameters)
 
 
+def zero_like(function: dolfinx.fem.Function) -> dolfinx.fem.Function:
+    """A zero function of the same space. Unlike a new one, a copy takes no communicators."""
+    result = function.copy()
+    result.x.array[:] = 0
+    return result
+
+
+def total(terms: Iterable[ufl.Form]) -> ufl.Form:
+    """The sum of forms; Python's `sum` would sort all integrals again for each."""
+    return ufl.Form([integral for term in terms for integral in term.integrals()])
+
+
+def substituted(target: Any, mapping: Mapping[Expr, Expr]) -> Any:
+    """A form or expression with arguments replaced, at a cost independent of the mapping."""
+    if isinstance(target, ufl.Form) and len(target.integrals()) > 1:
+        return total(substituted(ufl.Form([part]), mapping) for part in target.integrals())
+    own = {key: mapping[key] for key in extract_arguments(target) if key in mapping}
+    return ufl.replace(target, own)
+
+
 def interpolator(function: dolfinx.fem.Function, value: Expr) -> Callable[[], None]:
-    """A call that sets a scalar function to the expression's present value. Collective."""
-    if isinstance(value, dolfinx.fem.Constant):
-        return lambda: function.x.array.fill(value.value)
+    """A call that sets a function to the expression's present value. Collective."""
+    components = value.ufl_operands if isinstance(value, ufl.classes.ListTensor) else [value]
+    if all(isinstance(component, dolfinx.fem.Constant) for component in components):
+        blocks = function.x.array.reshape(-1, len(components))
+        return lambda: np.copyto(blocks, [component.value for component in components])
     V = function.function_space
     compiled = dolfinx.fem.Expression(value, V.element.interpolation_points, comm=V.mesh.comm)
 

@@ -10,7 +10,7 @@ from dolfinx_mortar.jit import compile_kernels
 from dolfinx_mortar.multipliers.dual import DualMultipliers
 from dolfinx_mortar.multipliers.nodal import NodalMultipliers
 from dolfinx_mortar.multipliers.polynomial import PolynomialMultipliers
-from dolfinx_mortar.multipliers.space import require_lagrange
+from dolfinx_mortar.multipliers.space import MultiplierSpace, require_lagrange
 from dolfinx_mortar.tabulation import kernels
 
 #: For each family: its class, and its lowest and highest degree.
@@ -68,4 +68,4 @@ def multiplier_space(
             f"or give degree={highest}."
         )
     compile_kernels(pairing.comm, kernels)
-    return kind(pairing, V, family, int(degree))
+    return MultiplierSpace(kind(pairing, V, family, int(degree)))

@@ -10,8 +10,7 @@ from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.geometry.overlap import Points
 from dolfinx_mortar.interface.pairing import SECONDARY, Pairing
 from dolfinx_mortar.jit import F2, F3
-from dolfinx_mortar.multipliers.space import MultiplierSpace
-from dolfinx_mortar.parallel import Ghosts
+from dolfinx_mortar.multipliers.space import Multipliers
 from dolfinx_mortar.tabulation import kernels
 from dolfinx_mortar.tabulation.elements import FacetElement
 
@@ -19,7 +18,7 @@ from dolfinx_mortar.tabulation.elements import FacetElement
 _WHOLE = 1e-12
 
 
-class NodalMultipliers(MultiplierSpace):
+class NodalMultipliers(Multipliers):
     """A Lagrange space on an interface's trace mesh. Construction is collective.
 
     Attributes:
@@ -34,9 +33,9 @@ class NodalMultipliers(MultiplierSpace):
         element = basix.ufl.element(
             "Lagrange", shape, degree, discontinuous=broken, shape=V.value_shape or None
         )
-        super().__init__(dolfinx.fem.functionspace(trace.mesh, element), pairing, V, family)
-        self.facet_dofs = self.dofmap.list[trace.cells].astype(np.int64)
-        self.ghosts = Ghosts(pairing.comm, self.dofmap.index_map)
+        holder = dolfinx.fem.functionspace(trace.mesh, element)
+        super().__init__(holder, pairing, V, family)
+        self.facet_dofs = holder.dofmap.list[trace.cells].astype(np.int64)
         self.degree = self._nodal_degree = reference.total_degree(shape, degree)
         self._elements = [
             FacetElement(element.basix_element, shape, flag) for flag in (False, True)

@@ -15,10 +15,10 @@ from dolfinx_mortar.interface.pairing import SECONDARY, Pairing
 from dolfinx_mortar.interface.trace import unpartitioned_mesh
 from dolfinx_mortar.jit import F3, I2
 from dolfinx_mortar.multipliers import pieces
-from dolfinx_mortar.multipliers.space import MultiplierSpace, with_derivatives
+from dolfinx_mortar.multipliers.space import AnyFunction, Multipliers, with_derivatives
 
 
-class PolynomialMultipliers(MultiplierSpace):
+class PolynomialMultipliers(Multipliers):
     """Polynomials of a total degree, in arc length in 2D and in a plane's coordinates in 3D.
 
     The coordinates move with the body. DOLFINx holds the coefficients at the vertices of a chain
@@ -50,7 +50,7 @@ class PolynomialMultipliers(MultiplierSpace):
         """The dofs of each facet's piece."""
         return self.facet_dofs
 
-    def coefficients(self, function: dolfinx.fem.Function) -> F3:
+    def coefficients(self, function: AnyFunction) -> F3:
         """The coefficients on each facet's piece. Collective."""
         blocks = function.x.array.reshape(-1, self.dofmap.index_map_bs)
         owned = blocks[: self.dofmap.index_map.size_local]

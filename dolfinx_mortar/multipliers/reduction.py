@@ -23,7 +23,7 @@ from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY
 from dolfinx_mortar.interface.side import scattered
 from dolfinx_mortar.jit import F1, I1, I2
 from dolfinx_mortar.multipliers.nodal import NodalMultipliers
-from dolfinx_mortar.multipliers.space import MultiplierSpace
+from dolfinx_mortar.multipliers.space import multipliers_in
 from dolfinx_mortar.parallel import Ghosts, on_any_rank
 from dolfinx_mortar.tabulation.elements import FacetElement
 
@@ -66,7 +66,11 @@ class Reducer:
 
     def __init__(self, spaces: Sequence[FunctionSpace]):
         self._spaces = spaces
-        self._multipliers = {i: Q for i, Q in enumerate(spaces) if isinstance(Q, NodalMultipliers)}
+        self._multipliers = {
+            i: Q
+            for i, Q in enumerate(map(multipliers_in, spaces))
+            if isinstance(Q, NodalMultipliers)
+        }
         #: For a multiplier's block: the block that it constrains, and the dofs there at each node.
         self._partners: dict[int, tuple[int, I2]] = {}
         for i, Q in self._multipliers.items():
@@ -102,7 +106,7 @@ class Reducer:
         reductions = {
             i: Reduction(~fixed[i][: Q.dofmap.index_map.size_local * Q.dofmap.index_map_bs], [])
             for i, Q in enumerate(self._spaces)
-            if isinstance(Q, MultiplierSpace)
+            if multipliers_in(Q)
         }
         for i, Q in self._multipliers.items():
             size = Q.dofmap.index_map_bs
@@ -168,7 +172,7 @@ def _merge(
     comm, index_map, size = Q.pairing.comm, Q.dofmap.index_map, active.shape[1]
     near = (Q.pairing.overlap.covered > 0) & waiting[Q.facet_dofs].any(axis=(1, 2))
     dofs = Q.facet_dofs[near]
-    global_dofs = index_map.local_to_global(dofs.ravel().astype(np.int32)).reshape(dofs.shape)
+    global_dofs = index_map.local_to_global(dofs)
     merges: list[list[I2]] = [[] for _ in range(_MERGE_DEPTH)]
     front, priority = active, None
     while on_any_rank(comm, waiting.any()):

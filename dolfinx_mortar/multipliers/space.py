@@ -1,24 +1,37 @@
-"""What all multiplier spaces have in common."""
+"""What all multipliers have in common, and the DOLFINx space that users get for them."""
 
 from abc import abstractmethod
 from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
 
 import basix
 import dolfinx
 import numpy as np
+import ufl
 
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.geometry.overlap import Points
 from dolfinx_mortar.interface.pairing import Pairing
-from dolfinx_mortar.jit import F2, F3, I2
+from dolfinx_mortar.jit import F1, F2, F3, I2
+from dolfinx_mortar.parallel import Ghosts, IndexMap
 
 _COMPLEX_STEP = 1e-30
 
 
-class MultiplierSpace(dolfinx.fem.FunctionSpace):
-    """A DOLFINx space that holds the dofs of multipliers, and knows their basis on the facets.
+class DofMap(NamedTuple):
+    """The distribution of dofs, under DOLFINx's names."""
+
+    index_map: IndexMap
+    index_map_bs: int
+
+
+class Multipliers(ufl.FunctionSpace):
+    """The numbering of multipliers and their basis on the facets. Construction is collective.
+
+    It serves as a space in interface integrals, and holds no communicator once `holder` is None.
 
     Attributes:
+        holder: A DOLFINx space with the same dofs.
         pairing: The state of the interface.
         constrained: The space on the secondary mesh that the multipliers constrain.
         family: The family's name.
@@ -26,7 +39,7 @@ class MultiplierSpace(dolfinx.fem.FunctionSpace):
         facet_dofs: (owned secondary facets, functions): the blocks of dofs on each facet.
     """
 
-    #: Whether DOLFINx's own basis of the space is that of the multipliers.
+    #: Whether DOLFINx's own basis of the holder is that of the multipliers.
     native = False
     #: The basis is a polynomial on each of so many equal parts of an edge.
     parts = 1
@@ -35,20 +48,23 @@ class MultiplierSpace(dolfinx.fem.FunctionSpace):
 
     def __init__(
         self,
-        dofs: dolfinx.fem.FunctionSpace,
+        holder: dolfinx.fem.FunctionSpace,
         pairing: Pairing,
         constrained: dolfinx.fem.FunctionSpace,
         family: str,
     ):
-        super().__init__(dofs.mesh, dofs.ufl_element(), dofs._cpp_object)
+        domain = ufl.Mesh(holder.mesh.ufl_domain().ufl_coordinate_element())
+        super().__init__(domain, holder.ufl_element())
+        self.holder: dolfinx.fem.FunctionSpace | None = holder
         self.pairing, self.constrained, self.family = pairing, constrained, family
+        self.dofmap = DofMap(IndexMap(holder.dofmap.index_map), holder.dofmap.index_map_bs)
+        self.ghosts = Ghosts(pairing.comm, self.dofmap.index_map)
 
     def global_dofs(self) -> I2:
         """`facet_dofs` in the global numbering."""
-        local = self.facet_dofs.astype(np.int32)
-        return self.dofmap.index_map.local_to_global(local.ravel()).reshape(local.shape)
+        return self.dofmap.index_map.local_to_global(self.facet_dofs)
 
-    def coefficients(self, function: dolfinx.fem.Function) -> F3:
+    def coefficients(self, function: "AnyFunction") -> F3:
         """A function's values at `facet_dofs`, (facets, functions, components). Collective."""
         return function.x.array.reshape(-1, self.dofmap.index_map_bs)[self.facet_dofs]
 
@@ -58,6 +74,45 @@ class MultiplierSpace(dolfinx.fem.FunctionSpace):
 
         With `nodal`, a dual basis gives way to the Lagrange basis of the same nodes.
         """
+
+
+class MultiplierSpace(dolfinx.fem.FunctionSpace):
+    """The DOLFINx space of some multipliers. It takes over their holder."""
+
+    def __init__(self, multipliers: Multipliers):
+        holder, multipliers.holder = multipliers.holder, None
+        assert holder is not None
+        super().__init__(holder.mesh, holder.ufl_element(), holder._cpp_object)
+        self.multipliers = multipliers
+
+
+def multipliers_in(V: Any) -> Multipliers | None:
+    """The multipliers of a space, or None for any other space."""
+    if isinstance(V, MultiplierSpace):
+        return V.multipliers
+    return V if isinstance(V, Multipliers) else None
+
+
+class _Values(NamedTuple):
+    array: F1
+    scatter_forward: Callable[[], None]
+
+
+class BareFunction(ufl.Coefficient):
+    """A function of multipliers that holds no communicator. It has a DOLFINx function's `x`."""
+
+    dtype = np.float64
+
+    def __init__(self, multipliers: Multipliers):
+        super().__init__(multipliers)
+        self.function_space = multipliers
+        index_map, size = multipliers.dofmap
+        blocks = np.zeros((index_map.size_local + index_map.num_ghosts, size))
+        self.x = _Values(blocks.ravel(), lambda: multipliers.ghosts.update(blocks))
+
+
+#: What has values at dofs.
+AnyFunction: TypeAlias = dolfinx.fem.Function | BareFunction  # noqa: UP040, for isinstance
 
 
 def with_derivatives(functions: Callable[[np.ndarray], np.ndarray], x: F2, count: int) -> F3:

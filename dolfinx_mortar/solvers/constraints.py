@@ -34,7 +34,11 @@ def dirichlet_data(
     for number, bc in enumerate(bcs):
         if not isinstance(bc, dolfinx.fem.DirichletBC):
             raise MortarError(f"bcs[{number}] is a {type(bc).__name__}, not a DirichletBC.")
-        blocks = [i for i, V in enumerate(spaces) if V._cpp_object.contains(bc.function_space)]
+        blocks = [
+            i
+            for i, V in enumerate(spaces)
+            if isinstance(V, FunctionSpace) and V._cpp_object.contains(bc.function_space)
+        ]
         if len(blocks) != 1:
             raise MortarError(
                 f"bcs[{number}] belongs to {len(blocks)} of the problem's function spaces. Create "

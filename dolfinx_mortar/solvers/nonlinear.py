@@ -14,6 +14,7 @@ from dolfinx_mortar import matrices
 from dolfinx_mortar.errors import ConvergenceError, MortarError
 from dolfinx_mortar.forms.blocks import Forms
 from dolfinx_mortar.jit import F1
+from dolfinx_mortar.multipliers.space import AnyFunction
 from dolfinx_mortar.solvers.problem import Problem
 from dolfinx_mortar.solvers.solver import CAUSES, BlockSolver, reason_name
 from dolfinx_mortar.solvers.strategies import NEWTON, Options
@@ -177,7 +178,7 @@ class _Newton:
 
 def _jacobian(F: Forms, u: Function | Sequence[Function]) -> Forms:
     functions = list(u) if isinstance(u, list | tuple) else [u]
-    if not all(isinstance(function, Function) for function in functions):
+    if not all(isinstance(function, AnyFunction) for function in functions):
         raise MortarError("u must be the unknown Function, or a list of them.")
     if isinstance(F, Sequence):
         return [[_derivative(row, f, None) or None for f in functions] for row in F]

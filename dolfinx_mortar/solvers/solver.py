@@ -10,6 +10,7 @@ from petsc4py import PETSc
 
 from dolfinx_mortar.errors import ConvergenceError, MortarError
 from dolfinx_mortar.jit import F1
+from dolfinx_mortar.multipliers.space import multipliers_in
 from dolfinx_mortar.solvers.condensation import NotCondensableError
 from dolfinx_mortar.solvers.condensed import Condensed
 from dolfinx_mortar.solvers.fieldsplit import FieldSplit
@@ -49,7 +50,9 @@ class BlockSolver:
         self, system: BlockSystem, strategy: str, prefix: str, options: dict[str, Any] | None
     ):
         self._system, self._prefix, self._options = system, prefix, options
-        families = [system.spaces[i].family for i in system.multipliers.slices]
+        families = [
+            Q.family for i in system.multipliers.slices if (Q := multipliers_in(system.spaces[i]))
+        ]
         size, dim = system.numbering.layout.total, system.spaces[0].mesh.geometry.dim
         self._others = candidates(strategy, size, dim, families)
         self._scaled: ScaledSystem | None = None

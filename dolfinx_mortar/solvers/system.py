@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import dolfinx
-import dolfinx.fem.petsc
 import numpy as np
 from dolfinx.common import Timer
 from dolfinx.fem import Function, FunctionSpace
@@ -16,7 +15,7 @@ from dolfinx_mortar.forms.blocks import Forms
 from dolfinx_mortar.forms.compiled import CompiledForm, Matrices, MatrixCache
 from dolfinx_mortar.jit import F1, I1
 from dolfinx_mortar.multipliers.reduction import Mask, Reducer
-from dolfinx_mortar.multipliers.space import MultiplierSpace
+from dolfinx_mortar.multipliers.space import multipliers_in
 from dolfinx_mortar.parallel import on_any_rank
 from dolfinx_mortar.solvers.constraints import Constraints, dirichlet_data
 from dolfinx_mortar.solvers.numbering import Numbering
@@ -62,7 +61,7 @@ class BlockSystem:
         self.layouts = [matrices.layout_of(V) for V in self.spaces]
         self._reducer = Reducer(self.spaces)
         self._fixed: list[Mask] | None = None
-        is_multiplier = [isinstance(V, MultiplierSpace) for V in self.spaces]
+        is_multiplier = [bool(multipliers_in(V)) for V in self.spaces]
         # Multipliers alone, as in a projection, are no saddle point.
         is_multiplier = [flag and not all(is_multiplier) for flag in is_multiplier]
         kinds = [
@@ -76,7 +75,7 @@ class BlockSystem:
         self.version, self._A = 0, PETSc.Mat()
         self.b, self.x = (
             PETSc.Vec().createNest(
-                list(map(dolfinx.fem.petsc.create_vector, self.spaces)), comm=self.comm
+                [matrices.ghosted_vector(self.comm, V) for V in self.spaces], comm=self.comm
             )
             for _ in range(2)
         )

@@ -20,8 +20,9 @@ from dolfinx_mortar.models.contacts import Contacts
 from dolfinx_mortar.models.elasticity.checks import require_supports
 from dolfinx_mortar.models.elasticity.inputs import Boundary, Displacement, Pressure, Solid, Tie
 from dolfinx_mortar.models.elasticity.part import Part
-from dolfinx_mortar.models.methods import Coupling, Trace, multipliers_of, terms_of
-from dolfinx_mortar.models.values import Expr, interpolator
+from dolfinx_mortar.models.methods import Coupling, Trace, terms_of
+from dolfinx_mortar.models.unknowns import create_multipliers
+from dolfinx_mortar.models.values import Expr, interpolator, substituted, total, zero_like
 from dolfinx_mortar.multipliers.families import multiplier_space
 from dolfinx_mortar.solvers.linear import LinearProblem
 
@@ -81,10 +82,8 @@ class Model:
         require_supports(self._parts, self._fixed, touching)
 
         unknowns: dict[Solid | Tie, Function] = {s: p.displacement for s, p in self._parts.items()}
-        for tie, gamma in self.interfaces.items():
-            Q = multipliers_of(tie.method, gamma, self._parts[tie.secondary[0]].space)
-            if Q is not None:
-                unknowns[tie] = Function(Q, name="multiplier")
+        spaces = {solid: part.space for solid, part in self._parts.items()}
+        unknowns |= create_multipliers(self.interfaces, spaces, "multiplier")
         W = ufl.MixedFunctionSpace(*(f.function_space for f in unknowns.values()))
         self._u = dict(zip(unknowns, ufl.TrialFunctions(W), strict=True))
         self._v = dict(zip(unknowns, ufl.TestFunctions(W), strict=True))
@@ -108,27 +107,33 @@ class Model:
         for tie in ties:
             terms, flux = terms_of(tie.method, self._coupling(tie))
             a += terms
-            self._tractions[tie] = -ufl.replace(flux, solution)
-        self._residual = ufl.replace(sum(a), solution) - sum(L)
+            self._tractions[tie] = -substituted(flux, solution)
+        self._residual = substituted(total(a), solution) - total(L)
         options: dict[str, Any] = {"bcs": bcs, "petsc_options": petsc_options, "strategy": strategy}
         self._problem = LinearProblem(
-            sum(a), sum(L), u=[*unknowns.values()], petsc_options_prefix="elasticity_", **options
+            total(a),
+            total(L),
+            u=[*unknowns.values()],
+            petsc_options_prefix="elasticity_",
+            **options,
         )
 
     def _dirichlet(self, boundary: Displacement) -> list[dolfinx.fem.DirichletBC]:
         part = self._parts[boundary.solid]
         what, bcs = f"a Displacement on {part.name}", []
         facets = outer_facets(part.mesh, boundary.facets, what).astype(np.int32)
-        self._dofs[boundary] = {}
-        for k, given in enumerate(part.components(boundary.value, what)):
+        components = part.components(boundary.value, what)
+        value = zero_like(part.displacement)
+        vector = part.vector([0.0 if given is None else given for given in components], what)
+        self._updates.append(interpolator(value, vector))
+        nodes = dolfinx.fem.locate_dofs_topological(part.space, part.dim - 1, facets)
+        self._dofs[boundary], fixed = {}, self._fixed[boundary.solid]
+        for k, given in enumerate(components):
             if given is not None:
-                spaces = part.space.sub(k), part.space.sub(k).collapse()[0]
-                value = Function(spaces[1])
-                self._updates.append(interpolator(value, part.expression(given, what)))
-                dofs = dolfinx.fem.locate_dofs_topological(spaces, part.dim - 1, facets)
-                bcs.append(dolfinx.fem.dirichletbc(value, dofs, spaces[0]))
-                self._dofs[boundary][k] = dofs[0][~self._fixed[boundary.solid].flat[dofs[0]]]
-                self._fixed[boundary.solid].flat[dofs[0]] = True
+                dofs = nodes * part.dim + k
+                bcs.append(dolfinx.fem.dirichletbc(value.sub(k), [dofs, dofs], part.space.sub(k)))
+                self._dofs[boundary][k] = dofs[~fixed[nodes, k]]
+                fixed[nodes, k] = True
         return bcs
 
     def _coupling(self, tie: Tie) -> Coupling:
@@ -194,10 +199,10 @@ class Model:
         part, residual = self._parts[boundary.solid], assemble_vector(self._residual)
         owned = residual.getNestSubVecs()[list(self._parts).index(boundary.solid)].array_r.copy()
         residual.destroy()
-        total = np.zeros(part.dim)
+        force = np.zeros(part.dim)
         for k, dofs in self._dofs[boundary].items():
-            total[k] = owned[dofs[dofs < len(owned)]].sum()
-        return np.asarray(part.mesh.comm.allreduce(total))
+            force[k] = owned[dofs[dofs < len(owned)]].sum()
+        return np.asarray(part.mesh.comm.allreduce(force))
 
     def traction(self, tie: Tie) -> TieTraction:
         """The traction of the primary side on the secondary."""

@@ -1,5 +1,6 @@
 """Heat conduction in bodies that touch and slide."""
 
+from dolfinx_mortar.models.heat.balance import Energy
 from dolfinx_mortar.models.heat.inputs import (
     Contact,
     Convection,
@@ -9,7 +10,7 @@ from dolfinx_mortar.models.heat.inputs import (
     Solid,
     Temperature,
 )
-from dolfinx_mortar.models.heat.model import Energy, Model
+from dolfinx_mortar.models.heat.model import Model
 
 __all__ = [
     "Contact",

@@ -4,10 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from numbers import Real
 
 from dolfinx_mortar.errors import MortarError
-from dolfinx_mortar.models.heat.inputs import (
-    Contact,
-    Solid,
-)
+from dolfinx_mortar.models.heat.inputs import Contact, Solid
 
 
 def require_anchors(
@@ -21,8 +18,8 @@ def require_anchors(
     if floating := [name for solid, name in names.items() if solid not in held]:
         raise MortarError(
             f"Nothing sets the steady temperature of {', '.join(floating)}. Give each a "
-            "Temperature or a Convection on a free surface, or a "
-            " contact that touches a solid with one."
+            "Temperature or a Convection on a free surface, or a contact that touches a solid "
+            "with one."
         )
 
 

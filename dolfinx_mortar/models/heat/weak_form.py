@@ -34,6 +34,8 @@ from dolfinx_mortar.models.values import (
     Expr,
     Range,
     Value,
+    total,
+    zero_like,
 )
 
 
@@ -45,7 +47,7 @@ class Part(Domain):
         self.name = name
         self.space = dolfinx.fem.functionspace(solid.mesh, ("Lagrange", degree))
         self.temperature = dolfinx.fem.Function(self.space, name="temperature")
-        self.previous = dolfinx.fem.Function(self.space)
+        self.previous = zero_like(self.temperature)
         #: One over the time step; zero for the steady state.
         self.rate = dolfinx.fem.Constant(solid.mesh, 0.0)
         self.mover = None if solid.motion is None else Mover(solid.mesh, solid.motion)
@@ -105,8 +107,8 @@ class WeakForm:
     def system(self) -> tuple[ufl.Form, ufl.Form]:
         """The forms a and L."""
         terms = [*self.internal, *(-term for term in self.supply)]
-        a = sum(term for term in terms if term.arguments()[-1].number() == 1)
-        return a, -sum(term for term in terms if term.arguments()[-1].number() == 0)
+        a = total(term for term in terms if term.arguments()[-1].number() == 1)
+        return a, -total(term for term in terms if term.arguments()[-1].number() == 0)
 
     def _add_solid(self, solid: Solid) -> None:
         part, T, v = self._parts[solid], self.trial[solid], self.test[solid]
@@ -138,10 +140,8 @@ class WeakForm:
             self.feedback[solid].append(terms[-1])
 
     def _add_contact(self, contact: Contact) -> None:
-        solids, dS = (
-            (contact.secondary[0], contact.primary[0]),
-            self._contacts.interfaces[contact].dS,
-        )
+        solids = contact.secondary[0], contact.primary[0]
+        dS = self._contacts.interfaces[contact].dS
         first, second = (self._parts[solid] for solid in solids)
         where = f"the contact of {first.name} with {second.name}"
         mean = (first.temperature("+") + second.temperature("-")) / 2

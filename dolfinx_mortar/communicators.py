@@ -1,0 +1,35 @@
+"""MPI's supply of communicators, which limits how many bodies a run can hold.
+
+MPICH has 2,048. Each DOLFINx mesh, function space and function keeps some, and DOLFINx aborts
+when it cannot get one.
+"""
+
+from contextlib import suppress
+
+from mpi4py import MPI
+
+from dolfinx_mortar.errors import MortarError
+
+#: So many are left for solvers and output.
+_RESERVE = 48
+
+
+def can_spare(comm: MPI.Comm, count: int) -> bool:
+    """Whether every rank can make so many more communicators. Collective."""
+    taken: list[MPI.Comm] = []
+    with suppress(MPI.Exception):
+        while len(taken) < count + _RESERVE:
+            taken.append(MPI.COMM_SELF.Dup())
+    for duplicate in taken:
+        duplicate.Free()
+    return comm.allreduce(len(taken), MPI.MIN) == count + _RESERVE
+
+
+def require_communicators(comm: MPI.Comm, bodies: int, each: int) -> None:
+    """Refuse bodies that need more communicators than are left. Collective."""
+    if not can_spare(comm, bodies * each):
+        raise MortarError(
+            f"{bodies} bodies need {bodies * each} more MPI communicators than this MPI can spare. "
+            "Mesh neighbouring parts as one body, or use an MPI with more communicators, such as "
+            "Open MPI."
+        )
