@@ -52,6 +52,18 @@ def owned_rows(matrix: PETSc.Mat) -> scipy.sparse.csr_array:
     return scipy.sparse.csr_array((values, columns, offsets), shape=shape)
 
 
+def scaled_rows(local: scipy.sparse.csr_array, factors: NDArray[Any]) -> scipy.sparse.csr_array:
+    """A copy with each row multiplied, and without those that this empties. Not collective."""
+    kept = np.flatnonzero(factors)
+    picker = scipy.sparse.csr_array((1.0 * factors[kept], (kept, kept)), shape=(len(factors),) * 2)
+    picker.indices, picker.indptr = (
+        a.astype(local.indices.dtype) for a in (picker.indices, picker.indptr)
+    )
+    result = picker @ local
+    result.sort_indices()
+    return result
+
+
 def matrix_from_entries(
     comm: MPI.Comm,
     rows: Layout,
@@ -118,28 +130,6 @@ def ghosted_vector(comm: MPI.Comm, V: Any) -> PETSc.Vec:
     _, owned, total, size = layout_of(V)
     ghosts = V.dofmap.index_map.ghosts.astype(PETSc.IntType)
     return PETSc.Vec().createGhost(ghosts, (owned, total), size, comm)
-
-
-def scaled_with_diagonal(
-    comm: MPI.Comm,
-    layout: Layout,
-    local: scipy.sparse.csr_array,
-    factors: tuple[NDArray[Any], NDArray[Any]],
-    diagonal: NDArray[Any],
-) -> PETSc.Mat:
-    """The matrix of these owned rows, with rows and columns scaled and then a diagonal added."""
-    missing = local.diagonal(layout.start) == 0
-    if missing.any():
-        # Entries that hold the place of the diagonal.
-        local = local + scipy.sparse.diags_array(
-            1.0 * missing, offsets=layout.start, shape=local.shape
-        )
-    matrix = matrix_from_rows(comm, layout, layout, local)
-    scale(matrix, *factors)
-    with temporaries() as keep:
-        values = diagonal + ~missing * diagonal_of(matrix)
-        matrix.setDiagonal(keep(vector_of(comm, layout, values)))
-    return matrix
 
 
 class _Shell:

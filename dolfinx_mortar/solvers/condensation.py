@@ -18,7 +18,7 @@ from dolfinx_mortar import matrices
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.matrices import times
-from dolfinx_mortar.solvers.numbering import joined_rows
+from dolfinx_mortar.solvers.joining import joined, preconditioner_matrix
 from dolfinx_mortar.solvers.scaled import ScaledSystem
 
 #: A multiplier is hard below this compliance, and perfect below the next.
@@ -69,10 +69,7 @@ class Condensation:
 
     def _rows_of_Gt(self, factors: np.ndarray) -> PETSc.Mat:
         """A copy of G^T with its rows multiplied, and without those that this empties."""
-        local = scipy.sparse.diags_array(factors.astype(np.float64)) @ matrices.owned_rows(
-            self._scaled.Gt
-        )
-        local.sort_indices()
+        local = matrices.scaled_rows(matrices.owned_rows(self._scaled.Gt), factors)
         return self._own(matrices.matrix_from_rows(self._comm, self._dual, self._primal, local))
 
     def _require(self, found: F1, expected: F1, size: F1, reason: str) -> None:
@@ -167,14 +164,12 @@ class Condensation:
 
     def matrix(self) -> PETSc.Mat:
         """The condensed matrix, for multigrid. Only the rows near the interface are multiplied."""
-        scaled, system = self._scaled, self._scaled.system
+        scaled, primal = self._scaled, self._scaled.system.primal
         rows, columns = (factors[: scaled.count] for factors in (scaled.rows, scaled.columns))
-        bulk = joined_rows(system.primal, system.primal, system.parts[-1])
-        if scaled.B is not None:
-            near = scipy.sparse.diags_array(1.0 * self.is_jump) @ bulk
-            near.sort_indices()
-            with matrices.temporaries() as keep:
-                A = keep(matrices.matrix_from_rows(self._comm, self._primal, self._primal, near))
+        parts, terms = scaled.system.parts[-1], []
+        with matrices.temporaries() as keep:
+            if scaled.B is not None:
+                A = keep(joined(primal, primal, parts, self.is_jump))
                 matrices.scale(A, rows, columns)
                 A.axpy(1, self._soft_term, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
                 X = keep(self._N.transposeMatMult(A))
@@ -182,12 +177,10 @@ class Condensation:
                 terms += [keep(term.copy()) for term in (self._soft_term, self._hard_term)]
                 for term in terms:
                     matrices.scale(term, 1 / rows, 1 / columns)
-                small = [matrices.owned_rows(term) for term in terms]
-            bulk = bulk + sum(small[1:], small[0])
-        factors = rows * self.free, columns * self.free
-        return matrices.scaled_with_diagonal(
-            self._comm, system.primal.layout, bulk, factors, ~self.free
-        )
+            factors = rows * self.free, columns * self.free
+            return preconditioner_matrix(
+                primal, parts, terms, factors, 1.0 * ~self.free, primal.layout.block_size
+            )
 
     def right_hand_side(self, b: F1) -> tuple[F1, F1]:
         """That of the condensed system, and a u that meets the hard constraints."""

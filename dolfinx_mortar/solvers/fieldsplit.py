@@ -13,8 +13,8 @@ from petsc4py import PETSc
 from dolfinx_mortar import matrices
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.matrices import times
+from dolfinx_mortar.solvers.joining import preconditioner_matrix
 from dolfinx_mortar.solvers.method import Method
-from dolfinx_mortar.solvers.numbering import joined_rows
 from dolfinx_mortar.solvers.strategies import small_solver
 
 #: W is one over this plus |C|. A smaller number, a larger penalty, harms multigrid, most of all
@@ -97,11 +97,14 @@ class FieldSplit(Method):
         with Timer("mortar: multigrid matrix"), matrices.temporaries() as keep:
             penalty = keep(GW.matMult(scaled.B))
             matrices.scale(penalty, 1 / rows, 1 / columns)
-            local = joined_rows(primal, primal, scaled.system.parts[-1]) + matrices.owned_rows(
-                penalty
+            matrix = preconditioner_matrix(
+                primal,
+                scaled.system.parts[-1],
+                [penalty],
+                (rows * free, columns * free),
+                1.0 * ~free,
+                primal.layout.block_size,
             )
-        factors = rows * free, columns * free
-        matrix = matrices.scaled_with_diagonal(scaled.comm, primal.layout, local, factors, ~free)
         matrix.setNearNullSpace(self.own(scaled.near_null_space()))
         return matrix
 

@@ -9,8 +9,8 @@ from petsc4py import PETSc
 
 from dolfinx_mortar import matrices
 from dolfinx_mortar.jit import F1
+from dolfinx_mortar.solvers.joining import preconditioner_matrix
 from dolfinx_mortar.solvers.method import Method
-from dolfinx_mortar.solvers.numbering import joined_rows
 
 #: The shift for a complete factorisation, and for any other preconditioner.
 _EXACT_SHIFT, _SHIFT = 1e-12, 0.1
@@ -24,11 +24,8 @@ class Monolithic(Method):
         return self.ksp.getPC().getType() == PETSc.PC.Type.GAMG
 
     def _set_up(self, keep: bool) -> None:
-        scaled, numbering, kind = (
-            self.scaled,
-            self.scaled.system.numbering,
-            self.ksp.getPC().getType(),
-        )
+        scaled, numbering = self.scaled, self.scaled.system.numbering
+        kind = self.ksp.getPC().getType()
         operator = self.own(matrices.shell(scaled.comm, numbering.layout, scaled.apply))
         if keep:
             self.keep_preconditioner(operator)
@@ -36,12 +33,13 @@ class Monolithic(Method):
         self.ksp.reset()
         diagonal = scaled.unit_diagonal()
         diagonal[scaled.count :] -= _EXACT_SHIFT if kind in _FACTORISATIONS else _SHIFT
-        shifted = matrices.scaled_with_diagonal(
-            scaled.comm,
-            numbering.layout if scaled.B is None else numbering.layout._replace(block_size=1),
-            joined_rows(numbering, numbering, scaled.system.parts[-1]),
+        shifted = preconditioner_matrix(
+            numbering,
+            scaled.system.parts[-1],
+            [],
             (scaled.rows * scaled.free, scaled.columns * scaled.free),
             diagonal,
+            numbering.layout.block_size if scaled.B is None else 1,
         )
         if scaled.B is None and kind == PETSc.PC.Type.GAMG:
             shifted.setNearNullSpace(self.own(scaled.near_null_space()))

@@ -1,14 +1,12 @@
-"""One numbering for several blocks of dofs, and matrices joined in it."""
+"""One numbering for several blocks of dofs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from mpi4py import MPI
 
 import numpy as np
-import scipy.sparse
 from petsc4py import PETSc
 
-from dolfinx_mortar import matrices
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.matrices import Layout
 
@@ -52,34 +50,3 @@ class Numbering:
             away = np.flatnonzero((indices >= ends[rank]) | (indices < (rank and ends[rank - 1])))
             result[away] = indices[away] + shifts[np.searchsorted(ends, indices[away], "right")]
         return result
-
-
-def joined_rows(
-    rows: Numbering, columns: Numbering, parts: Iterable[tuple[tuple[int, ...], PETSc.Mat]]
-) -> scipy.sparse.csr_array:
-    """This rank's rows of the sum of those parts that lie within the two numberings.
-
-    PETSc's own conversion of a nested matrix gathers all column indices on each rank.
-    """
-    found: dict[int, list[scipy.sparse.csr_array]] = {i: [] for i in rows.slices}
-    for (i, j), matrix in parts:
-        if i in rows.slices and j in columns.slices:
-            offsets, indices, values = matrix.getValuesCSR()
-            shape = len(offsets) - 1, columns.layout.total
-            arrays = values, columns.renumbered(j, indices), offsets
-            found[i].append(scipy.sparse.csr_array(arrays, shape=shape))
-    stack = []
-    for i, place in rows.slices.items():
-        # Small terms first, so that the large one is copied once.
-        terms = sorted(found.pop(i), key=lambda term: term.nnz)
-        shape = place.stop - place.start, columns.layout.total
-        stack.append(sum(terms[1:], terms[0]) if terms else scipy.sparse.csr_array(shape))
-    return scipy.sparse.vstack(stack, format="csr") if len(stack) > 1 else stack[0]
-
-
-def joined(
-    rows: Numbering, columns: Numbering, parts: Iterable[tuple[tuple[int, ...], PETSc.Mat]]
-) -> PETSc.Mat:
-    """`joined_rows` as a matrix without a block size. Collective."""
-    first, second = (numbering.layout._replace(block_size=1) for numbering in (rows, columns))
-    return matrices.matrix_from_rows(rows.comm, first, second, joined_rows(rows, columns, parts))

@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from dolfinx_mortar import matrices
 from dolfinx_mortar.jit import F1
-from dolfinx_mortar.solvers.numbering import joined
+from dolfinx_mortar.solvers.joining import joined
 from dolfinx_mortar.solvers.system import BlockSystem
 
 

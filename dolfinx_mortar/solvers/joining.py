@@ -1,0 +1,163 @@
+"""Blocks joined into one matrix. PETSc's own conversion gathers all column indices on each rank."""
+
+import sys
+from collections.abc import Iterable
+from typing import Annotated, Any, NamedTuple
+
+import numba
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+from petsc4py import PETSc
+
+from dolfinx_mortar import matrices
+from dolfinx_mortar.jit import F1, compile_kernels, kernel
+from dolfinx_mortar.solvers.numbering import Numbering
+
+Parts = Iterable[tuple[tuple[int, ...], PETSc.Mat]]
+Indices = Annotated[NDArray[Any], numba.from_dtype(np.dtype(PETSc.IntType))[::1]]
+
+
+class _Rows(NamedTuple):
+    """Compressed rows with sorted columns."""
+
+    offsets: Indices
+    columns: Indices
+    values: F1
+
+
+def _renumbered(matrix: PETSc.Mat, block: int, columns: Numbering) -> scipy.sparse.csr_array:
+    offsets, indices, values = matrix.getValuesCSR()
+    arrays = values, columns.renumbered(block, indices), offsets
+    return scipy.sparse.csr_array(arrays, shape=(len(offsets) - 1, columns.layout.total))
+
+
+def _by_row(
+    rows: Numbering, columns: Numbering, parts: Parts
+) -> dict[int, list[tuple[PETSc.Mat, int]]]:
+    """For each row of blocks, its matrices with their column of blocks, the largest last."""
+    found: dict[int, list[tuple[PETSc.Mat, int]]] = {i: [] for i in rows.slices}
+    for (i, j), matrix in sorted(parts, key=lambda part: _num_entries(part[1])):
+        if i in rows.slices and j in columns.slices:
+            found[i].append((matrix, j))
+    return found
+
+
+def _num_entries(matrix: PETSc.Mat) -> int:
+    return int(matrix.getInfo(PETSc.Mat.InfoType.LOCAL)["nz_used"])
+
+
+def joined_rows(
+    rows: Numbering, columns: Numbering, parts: Parts, wanted: NDArray[np.bool_] | None = None
+) -> scipy.sparse.csr_array:
+    """This rank's rows of the sum of the parts within the numberings; unwanted rows are empty."""
+    stack = []
+    for i, terms in _by_row(rows, columns, parts).items():
+        place = rows.slices[i]
+        total = scipy.sparse.csr_array((place.stop - place.start, columns.layout.total))
+        for matrix, j in terms if wanted is None or wanted[place].any() else ():
+            term = _renumbered(matrix, j, columns)
+            total += term if wanted is None else matrices.scaled_rows(term, wanted[place])
+        stack.append(total)
+    return scipy.sparse.vstack(stack, format="csr")
+
+
+def joined(
+    rows: Numbering, columns: Numbering, parts: Parts, wanted: NDArray[np.bool_] | None = None
+) -> PETSc.Mat:
+    """`joined_rows` as a matrix without a block size. Collective."""
+    first, second = (numbering.layout._replace(block_size=1) for numbering in (rows, columns))
+    local = joined_rows(rows, columns, parts, wanted)
+    return matrices.matrix_from_rows(rows.comm, first, second, local)
+
+
+def preconditioner_matrix(
+    numbering: Numbering,
+    parts: Parts,
+    extra: Iterable[PETSc.Mat],
+    factors: tuple[F1, F1],
+    diagonal: F1,
+    block_size: int,
+) -> PETSc.Mat:
+    """The sum of the parts and of small matrices, scaled, and then with a diagonal. Collective.
+
+    It is as large as the whole system, so its entries are written once, to arrays that PETSc uses.
+
+    Args:
+        numbering: Of its rows and columns.
+        parts: Matrices by block.
+        extra: Matrices in the numbering.
+        factors: Of the owned rows and columns.
+        diagonal: The owned part of what is added.
+        block_size: The result's.
+    """
+    comm, layout = numbering.comm, numbering.layout
+    compile_kernels(comm, sys.modules[__name__])
+    terms = _by_row(numbering, numbering, parts)
+    # Stored zeros hold the places of the diagonal.
+    places = scipy.sparse.eye_array(layout.owned, layout.total, k=layout.start, format="csr")
+    small = _sum([0 * places, *map(matrices.owned_rows, extra)])
+    # Memory that is never written costs nothing.
+    room = small.nnz + sum(_num_entries(matrix) for row in terms.values() for matrix, _ in row)
+    own, other = (
+        _Rows(
+            np.zeros(layout.owned + 1, PETSc.IntType), np.empty(room, PETSc.IntType), np.empty(room)
+        )
+        for _ in range(2)
+    )
+    for i, place in numbering.slices.items():
+        row = [_renumbered(matrix, j, numbering) for matrix, j in terms[i]] or [0 * small[place]]
+        pair = _rows(row.pop()), _rows(_sum([small[place], *row]))
+        _add_rows(*pair, int(place.start), layout.start, own, other)
+        del pair
+    arrays = [
+        (r.offsets, r.columns[: r.offsets[-1]], r.values[: r.offsets[-1]]) for r in (own, other)
+    ]
+    sizes = ((layout.owned, layout.total),) * 2
+    matrix = PETSc.Mat().createAIJWithArrays(
+        sizes, tuple(arrays) if comm.size > 1 else arrays[0], comm=comm
+    )
+    matrix.setBlockSizes(block_size, block_size)
+    matrices.scale(matrix, *factors)
+    with matrices.temporaries() as keep:
+        values = diagonal + matrices.diagonal_of(matrix)
+        matrix.setDiagonal(keep(matrices.vector_of(comm, layout, values)))
+    return matrix
+
+
+def _sum(terms: list[scipy.sparse.csr_array]) -> scipy.sparse.csr_array:
+    """Unlike SciPy's sum, it keeps stored zeros."""
+    if len(terms) == 1:
+        return terms[0]
+    entries = [(term.row, term.col, term.data) for term in map(scipy.sparse.coo_array, terms)]
+    i, j, values = map(np.concatenate, zip(*entries, strict=True))
+    return scipy.sparse.csr_array((values, (i, j)), shape=terms[0].shape)
+
+
+def _rows(local: scipy.sparse.csr_array) -> _Rows:
+    offsets, columns = (a.astype(PETSc.IntType, copy=False) for a in (local.indptr, local.indices))
+    return _Rows(offsets, columns, local.data)
+
+
+@kernel
+def _add_rows(a: _Rows, b: _Rows, first: int, start: int, own: _Rows, other: _Rows) -> None:
+    """Write a + b from row `first` on: owned columns, counted from `start`, and the others."""
+    stop, beyond = start + len(own.offsets) - 1, 2**62
+    inside, outside = np.int64(own.offsets[first]), np.int64(other.offsets[first])
+    for row in range(len(a.offsets) - 1):
+        i, j = np.int64(a.offsets[row]), np.int64(b.offsets[row])
+        while i < a.offsets[row + 1] or j < b.offsets[row + 1]:
+            left = a.columns[i] if i < a.offsets[row + 1] else beyond
+            right = b.columns[j] if j < b.offsets[row + 1] else beyond
+            column, value = min(left, right), 0.0
+            if left == column:
+                value, i = value + a.values[i], i + 1
+            if right == column:
+                value, j = value + b.values[j], j + 1
+            if start <= column < stop:
+                own.columns[inside], own.values[inside] = column - start, value
+                inside += 1
+            else:
+                other.columns[outside], other.values[outside] = column, value
+                outside += 1
+        own.offsets[first + row + 1], other.offsets[first + row + 1] = inside, outside
