@@ -16,6 +16,7 @@ from dolfinx_mortar.application.links import Condition, Link
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.interface.interface import Interface
 from dolfinx_mortar.models import heat
+from dolfinx_mortar.solvers.nonlinear import NonlinearProblem
 
 
 class Physics(ABC):
@@ -75,13 +76,10 @@ class Physics(ABC):
         self.problem.destroy()
 
     def _count_iterations(self) -> None:
-        solver = self.problem.solver
-        # The last linear solve of Newton's method may be its shortest.
-        if hasattr(solver, "getKSP"):
-            count = -(-solver.getLinearSolveIterations() // max(solver.getIterationNumber(), 1))
-            count = max(count, solver.getKSP().getIterationNumber())
+        if isinstance(self.problem, NonlinearProblem):
+            count = self.problem._most_iterations
         else:
-            count = solver.getIterationNumber()
+            count = self.problem.solver.getIterationNumber()
         self.iterations = max(self.iterations, count)
 
 

@@ -76,6 +76,11 @@ class NonlinearProblem(Problem):
         """The nonlinear solver. It works on the unknowns as scaled by the first Jacobian."""
         return self._snes
 
+    @property
+    def _most_iterations(self) -> int:
+        """The most Krylov iterations of any Newton step in the last solve."""
+        return self._newton.most_iterations
+
     def solve(self) -> Function | list[Function]:
         """Iterate from the present values of `u`.
 
@@ -140,6 +145,7 @@ class _Newton:
         """Apply the conditions to the first guess, and return its scaled unknowns."""
         system, self._bcs = self._system, bcs
         self.failure: MortarError | None = None
+        self.most_iterations = 0
         system.assemble_matrix(bcs)
         system.store(system.unknowns())
         system.assemble_matrix(bcs)
@@ -171,7 +177,9 @@ class _Newton:
             ksp.setConvergedReason(PETSc.KSP.ConvergedReason.DIVERGED_BREAKDOWN)
             return
         x.array_w[:] = self._numbering.join(step) / self._columns
-        ksp.setIterationNumber(self._solver.method.ksp.getIterationNumber())
+        iterations = self._solver.method.ksp.getIterationNumber()
+        self.most_iterations = max(self.most_iterations, iterations)
+        ksp.setIterationNumber(iterations)
         ksp.setConvergedReason(self._solver.method.ksp.getConvergedReason())
 
 

@@ -11,6 +11,7 @@ from pytest import approx
 
 import dolfinx_mortar as dm
 import helpers as h
+from dolfinx_mortar.solvers.solver import BlockSolver
 from tests.application import cases
 from tests.application.cases import SLIDING, STEADY, command, contents, history, solve, write
 
@@ -52,6 +53,23 @@ def test_the_summary_has_the_keys_of_format_1(shared_path):
     assert summary["errors"].keys() >= {"l2", "h1"}
     assert summary["solver"]["strategy"] == "direct" and summary["solver"]["iterations"] >= 1
     assert summary["timings"]["solve"] > 0 and isinstance(summary["probes"]["inside"], float)
+
+
+def test_the_iterations_are_those_of_newtons_longest_step(shared_path, monkeypatch):
+    counts, solve_block = [], BlockSolver.solve
+
+    def counted(self, *arguments):
+        # A tight tolerance makes the second of the steps the longest.
+        self.method.ksp.setTolerances(rtol=1e-13 if len(counts) == 1 else 1e-7)
+        solution = solve_block(self, *arguments)
+        counts.append(self.method.ksp.getIterationNumber())
+        return solution
+
+    monkeypatch.setattr(BlockSolver, "solve", counted)
+    changes = [(f"conductivity = {k}\n", 'conductivity = "1 + 0.01*T"\n') for k in (2, 4)]
+    text = STEADY + '[solver]\nstrategy = "ilu"\n'
+    summary = solve(shared_path, text, *changes, ("conductance = 4", ""))
+    assert summary["solver"]["iterations"] == max(counts) > max(counts[-1], np.mean(counts) + 1)
 
 
 def test_a_run_ends_though_one_rank_holds_on_to_its_frames(shared_path, monkeypatch):
