@@ -24,6 +24,11 @@ class Layout(NamedTuple):
     total: int
     block_size: int
 
+    @property
+    def unblocked(self) -> "Layout":
+        """The same with a block size of 1."""
+        return self._replace(block_size=1)
+
 
 def layout_of(V: Any) -> Layout:
     """The layout of the dofs of a DOLFINx function space."""
@@ -54,14 +59,13 @@ def owned_rows(matrix: PETSc.Mat) -> scipy.sparse.csr_array:
 
 def scaled_rows(local: scipy.sparse.csr_array, factors: NDArray[Any]) -> scipy.sparse.csr_array:
     """A copy with each row multiplied, and without those that this empties. Not collective."""
+    # SciPy's products take memory for every column, and these are global.
     kept = np.flatnonzero(factors)
-    picker = scipy.sparse.csr_array((1.0 * factors[kept], (kept, kept)), shape=(len(factors),) * 2)
-    picker.indices, picker.indptr = (
-        a.astype(local.indices.dtype) for a in (picker.indices, picker.indptr)
-    )
-    result = picker @ local
-    result.sort_indices()
-    return result
+    some = local[kept]
+    counts = np.zeros(len(factors) + 1, dtype=some.indptr.dtype)
+    counts[kept + 1] = np.diff(some.indptr)
+    values = some.data * np.repeat(factors[kept], counts[kept + 1])
+    return scipy.sparse.csr_array((values, some.indices, counts.cumsum()), shape=local.shape)
 
 
 def matrix_from_entries(
@@ -85,10 +89,19 @@ def matrix_from_entries(
 
 def diagonal_matrix(comm: MPI.Comm, layout: Layout, diagonal: NDArray[Any]) -> PETSc.Mat:
     """The matrix with this owned diagonal, whose zeros are stored too."""
-    count = np.arange(layout.owned + 1)
+    return matrix_from_rows(comm, layout, layout, diagonal_rows(layout, diagonal))
+
+
+def diagonal_rows(layout: Layout, diagonal: NDArray[Any]) -> scipy.sparse.csr_array:
+    """The owned rows of `diagonal_matrix`. Not collective."""
+    count = np.arange(layout.owned + 1, dtype=PETSc.IntType)
     arrays = diagonal.astype(np.float64), count[:-1] + layout.start, count
-    local = scipy.sparse.csr_array(arrays, shape=(layout.owned, layout.total))
-    return matrix_from_rows(comm, layout, layout, local)
+    return scipy.sparse.csr_array(arrays, shape=(layout.owned, layout.total))
+
+
+def add(matrix: PETSc.Mat, other: PETSc.Mat, factor: float = 1.0) -> None:
+    """Add a multiple of a matrix with any pattern, in place."""
+    matrix.axpy(factor, other, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
 
 
 def scale(matrix: PETSc.Mat, rows: NDArray[Any] | None, columns: NDArray[Any] | None) -> None:
@@ -167,7 +180,7 @@ def sum_by_block(parts: Iterable[tuple[tuple[int, ...], PETSc.Mat]], *, keep: bo
         if block not in blocks:
             blocks[block] = matrix.copy() if keep else matrix
             continue
-        blocks[block].axpy(1, matrix, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+        add(blocks[block], matrix)
         if not keep:
             matrix.destroy()
     return blocks

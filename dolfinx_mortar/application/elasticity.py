@@ -74,6 +74,7 @@ class Elasticity(Physics):
         self.fields = {name: model.displacements[solid] for name, solid in self._solids.items()}
         self.interfaces = {name: model.interfaces[tie] for name, tie in self._ties.items()}
         self.problem = model.problem
+        model._trust_values()
 
     def _place(self, time: float) -> None:
         for name, body in self._bodies.items():

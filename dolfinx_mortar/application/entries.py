@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 from dolfinx_mortar.application.expressions import VARIABLES, Node, parse
 from dolfinx_mortar.errors import ConvergenceError, MortarError, unknown_name
-from dolfinx_mortar.models.values import FINITE, Range
+from dolfinx_mortar.models.ranges import FINITE, Range
 
 #: The variables that a value may depend on.
 PLACE, FIELD, STATE = "xyz", "xyzt", "xyztT"

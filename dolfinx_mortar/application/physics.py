@@ -115,6 +115,7 @@ class Heat(Physics):
         self.fields = {name: model.temperatures[solid] for name, solid in self._solids.items()}
         self.interfaces = {name: model.interfaces[c] for name, c in self._contacts.items()}
         self.problem = model.problem
+        model._trust_values()
         if case.schedule:
             data.check(case.start, self.fields)
         else:

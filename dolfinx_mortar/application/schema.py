@@ -16,7 +16,7 @@ from dolfinx_mortar.application.expressions import NAME, RESERVED, Node
 from dolfinx_mortar.application.text import read_tables
 from dolfinx_mortar.errors import shared_errors
 from dolfinx_mortar.models import methods
-from dolfinx_mortar.models.values import NOT_NEGATIVE, POSITIVE, SHARE, Range
+from dolfinx_mortar.models.ranges import NOT_NEGATIVE, POSITIVE, SHARE, Range
 from dolfinx_mortar.multipliers.families import FAMILIES
 from dolfinx_mortar.solvers.strategies import STRATEGIES
 

@@ -1,10 +1,9 @@
 """The data of a model, which users give as numbers, UFL expressions or functions of (x, t)."""
 
 import inspect
-import math
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
 import dolfinx
 import numpy as np
@@ -14,22 +13,10 @@ from ufl.algorithms import estimate_total_polynomial_degree, extract_arguments
 from ufl.core.expr import Expr
 
 from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.models.ranges import FINITE, Range, Watch
 
 #: A number, a scalar UFL expression, or a function that makes one from (x, t) or (x, t, T).
 type Value = float | Expr | Callable[..., Expr | float]
-
-
-class Range(NamedTuple):
-    """The numbers that a value may take."""
-
-    description: str
-    holds: Callable[[float], bool]
-
-
-FINITE = Range("finite", math.isfinite)
-POSITIVE = Range("positive and finite", lambda value: 0 < value < math.inf)
-NOT_NEGATIVE = Range("finite and not negative", lambda value: 0 <= value < math.inf)
-SHARE = Range("between 0 and 1", lambda value: 0 <= value <= 1)
 
 
 class Time(dolfinx.fem.Constant):
@@ -42,22 +29,34 @@ class Time(dolfinx.fem.Constant):
 
 
 class Domain:
-    """A mesh with its position and time in UFL."""
+    """A mesh with its position and time in UFL.
+
+    Attributes:
+        watches: Over the values that may leave their range later on.
+    """
 
     def __init__(self, mesh: dolfinx.mesh.Mesh):
         self.mesh = mesh
         self.x, self.t = ufl.SpatialCoordinate(mesh), Time(mesh, 0.0)
+        self.watches: list[Watch] = []
 
     def expression(
-        self, value: Value, name: str, allowed: Range = FINITE, unknown: Expr | None = None
+        self,
+        value: Value,
+        name: str,
+        allowed: Range = FINITE,
+        unknown: Expr | None = None,
+        *,
+        in_cells: bool = False,
     ) -> Expr:
         """The value in UFL. A number is checked, and made a constant so that no code holds it.
 
         Args:
             value: As the user gave it.
             name: What messages call it.
-            allowed: The range of a number.
+            allowed: Its range.
             unknown: The third argument of a function that takes one, if the value may have one.
+            in_cells: Whether it is used in all cells, and not on some facets.
         """
         if callable(value) and not isinstance(value, Expr):
             takes_unknown = _required_arguments(value) == 3
@@ -81,7 +80,15 @@ class Domain:
                 f"The value of {name} must be a number, a scalar UFL expression or a function "
                 f"of (x, t) that gives one, not {value!s:.60}."
             )
+        if allowed is not FINITE:
+            self.watches.append(Watch(value, name, allowed, self.mesh, in_cells))
         return value
+
+    def check_ranges(self, unknown: Expr | None = None, *, solved: bool = False) -> None:
+        """Check the values without the unknown, or once it is solved those with it. Collective."""
+        for watch in self.watches:
+            if any(terminal is unknown for terminal in watch.terminals) == solved:
+                watch.check()
 
     def integral(self, integrand: Expr, facets: ArrayLike | None = None) -> ufl.Form:
         """The integral over the cells, or over some outer facets.

@@ -51,8 +51,8 @@ class Condensation:
 
     def __init__(self, scaled: ScaledSystem):
         self._scaled, self._comm = scaled, scaled.comm
-        self._primal = scaled.system.primal.layout._replace(block_size=1)
-        self._dual = scaled.system.multipliers.layout._replace(block_size=1)
+        self._primal = scaled.system.primal.layout.unblocked
+        self._dual = scaled.system.multipliers.layout.unblocked
         self.free = scaled.free[: scaled.count]
         self.is_jump = np.zeros_like(self.free)
         self._owned: list[PETSc.Mat] = []
@@ -125,7 +125,7 @@ class Condensation:
         """The sum of (-O)^k over the diagonal, where O is the rest of D over the diagonal."""
         diagonal = matrices.diagonal_of(D)
         reciprocal = hard / np.where(diagonal != 0, diagonal, np.inf)
-        rest = (scipy.sparse.diags_array(-reciprocal) @ matrices.owned_rows(D)).tocoo()
+        rest = matrices.scaled_rows(matrices.owned_rows(D), -reciprocal).tocoo()
         rows = rest.row + self._dual.start
         kept = (rows != rest.col) & (np.abs(rest.data) > _DROPPED)
         entries = rows[kept], rest.col[kept], rest.data[kept]
@@ -138,7 +138,7 @@ class Condensation:
             term = self._own(step.matMult(term))
             if term.norm(PETSc.NormType.INFINITY) < _DROPPED:
                 break
-            inverse.axpy(1, term, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+            matrices.add(inverse, term)
         return inverse
 
     def on_interface(self) -> np.ndarray:
@@ -171,7 +171,7 @@ class Condensation:
             if scaled.B is not None:
                 A = keep(joined(primal, primal, parts, self.is_jump))
                 matrices.scale(A, rows, columns)
-                A.axpy(1, self._soft_term, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+                matrices.add(A, self._soft_term)
                 X = keep(self._N.transposeMatMult(A))
                 terms = [X, keep(X.transpose(PETSc.Mat())), keep(X.matMult(self._N))]
                 terms += [keep(term.copy()) for term in (self._soft_term, self._hard_term)]

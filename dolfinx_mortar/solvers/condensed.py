@@ -9,6 +9,7 @@ from dolfinx_mortar.jit import F1
 from dolfinx_mortar.solvers.condensation import Condensation
 from dolfinx_mortar.solvers.method import Method
 from dolfinx_mortar.solvers.smoother import add_interface_smoother
+from dolfinx_mortar.solvers.strategies import GMRES
 
 #: A matrix is symmetric if two products that should agree do so to this share.
 _SYMMETRIC = 1e-10
@@ -20,9 +21,6 @@ _ROUND_OFF = 1e-14
 
 class Condensed(Method):
     """A KSP on the condensed system, whose matrix is formed only for the multigrid."""
-
-    def _lags(self) -> bool:
-        return self.ksp.getType() != PETSc.KSP.Type.PREONLY
 
     def _set_up(self, keep: bool) -> None:
         scaled = self.scaled
@@ -38,9 +36,8 @@ class Condensed(Method):
             x, y = (scaled.probe(seed)[: scaled.count] - 1.5 for seed in (1, 2))
             misfit = scaled.dot(x, scaled.apply_bulk(y)) - scaled.dot(y, scaled.apply_bulk(x))
             if abs(misfit) > _SYMMETRIC * scaled.norm(x):
-                self.ksp.setType(PETSc.KSP.Type.GMRES)
-                self.ksp.setPCSide(PETSc.PC.Side.RIGHT)
-                self.ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+                with self.tolerances(), self.options.in_database(self.options.defaults | GMRES):
+                    self.read_options()
         with Timer("mortar: multigrid matrix"):
             matrix = self.own(condensation.matrix())
         matrix.setNearNullSpace(self.own(scaled.near_null_space(~condensation.is_jump)))
@@ -55,7 +52,7 @@ class Condensed(Method):
         rtol, atol, *_ = ksp.getTolerances()
         target, iterations = max(rtol * scaled.norm(b), atol), 0
         residual = b - scaled.apply(x)
-        try:
+        with self.tolerances():
             for _ in range(_PASSES):
                 # Each pass solves for a correction, so its tolerance is that of the whole system.
                 ksp.setTolerances(rtol=0, atol=target or np.finfo(np.float64).tiny)
@@ -66,8 +63,6 @@ class Condensed(Method):
                 if ksp.getConvergedReason() < 0 or not enough < scaled.norm(residual) < before / 10:
                     break
                 target = enough / 2
-        finally:
-            ksp.setTolerances(rtol=rtol, atol=atol)
         ksp.setIterationNumber(iterations)
         return x
 

@@ -76,6 +76,8 @@ class Constraints:
         self.free = [~mask[: layout.owned] for mask, layout in zip(fixed, layouts, strict=True)]
         self._extensions: dict[int, PETSc.Mat] = {}
         self._blocks: list[PETSc.Mat] = []
+        #: For each block that is lumped, its diagonal before and after.
+        self._lumped: dict[int, tuple[F1, F1]] = {}
         reductions = reducer.reduce(fixed, definite)
         self._multipliers = sorted(reductions)
         for i, reduction in reductions.items():
@@ -94,7 +96,9 @@ class Constraints:
         for i, j in sorted(blocks):
             if i == j and i in self._extensions and self._is_diagonal(i, blocks[i, i]):
                 # Lumping keeps a merged block diagonal, and the constraint right for constants.
-                sums = matrices.times(self._extensions[i], matrices.diagonal_of(blocks[i, i]), True)
+                diagonal = matrices.diagonal_of(blocks[i, i])
+                sums = matrices.times(self._extensions[i], diagonal, transposed=True)
+                self._lumped.setdefault(i, (diagonal, sums))
                 _replace(
                     blocks, (i, i), matrices.diagonal_matrix(self._comm, self._layouts[i], sums)
                 )
@@ -108,9 +112,7 @@ class Constraints:
             rows[key[0]][key] = blocks[key]
         for i in self._multipliers:
             self._switch_off_idle(i, rows[i])
-        for (i, j), block in sorted(blocks.items()):
-            if self._masked[i] or self._masked[j]:
-                matrices.scale(block, self.free[i], self.free[j])
+        self._mask(blocks)
         for i in self._multipliers:
             if (i, i) not in blocks:
                 self._warn_if_redundant(i, list(rows[i].values()))
@@ -120,15 +122,18 @@ class Constraints:
     def blocks(self, reduced: Matrices) -> Blocks:
         """The blocks of the constrained matrix, all new, from the result of `reduce`."""
         blocks = matrices.sum_by_block(reduced, keep=True)
-        for (i, j), block in sorted(blocks.items()):
-            if self._masked[i] or self._masked[j]:
-                matrices.scale(block, self.free[i], self.free[j])
+        self._mask(blocks)
         ones = [
             ((i, i), matrices.diagonal_matrix(self._comm, layout, ~self.free[i]))
             for i, layout in enumerate(self._layouts)
             if self._masked[i] or i in self._multipliers or (i, i) not in blocks
         ]
         return matrices.sum_by_block([*blocks.items(), *ones], keep=False)
+
+    def _mask(self, blocks: Blocks) -> None:
+        for (i, j), block in sorted(blocks.items()):
+            if self._masked[i] or self._masked[j]:
+                matrices.scale(block, self.free[i], self.free[j])
 
     def _is_diagonal(self, i: int, block: PETSc.Mat) -> bool:
         sizes = abs(matrices.owned_rows(block))
@@ -174,6 +179,13 @@ class Constraints:
             result[i] = matrices.times(extension, result[i], transposed=True)
         return [np.where(free, array, 0) for array, free in zip(result, self.free, strict=True)]
 
+    def lump(self, residual: list[F1], y: Sequence[F1]) -> None:
+        """Change a residual E^T F(E y + g), in place, as lumping has changed its Jacobian."""
+        for i, (diagonal, sums) in self._lumped.items():
+            E = self._extensions[i]
+            whole = matrices.times(E, diagonal * matrices.times(E, y[i]), transposed=True)
+            residual[i] += self.free[i] * (sums * y[i] - whole)
+
     def extend(self, y: Sequence[F1], g: Sequence[F1]) -> list[F1]:
         """E y + g, from owned entries."""
         result = [np.where(free, array, 0) for array, free in zip(y, self.free, strict=True)]
@@ -200,7 +212,7 @@ def _extension(comm: MPI.Comm, layout: Layout, reduction: Reduction) -> PETSc.Ma
         mean = matrices.matrix_from_entries(comm, layout, layout, merged, neighbours, ones)
         matrices.scale(mean, 1 / np.maximum(matrices.owned_rows(mean).sum(axis=1), 1), None)
         step = mean.matMult(extension)
-        extension.axpy(1, step, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+        matrices.add(extension, step)
         step.destroy()
         mean.destroy()
     return extension

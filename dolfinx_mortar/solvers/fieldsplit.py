@@ -22,7 +22,6 @@ from dolfinx_mortar.solvers.strategies import small_solver
 _COMPLIANCE = 3.0
 #: Keeps B G regular where multipliers are redundant.
 _SHIFT = 1e-10
-_ANY_PATTERN = PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN
 
 
 class _SchurInverse:
@@ -39,9 +38,6 @@ class _SchurInverse:
 class FieldSplit(Method):
     """A KSP on the augmented system."""
 
-    def _lags(self) -> bool:
-        return self.ksp.getType() != PETSc.KSP.Type.PREONLY
-
     def _set_up(self, keep: bool) -> None:
         scaled, pc, own = self.scaled, self.ksp.getPC(), self.own
         system, comm = scaled.system, scaled.comm
@@ -50,17 +46,17 @@ class FieldSplit(Method):
         GW = own(G.copy())
         matrices.scale(GW, None, self._weights)
         upper = own(GW.matMult(scaled.C))
-        upper.axpy(1, G, _ANY_PATTERN)
+        matrices.add(upper, G)
         multigrid = self._take_multigrid() if keep else None
         self.ksp.reset()
         first = own(multigrid.getOperators()[1] if multigrid else self._augmented(GW))
 
-        layout = system.multipliers.layout._replace(block_size=1)
+        layout = system.multipliers.layout.unblocked
         diagonal = scaled.unit_diagonal()[scaled.count :] - _SHIFT
         S, C = own(scaled.B.matMult(G)), own(matrices.diagonal_matrix(comm, layout, diagonal))
-        C.axpy(1, scaled.C, _ANY_PATTERN)
+        matrices.add(C, scaled.C)
         schur = own(C.copy())
-        schur.axpy(-1, S, _ANY_PATTERN)
+        matrices.add(schur, S, -1)
 
         nested = own(PETSc.Mat().createNest([[first, upper], [scaled.B, C]], comm=comm))
         nested.assemble()

@@ -66,7 +66,7 @@ def joined(
     rows: Numbering, columns: Numbering, parts: Parts, wanted: NDArray[np.bool_] | None = None
 ) -> PETSc.Mat:
     """`joined_rows` as a matrix without a block size. Collective."""
-    first, second = (numbering.layout._replace(block_size=1) for numbering in (rows, columns))
+    first, second = (numbering.layout.unblocked for numbering in (rows, columns))
     local = joined_rows(rows, columns, parts, wanted)
     return matrices.matrix_from_rows(rows.comm, first, second, local)
 
@@ -95,8 +95,8 @@ def preconditioner_matrix(
     compile_kernels(comm, sys.modules[__name__])
     terms = _by_row(numbering, numbering, parts)
     # Stored zeros hold the places of the diagonal.
-    places = scipy.sparse.eye_array(layout.owned, layout.total, k=layout.start, format="csr")
-    small = _sum([0 * places, *map(matrices.owned_rows, extra)])
+    places = matrices.diagonal_rows(layout, np.zeros(layout.owned))
+    small = _sum([places, *map(matrices.owned_rows, extra)])
     # Memory that is never written costs nothing.
     room = small.nnz + sum(_num_entries(matrix) for row in terms.values() for matrix, _ in row)
     own, other = (

@@ -8,6 +8,7 @@ from dolfinx.fem import Function
 from petsc4py import PETSc
 
 from dolfinx_mortar.forms.blocks import Forms
+from dolfinx_mortar.solvers.options import Options
 from dolfinx_mortar.solvers.problem import Problem
 from dolfinx_mortar.solvers.solver import BlockSolver
 from dolfinx_mortar.solvers.system import BlockSystem
@@ -53,7 +54,9 @@ class LinearProblem(Problem):
         self.bcs = list(bcs or [])
         options = form_compiler_options, jit_options, entity_maps
         self._take(BlockSystem({"a": a, "L": L, "P": P}, u, kind, options))
-        self._solver = BlockSolver(self._system, strategy, petsc_options_prefix, petsc_options)
+        self._solver = BlockSolver(
+            self._system, strategy, Options(petsc_options_prefix, petsc_options)
+        )
 
     @property
     def solver(self) -> PETSc.KSP:
@@ -72,4 +75,5 @@ class LinearProblem(Problem):
         system = self._system
         system.assemble_matrix(self.bcs)
         system.store(self._solver.solve(system.assemble_vector(lift=True), system.unknowns()))
+        self._solver.options.warn_of_unread(self.strategy)
         return self.u

@@ -1,14 +1,16 @@
 """What the strategies' solvers have in common: a KSP, and a preconditioner that may lag."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from petsc4py import PETSc
 
 from dolfinx_mortar import matrices
 from dolfinx_mortar.jit import F1
+from dolfinx_mortar.solvers.options import Options
 from dolfinx_mortar.solvers.scaled import ScaledSystem
-from dolfinx_mortar.solvers.strategies import Options
 
 #: Setting multigrid up costs about so many iterations. It is set up again once an old one has
 #: cost that many more than a new one would have.
@@ -23,11 +25,37 @@ class Method(ABC):
         self.ksp = PETSc.KSP().create(comm)
         self.ksp.setOptionsPrefix(options.prefix)
         with options.in_database():
-            self.ksp.setFromOptions()
+            self.read_options()
+        self._tolerances = self._present_tolerances()
         self._owned: list[Any] = []
         #: The iterations that the preconditioner took when new, and those it has cost since.
         self._fresh: int | None = None
         self._excess, self._stale = 0, False
+
+    def read_options(self) -> None:
+        """Set the KSP from the database."""
+        self.ksp.setFromOptions()
+        # A failure raises anyway, and multigrid would apply this to its short estimates too.
+        self.ksp.setErrorIfNotConverged(False)
+
+    def _present_tolerances(self) -> dict[str, float]:
+        return dict(
+            zip(("rtol", "atol", "divtol", "max_it"), self.ksp.getTolerances(), strict=True)
+        )
+
+    def changed_tolerances(self) -> dict[str, float]:
+        """Those that the user has set on the KSP itself."""
+        return dict(self._present_tolerances().items() - self._tolerances.items())
+
+    @contextmanager
+    def tolerances(self, **values: float) -> Iterator[None]:
+        """Set some of the KSP's tolerances for a while."""
+        before = self._present_tolerances()
+        self.ksp.setTolerances(**values)
+        try:
+            yield
+        finally:
+            self.ksp.setTolerances(**before)
 
     def set_system(self, scaled: ScaledSystem) -> None:
         """Take a new matrix."""
@@ -70,12 +98,9 @@ class Method(ABC):
             self._renew(keep=False)
         spent = 0
         if self._stale and self._fresh is not None:
-            limit = self.ksp.getTolerances()[3]
-            self.ksp.setTolerances(max_it=min(limit, self._fresh + _SETUP_COST))
-            try:
+            limit = min(self.ksp.getTolerances()[3], self._fresh + _SETUP_COST)
+            with self.tolerances(max_it=limit):
                 attempt = self._solve(b, x)
-            finally:
-                self.ksp.setTolerances(max_it=limit)
             spent, reason = self.ksp.getIterationNumber(), self.ksp.getConvergedReason()
             if reason > 0:
                 self._excess += max(spent - self._fresh, 0)
@@ -90,9 +115,9 @@ class Method(ABC):
         self.ksp.setIterationNumber(spent + self.ksp.getIterationNumber())
         return x
 
-    @abstractmethod
     def _lags(self) -> bool:
         """Whether the preconditioner is worth keeping for a matrix that has changed."""
+        return self.ksp.getType() != PETSc.KSP.Type.PREONLY
 
     @abstractmethod
     def _set_up(self, keep: bool) -> None:
@@ -101,6 +126,13 @@ class Method(ABC):
     @abstractmethod
     def _solve(self, b: F1, x: F1) -> F1:
         """Iterate from x."""
+
+    def release(self) -> None:
+        """Free the matrices and the preconditioner, but leave a valid KSP."""
+        self.ksp.reset()
+        for owned in self._owned:
+            owned.destroy()
+        self._owned, self._fresh = [], None
 
     def destroy(self) -> None:
         """Free the KSP and its matrices."""

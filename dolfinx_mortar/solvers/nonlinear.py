@@ -15,15 +15,20 @@ from dolfinx_mortar.errors import ConvergenceError, MortarError
 from dolfinx_mortar.forms.blocks import Forms
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.multipliers.space import AnyFunction
+from dolfinx_mortar.solvers.options import Options
 from dolfinx_mortar.solvers.problem import Problem
 from dolfinx_mortar.solvers.solver import CAUSES, BlockSolver, reason_name
-from dolfinx_mortar.solvers.strategies import NEWTON, Options
+from dolfinx_mortar.solvers.strategies import NEWTON
 from dolfinx_mortar.solvers.system import BlockSystem
 
 #: The scaled matrix has a unit diagonal, so a residual of this share of the unknowns is round-off.
 _ROUND_OFF = 2e-15
 #: A step too small to change the solution ends the iteration only within this multiple of that.
 _STALLED = 1e4
+#: From a far guess the relative tolerance is met far from the root. Newton's method starts again,
+#: at most so many times, while the residual is above this share of the unknowns, and above this
+#: multiple of the tolerance.
+_RESTARTS, _SETTLED, _TOLERANCE_MARGIN = 8, 1e-9, 1e3
 
 
 class NonlinearProblem(Problem):
@@ -60,12 +65,13 @@ class NonlinearProblem(Problem):
         options = form_compiler_options, jit_options, entity_maps
         forms = {"J": _jacobian(F, u) if J is None else J, "F": F, "P": P}
         self._take(BlockSystem(forms, u, kind, options))
-        self._solver = BlockSolver(self._system, strategy, petsc_options_prefix, petsc_options)
-        self._options = Options(petsc_options_prefix, petsc_options, NEWTON)
+        self._options = Options(petsc_options_prefix, petsc_options)
+        self._solver = BlockSolver(self._system, strategy, self._options)
         self._snes = PETSc.SNES().create(self._system.comm)
         self._snes.setOptionsPrefix(petsc_options_prefix)
-        with self._options.in_database():
+        with self._options.in_database(NEWTON):
             self._snes.setFromOptions()
+        self._snes.setErrorIfNotConverged(False)
         self._newton = _Newton(self._system, self._solver)
         ksp = PETSc.KSP().createPython(self._newton, comm=self._system.comm)
         ksp.getPC().setType(PETSc.PC.Type.NONE)
@@ -88,16 +94,31 @@ class NonlinearProblem(Problem):
         Raises:
             ConvergenceError: If no solution was found. The functions then keep their values.
         """
-        before = [u.x.array.copy() for u in self._system.functions]
-        try:
-            self._iterate()
-        except Exception:
-            for u, values in zip(self._system.functions, before, strict=True):
-                u.x.array[:] = values
-            raise
+        system, steps = self._system, 0
+        guess = system.numbering.join(
+            [
+                u.x.array[: size.owned]
+                for u, size in zip(system.functions, system.layouts, strict=True)
+            ]
+        )
+        self._newton.most_iterations = 0
+        with system.undone_on_failure():
+            for _ in range(1 + _RESTARTS):
+                settled = self._iterate(np.nan_to_num(guess))
+                steps += self._snes.getIterationNumber()
+                if settled:
+                    break
+            else:
+                raise ConvergenceError(
+                    f"Newton's method has not settled in {steps} steps. Try a better first guess."
+                )
+        self._snes.setIterationNumber(steps)
+        if steps:
+            self._options.warn_of_unread(self.strategy)
         return self.u
 
-    def _iterate(self) -> None:
+    def _iterate(self, guess: F1) -> bool:
+        """Run the SNES; return whether its result is settled, beside it and the first guess."""
         snes, newton = self._snes, self._newton
         comm, layout = self._system.comm, self._system.numbering.layout
         rtol, atol, *_ = snes.getTolerances()
@@ -111,7 +132,7 @@ class NonlinearProblem(Problem):
             # A first guess may be so good that no relative tolerance can be met.
             snes.setTolerances(atol=max(atol, _ROUND_OFF * x.norm()))
             try:
-                with self._options.in_database():
+                with self._options.in_database(NEWTON):
                     snes.solve(None, x)
             finally:
                 snes.setTolerances(atol=atol)
@@ -119,6 +140,9 @@ class NonlinearProblem(Problem):
                 raise type(newton.failure)(f"In a step of Newton's method: {newton.failure}")
             newton.residual(snes, x, f)
             self._check(f.norm(), start, max(rtol * start, atol, _STALLED * _ROUND_OFF * x.norm()))
+            by_choice = snes.getConvergedReason() == PETSc.SNES.ConvergedReason.CONVERGED_ITS
+            share = max(_SETTLED, _TOLERANCE_MARGIN * rtol)
+            return by_choice or f.norm() <= atol or newton.is_within(share, x, f, guess)
 
     def _check(self, residual: float, start: float, allowed: float) -> None:
         reason = self._snes.getConvergedReason()
@@ -141,12 +165,12 @@ class _Newton:
 
     def __init__(self, system: BlockSystem, solver: BlockSolver):
         self._system, self._solver, self._numbering = system, solver, system.numbering
+        self.most_iterations = 0
 
     def start(self, bcs: Sequence[dolfinx.fem.DirichletBC]) -> F1:
         """Apply the conditions to the first guess, and return its scaled unknowns."""
         system, self._bcs = self._system, bcs
         self.failure: MortarError | None = None
-        self.most_iterations = 0
         system.assemble_matrix(bcs)
         system.store(system.unknowns())
         system.assemble_matrix(bcs)
@@ -164,6 +188,12 @@ class _Newton:
         if snes.getIterationNumber() > 0:
             self._store(x)
             self._system.assemble_matrix(self._bcs)
+
+    def is_within(self, share: float, x: PETSc.Vec, f: PETSc.Vec, guess: F1) -> bool:
+        """Whether the residual is below a share of x or the guess, as the last Jacobian scales."""
+        scaled = self._solver.scaled
+        size = max(scaled.norm(u / scaled.columns) for u in (x.array_r * self._columns, guess))
+        return scaled.norm(f.array_r / self._rows * scaled.rows) <= share * size
 
     def product(self, x: F1) -> F1:
         scaled = self._solver.scaled

@@ -1,15 +1,19 @@
 """The attributes of linear and nonlinear problems."""
 
 import sys
+from contextlib import AbstractContextManager
 from typing import Any
 
 import dolfinx
 from dolfinx.fem import Function
 from petsc4py import PETSc
 
+from dolfinx_mortar.errors import ConvergenceError, MortarError
 from dolfinx_mortar.solvers import disposal
 from dolfinx_mortar.solvers.solver import BlockSolver
 from dolfinx_mortar.solvers.system import BlockSystem
+
+_OWNED = ("_snes", "_solver", "_system")
 
 
 class Problem:
@@ -25,11 +29,15 @@ class Problem:
 
     def _take(self, system: BlockSystem) -> None:
         self._system, self._key = system, disposal.register(system.comm)
+        self._solution = system.solution
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _OWNED and "_key" in vars(self):
+            raise MortarError("The problem has been destroyed. Make a new one.")
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def _give_up(self) -> list[Any]:
-        return [
-            vars(self).pop(name) for name in ("_snes", "_solver", "_system") if name in vars(self)
-        ]
+        return [vars(self).pop(name) for name in _OWNED if name in vars(self)]
 
     def destroy(self) -> None:
         """Free the matrices and the solver now. Collective; the solution's functions stay.
@@ -41,6 +49,16 @@ class Problem:
     def __del__(self) -> None:
         if "_key" in vars(self) and not sys.is_finalizing():
             disposal.drop(self._key, self._give_up())
+
+    def _undone_on_failure(self) -> AbstractContextManager[None]:
+        return self._system.undone_on_failure()
+
+    def _require_unique(self, cure: str) -> None:
+        """Refuse the last solution if it is not the only one. Collective."""
+        if not self._solver.is_regular():
+            raise ConvergenceError(
+                f"The solution is not unique: some part is loose, or nearly so. {cure}"
+            )
 
     @property
     def A(self) -> PETSc.Mat:
@@ -66,7 +84,7 @@ class Problem:
     @property
     def u(self) -> Function | list[Function]:
         """The solution, as `solve` returns it."""
-        return self._system.solution
+        return list(self._solution) if isinstance(self._solution, list) else self._solution
 
     @property
     def strategy(self) -> str:

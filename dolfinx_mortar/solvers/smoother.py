@@ -54,4 +54,6 @@ def add_interface_smoother(pc: PETSc.PC, matrix: PETSc.Mat, on_interface: np.nda
         context = _InterfaceSmoother(matrix, smoother.getPC(), np.flatnonzero(on_interface))
         extended = keep(PETSc.PC().createPython(context, comm=matrix.comm))
         extended.setOperators(matrix)
+        # A later set-up may keep this object, and then reads the smoother's options into it.
+        extended.setOptionsPrefix(smoother.getOptionsPrefix())
         smoother.setPC(extended)

@@ -1,8 +1,10 @@
 """Solves a system by the first strategy that works, and checks the result."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
+
+from mpi4py import MPI
 
 import numpy as np
 from dolfinx.common import Timer
@@ -16,8 +18,9 @@ from dolfinx_mortar.solvers.condensed import Condensed
 from dolfinx_mortar.solvers.fieldsplit import FieldSplit
 from dolfinx_mortar.solvers.method import Method
 from dolfinx_mortar.solvers.monolithic import Monolithic
+from dolfinx_mortar.solvers.options import Options
 from dolfinx_mortar.solvers.scaled import ScaledSystem
-from dolfinx_mortar.solvers.strategies import Options, candidates, strategy_options
+from dolfinx_mortar.solvers.strategies import MOST_ITERATIONS, candidates, strategy_options
 from dolfinx_mortar.solvers.system import BlockSystem
 
 #: A solve has failed if its true relative residual is above this, and above this multiple of its
@@ -26,6 +29,14 @@ _WORST_RESIDUAL, _TOLERANCE_MARGIN = 1e-6, 1e3
 #: Unless the residual is only this share of the solution, as round-off leaves where a stiff body
 #: floats, and below what a singular system leaves.
 _ROUND_OFF, _SINGULAR = 1e-14, 1e-4
+#: However loose the tolerance, a solve cuts the residual of its guess by this factor, down to this
+#: share of the right-hand side. Otherwise small time steps would all return their guess.
+_PROGRESS, _FLOOR = 1e-4, 1e-12
+#: A solution is corrected, at most so many times, while a Jacobi step would change it by more than
+#: this share and than the margin times the tolerance.
+_CORRECTIONS, _SETTLED = 3, 1e-9
+#: A matrix with a unit diagonal is singular if its inverse magnifies a vector more than this.
+_LARGEST_GAIN = 1e13
 CAUSES = (
     "Check that every body is held by a Dirichlet or Robin condition or is coupled to one that is, "
     "and that the multipliers are stable and do not contradict the conditions."
@@ -38,7 +49,6 @@ class BlockSolver:
     Args:
         system: The system to solve.
         strategy: A strategy's name, or "auto".
-        prefix: The prefix of the KSP's options.
         options: Options that override the strategy's.
 
     Attributes:
@@ -46,41 +56,44 @@ class BlockSolver:
         method: Its solver.
     """
 
-    def __init__(
-        self, system: BlockSystem, strategy: str, prefix: str, options: dict[str, Any] | None
-    ):
-        self._system, self._prefix, self._options = system, prefix, options
-        families = [
-            Q.family for i in system.multipliers.slices if (Q := multipliers_in(system.spaces[i]))
-        ]
+    def __init__(self, system: BlockSystem, strategy: str, options: Options):
+        self._system, self.options = system, options
+        spaces = [multipliers_in(system.spaces[i]) for i in system.multipliers.slices]
         size, dim = system.numbering.layout.total, system.spaces[0].mesh.geometry.dim
-        self._others = candidates(strategy, size, dim, families)
+        self._candidates = candidates(strategy, size, dim, [Q.family for Q in spaces if Q])
         self._scaled: ScaledSystem | None = None
-        self._versions = [0, 0]
-        self._next_method()
+        self._scaled_version = self._method_version = 0
+        #: The matrix's version and the length of the right-hand side at the last solve.
+        self._last_state = 0, 0.0
+        # A KSP stays after its strategy is given up, since the user may hold it.
+        self._methods: dict[str, Method] = {}
+        self._choose(self._candidates[0])
 
-    def _next_method(self) -> None:
-        self.strategy = self._others.pop(0)
-        defaults = strategy_options(self.strategy, bool(self._system.multipliers.slices))
-        options = Options(self._prefix, self._options, defaults)
-        kind: Callable[..., Method] = Condensed if self.strategy == "condensed" else Monolithic
-        if (
-            kind is Monolithic
-            and self._system.multipliers.slices
-            and options.get("pc_type") == "fieldsplit"
-        ):
-            kind = FieldSplit
-        self.method = kind(self._system.comm, options)
-        self._versions[1] = 0
+    def _choose(self, strategy: str) -> None:
+        system, options = self._system, self.options
+        has_multipliers = bool(system.multipliers.slices)
+        options.defaults = strategy_options(strategy, has_multipliers, system.has_P, options)
+        if strategy not in self._methods:
+            split = has_multipliers and options.get("pc_type") == "fieldsplit"
+            kind = Condensed if strategy == "condensed" else FieldSplit if split else Monolithic
+            self._methods[strategy] = kind(system.comm, options)
+        self.strategy, self.method, self._method_version = strategy, self._methods[strategy], 0
+
+    def _change_to(self, strategy: str) -> None:
+        old = self.method
+        old.release()
+        self._choose(strategy)
+        self.method.ksp.setTolerances(**old.changed_tolerances())
 
     @property
     def scaled(self) -> ScaledSystem:
         """The scaled view of the system's present matrix."""
-        if self._scaled is None or self._versions[0] != self._system.version:
+        if self._scaled is None or self._scaled_version != self._system.version:
             if self._scaled is not None:
                 self._scaled.destroy()
             with Timer("mortar: scale"):
-                self._scaled, self._versions[0] = ScaledSystem(self._system), self._system.version
+                self._scaled = ScaledSystem(self._system)
+            self._scaled_version = self._system.version
         return self._scaled
 
     def solve(self, right_hand_side: Sequence[F1], guess: Sequence[F1]) -> list[F1]:
@@ -97,28 +110,40 @@ class BlockSolver:
             )
         if residual >= size:
             x[:] = 0
+        state = self._system.version, size
+        is_new, self._last_state = state != self._last_state, state
+        loosest = max(_PROGRESS * residual / size, _FLOOR) if is_new and residual < size else 1.0
+        first = self.strategy
         while True:
             try:
-                return numbering.split(self._solve(b, x) * scaled.columns)
+                return numbering.split(self._solve(b, x, loosest) * scaled.columns)
             except (NotCondensableError, ConvergenceError) as error:
-                if not self._others:
+                others = self._candidates[self._candidates.index(self.strategy) + 1 :]
+                if not others:
+                    # If every strategy fails, the system is at fault and not the first of them.
+                    if self.strategy != first:
+                        self._change_to(first)
                     raise
                 if isinstance(error, ConvergenceError):
                     cause = str(error).split(". Check")[0]
-                    warnings.warn(f"{cause}. Falling back on {self._others[0]!r}.", stacklevel=3)
-            self.method.destroy()
-            self._next_method()
+                    warnings.warn(f"{cause}. Falling back on {others[0]!r}.", stacklevel=3)
+            self._change_to(others[0])
 
-    def _solve(self, b: F1, x: F1) -> F1:
-        scaled, ksp = self.scaled, self.method.ksp
-        if self._versions[1] != self._system.version:
+    def _prepare(self) -> None:
+        if self._method_version != self._system.version:
             with Timer("mortar: prepare"):
-                self.method.set_system(scaled)
-            self._versions[1] = self._system.version
-        with Timer("mortar: solve"):
-            x = self.method.solve(b, x)
-        size, residual = scaled.norm(b), scaled.norm(b - scaled.apply(x))
+                self.method.set_system(self.scaled)
+            self._method_version = self._system.version
+
+    def _solve(self, b: F1, x: F1, loosest: float) -> F1:
+        scaled, ksp = self.scaled, self.method.ksp
+        self._prepare()
         rtol, atol, *_ = ksp.getTolerances()
+        with Timer("mortar: solve"):
+            with self.method.tolerances(rtol=min(rtol, loosest)):
+                x = self.method.solve(b, x)
+            x, r = self._settled(b, x)
+        size, residual = scaled.norm(b), scaled.norm(r)
         allowed = max(_WORST_RESIDUAL * size, _TOLERANCE_MARGIN * max(rtol * size, atol))
         allowed = max(allowed, min(_ROUND_OFF * scaled.norm(x), _SINGULAR * size))
         reason = ksp.getConvergedReason()
@@ -134,9 +159,51 @@ class BlockSolver:
             f"{residual / size if size else residual:.1e}. {CAUSES}{other}"
         )
 
+    def _settled(self, b: F1, x: F1) -> tuple[F1, F1]:
+        """The solution and its residual, corrected where very stiff rows have hidden the others."""
+        scaled, ksp = self.scaled, self.method.ksp
+        share = max(_TOLERANCE_MARGIN * ksp.getTolerances()[0], _SETTLED)
+        r = b - scaled.apply(x)
+        for _ in range(_CORRECTIONS):
+            in_units = np.abs(np.array([r, x]) * scaled.columns)[:, : scaled.count]
+            largest = in_units.max(axis=1, initial=0)
+            scaled.comm.Allreduce(MPI.IN_PLACE, largest, op=MPI.MAX)
+            spent, reason = ksp.getIterationNumber(), ksp.getConvergedReason()
+            if reason < 0 or not largest[0] > share * largest[1]:
+                break
+            correction = self.method.solve(r, 0 * r)
+            ksp.setIterationNumber(spent + ksp.getIterationNumber())
+            if ksp.getConvergedReason() < 0:
+                ksp.setConvergedReason(reason)
+                break
+            x = x + correction
+            r = b - scaled.apply(x)
+        return x, r
+
+    def is_regular(self) -> bool:
+        """Whether the primal solution is unique, as far as double precision can tell.
+
+        A residual cannot show that: a loose part with a small load passes beside large Dirichlet
+        values. A load in no special position has no solution on a loose part.
+        """
+        scaled, ksp = self.scaled, self.method.ksp
+        self._prepare()
+        b = scaled.probe(3) * scaled.free
+        b[scaled.count :] = 0
+        spent, reason = ksp.getIterationNumber(), ksp.getConvergedReason()
+        # Each entry of b is about 1, so that is what a loose part leaves at least.
+        most = ksp.getTolerances()[3] if self.strategy == "direct" else MOST_ITERATIONS
+        with Timer("mortar: solve"), self.method.tolerances(rtol=0, atol=1e-3, max_it=most):
+            x = self.method.solve(b, 0 * b)
+        ksp.setIterationNumber(spent)
+        ksp.setConvergedReason(reason)
+        size, residual = scaled.norm(x), scaled.norm(b - scaled.apply(x))
+        return size <= _LARGEST_GAIN * scaled.norm(b) and residual <= 1e-2 + _ROUND_OFF * size
+
     def destroy(self) -> None:
         """Free the PETSc objects."""
-        self.method.destroy()
+        for method in self._methods.values():
+            method.destroy()
         if self._scaled is not None:
             self._scaled.destroy()
 

@@ -1,31 +1,31 @@
 """The strategies' PETSc options, and the choice among them."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 from petsc4py import PETSc
 
 from dolfinx_mortar.errors import MortarError, unknown_name
+from dolfinx_mortar.solvers.options import Options
 
 STRATEGIES = ("auto", "direct", "ilu", "fieldsplit", "condensed")
 #: By dimension, up to how many unknowns "auto" factorises at once, and as a last resort.
 _DIRECT_FIRST, _DIRECT_LAST = {2: 100_000, 3: 10_000}, {2: 4_000_000, 3: 400_000}
 
-_GMRES = {
+MOST_ITERATIONS = 2000
+GMRES = {
     "ksp_type": "gmres",
     "ksp_pc_side": "right",
     "ksp_gmres_restart": 100,
     "ksp_gmres_cgs_refinement_type": "refine_ifneeded",
     "ksp_rtol": 1e-12,
     "ksp_atol": 0,
-    "ksp_max_it": 2000,
+    "ksp_max_it": MOST_ITERATIONS,
 }
-_DIRECT = {
+_DIRECT: dict[str, Any] = {
     "ksp_rtol": 1e-14,
     "ksp_max_it": 30,
     "pc_type": "lu",
-    "pc_factor_mat_solver_type": "mumps",
     # Room for the pivots that the small diagonal of the multipliers delays.
     "mat_mumps_icntl_14": 200,
 }
@@ -73,68 +73,40 @@ def candidates(name: str, unknowns: int, dim: int, families: Sequence[str]) -> l
     ]
 
 
-def strategy_options(name: str, has_multipliers: bool) -> dict[str, Any]:
-    """A strategy's options, without their prefix."""
-    known: dict[str, dict[str, Any]] = {
-        "direct": _DIRECT,
-        "ilu": _ILU,
-        "fieldsplit": _FIELDSPLIT if has_multipliers else MULTIGRID,
-        "condensed": _CG | MULTIGRID,
-    }
-    return _GMRES | known[name]
+def strategy_options(
+    name: str, has_multipliers: bool, has_P: bool, options: Options
+) -> dict[str, Any]:
+    """A strategy's options, less those that suit only a method that the user has replaced."""
+    if name == "direct":
+        own = _DIRECT | {"pc_factor_mat_solver_type": _factoriser(options)}
+        if has_P or options.is_set("pc_type"):
+            own |= GMRES
+    elif name == "fieldsplit":
+        own = _FIELDSPLIT if has_multipliers else MULTIGRID
+    else:
+        own = _ILU if name == "ilu" else _CG | MULTIGRID
+    unsuited = ("ksp_pc_", "ksp_gmres_", "ksp_norm_") if options.is_set("ksp_type") else ()
+    return {key: value for key, value in (GMRES | own).items() if not key.startswith(unsuited)}
+
+
+def _factoriser(options: Options | None = None) -> str:
+    """A parallel LU that pivots, which PETSc's own does not."""
+    for package in ("mumps", "superlu_dist"):
+        if PETSc.Sys.hasExternalPackage(package):
+            return package
+    if options and (options.is_set("pc_type") or options.is_set("pc_factor_mat_solver_type")):
+        return "petsc"
+    raise MortarError(
+        "This PETSc has neither MUMPS nor SuperLU_DIST. Install one that has, such as Spack's "
+        "petsc+mumps, or use strategy='ilu'."
+    )
 
 
 def small_solver(matrix: PETSc.Mat) -> PETSc.KSP:
     """A direct solver for a matrix of the size of an interface. Collective."""
-    solver = PETSc.KSP().create(matrix.comm)
+    package, solver = _factoriser(), PETSc.KSP().create(matrix.comm)
     solver.setOperators(matrix)
     solver.setType(PETSc.KSP.Type.PREONLY)
     solver.getPC().setType(PETSc.PC.Type.LU)
-    solver.getPC().setFactorSolverType("mumps")
+    solver.getPC().setFactorSolverType(package)
     return solver
-
-
-class Options:
-    """A user's options, over those in PETSc's database, over defaults."""
-
-    def __init__(self, prefix: str, given: dict[str, Any] | None, defaults: dict[str, Any]):
-        if not prefix:
-            raise MortarError("petsc_options_prefix is empty. Give a name such as 'joint_'.")
-        self.prefix, self._given, self._defaults = prefix, dict(given or {}), dict(defaults)
-        # Some defaults suit only the method that they come with.
-        if self.is_set("pc_type") and defaults.get("pc_type") == "lu":
-            self._defaults |= _GMRES
-        if self.is_set("ksp_type"):
-            own = ("ksp_pc_", "ksp_gmres_", "ksp_norm_")
-            self._defaults = {k: v for k, v in self._defaults.items() if not k.startswith(own)}
-
-    def is_set(self, key: str) -> bool:
-        """Whether the user has set an option."""
-        return key in self._given or PETSc.Options(self.prefix).hasName(key)
-
-    def get(self, key: str) -> str:
-        """The value of an option that the strategy has."""
-        return str(
-            self._given.get(key) or PETSc.Options(self.prefix).getString(key, self._defaults[key])
-        )
-
-    @contextmanager
-    def in_database(self) -> Iterator[None]:
-        """Hold the options in PETSc's database, where nested solvers read them as they start."""
-        database, wanted = PETSc.Options(self.prefix), self._defaults | self._given
-        before = {key: database.getString(key, "") for key in wanted if database.hasName(key)}
-        added = {k: v for k, v in wanted.items() if k in self._given or k not in before}
-        for key, value in added.items():
-            database[key] = value
-        try:
-            yield
-        except PETSc.Error as error:
-            raise MortarError(
-                f"PETSc cannot use this strategy with the options {self._given}. Correct them, or "
-                f"choose another strategy.\n{error}"
-            ) from error
-        finally:
-            for key in added:
-                del database[key]
-                if key in before:
-                    database[key] = before[key]

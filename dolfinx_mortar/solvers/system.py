@@ -1,6 +1,7 @@
 """What linear and nonlinear problems share: unknowns, conditions and the nested matrix."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import dolfinx
@@ -71,6 +72,7 @@ class BlockSystem:
             Numbering(self.comm, self.layouts, blocks) for blocks in (*kinds, kinds[0] + kinds[1])
         )
         self._caches = [MatrixCache(form) for form in (bilinear, *others)]
+        self.has_P = bool(others)
         self.parts: list[Matrices] = []
         self.version, self._A = 0, PETSc.Mat()
         self.b, self.x = (
@@ -123,7 +125,7 @@ class BlockSystem:
         ]
 
     def assemble_vector(self, *, lift: bool) -> list[F1]:
-        """The owned entries of the constrained linear form, less the Dirichlet values' share."""
+        """The owned entries of the constrained right-hand side, or without `lift` a residual."""
         blocks = self.b.getNestSubVecs()
         for vector in blocks:
             with vector.localForm() as local:
@@ -131,6 +133,8 @@ class BlockSystem:
         self._linear.add_to(blocks)
         parts = self._caches[0].matrices() if lift else []
         result = self.constraints.right_hand_side(parts, [v.array_r for v in blocks], self.values)
+        if not lift:
+            self.constraints.lump(result, self.unknowns())
         for vector, array, values in zip(blocks, result, self.values, strict=True):
             vector.array[:] = array + values if lift else array
         return result
@@ -147,6 +151,17 @@ class BlockSystem:
             blocks[k].array[:] = np.where(self.constraints.free[k], unknowns[k], self.values[k])
             self.functions[k].x.array[: len(solution)] = solution
             self.functions[k].x.scatter_forward()
+
+    @contextmanager
+    def undone_on_failure(self) -> Iterator[None]:
+        """Give the functions their present values back if the block raises."""
+        before = [u.x.array.copy() for u in self.functions]
+        try:
+            yield
+        except Exception:
+            for u, values in zip(self.functions, before, strict=True):
+                u.x.array[:] = values
+            raise
 
     def destroy(self) -> None:
         """Free the PETSc objects."""

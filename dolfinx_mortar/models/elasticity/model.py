@@ -1,5 +1,6 @@
 """Tied linear elasticity, after Gustafsson, Råback and Videman."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from types import MappingProxyType
@@ -80,6 +81,12 @@ class Model:
         bcs = [bc for b in boundaries if isinstance(b, Displacement) for bc in self._dirichlet(b)]
         touching = [tie for tie, gamma in self.interfaces.items() if gamma.area > 0]
         require_supports(self._parts, self._fixed, touching)
+        for tie in (tie for tie in ties if tie not in touching):
+            warnings.warn(
+                f"The tie of {names[tie.secondary[0]]} with {names[tie.primary[0]]} has no area, "
+                "and does nothing. Check its facets, or raise its search_distance.",
+                stacklevel=2,
+            )
 
         unknowns: dict[Solid | Tie, Function] = {s: p.displacement for s, p in self._parts.items()}
         spaces = {solid: part.space for solid, part in self._parts.items()}
@@ -173,7 +180,18 @@ class Model:
         """Solve for the displacements."""
         for update in self._updates:
             update()
-        self._problem.solve()
+        for part in self._parts.values():
+            part.check_ranges()
+        with self._problem._undone_on_failure():
+            self._problem.solve()
+            self._problem._require_unique(
+                "Look for a tie so small that it acts as a hinge, or a solid in several pieces."
+            )
+
+    def _trust_values(self) -> None:
+        """Leave the check of ranges to the caller."""
+        for part in self._parts.values():
+            part.watches.clear()
 
     def stress(self, solid: Solid) -> Function:
         """The stress tensor; in 2D its part in the plane."""

@@ -8,7 +8,8 @@ import ufl
 
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.models.elasticity.inputs import Solid
-from dolfinx_mortar.models.values import POSITIVE, Domain, Expr, Range
+from dolfinx_mortar.models.ranges import POSITIVE, Range
+from dolfinx_mortar.models.values import Domain, Expr
 
 _POISSON = Range("above -1 and below 0.5", lambda value: -1 < value < 0.5)
 
@@ -21,8 +22,8 @@ class Part(Domain):
         self.name, self.dim, self.degree = name, solid.mesh.geometry.dim, degree
         self.space = dolfinx.fem.functionspace(solid.mesh, ("Lagrange", degree, (self.dim,)))
         self.displacement = dolfinx.fem.Function(self.space, name="displacement")
-        young = self.expression(solid.young, f"{name}'s young", POSITIVE)
-        nu = self.expression(solid.poisson, f"{name}'s poisson", _POISSON)
+        young = self.expression(solid.young, f"{name}'s young", POSITIVE, in_cells=True)
+        nu = self.expression(solid.poisson, f"{name}'s poisson", _POISSON, in_cells=True)
         self._thin = self.dim == 2 and plane == "stress"
         self.mu = young / (2 * (1 + nu))
         self.lam = 2 * self.mu * nu / (1 - nu if self._thin else 1 - 2 * nu)

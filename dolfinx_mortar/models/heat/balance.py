@@ -4,19 +4,25 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import basix
+import dolfinx
 import numpy as np
 import ufl
 from dolfinx.fem import Function
 
 from dolfinx_mortar.forms.assemble import assemble_scalar
 from dolfinx_mortar.models.heat.inputs import Contact, Solid
-from dolfinx_mortar.models.heat.weak_form import Part, WeakForm
+from dolfinx_mortar.models.heat.part import Part
+from dolfinx_mortar.models.heat.weak_form import WeakForm
 from dolfinx_mortar.models.values import Expr, substituted, total, zero_like
 
 #: The share of the heat content below which a balance is not judged relative to its own terms.
 _CONTENT = 1e-4
 #: A face is covered if less than this share of it is not.
 _COVERED = 1e-7
+#: A heat capacity that depends on the temperature is summed by a finer rule than a step's, so
+#: that the imbalance shows a peak that the step has missed.
+_FINE_DEGREE = 47
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,26 @@ class Energy:
     stored: float
     supplied: float
     imbalance: float
+
+
+class _Enthalpy:
+    """The heat that a step stores in a solid whose capacity depends on the temperature."""
+
+    def __init__(self, part: Part):
+        self._share = dolfinx.fem.Constant(part.mesh, 0.0)
+        # It stands for the test function, so that the points in space are the weak form's.
+        one = zero_like(part.temperature)
+        one.x.array[:] = 1
+        self._form = part.integral(
+            part.capacity_at(self._share) * (part.temperature - part.previous) * one
+        )
+
+    def gain(self) -> float:
+        points, weights = basix.make_quadrature(basix.CellType.interval, _FINE_DEGREE)
+        values = []
+        for self._share.value in points.ravel():
+            values.append(assemble_scalar(self._form))
+        return float(weights @ values)
 
 
 class Balance:
@@ -85,12 +111,18 @@ class Balance:
             for terms in form.feedback[solid]
         ]
         self._fixed = set(fixed)
+        self._enthalpies = {
+            k: _Enthalpy(part) for k, part in enumerate(parts.values()) if part.capacity_varies
+        }
         self.gains, self.supplied, self.content = np.zeros(len(parts)), 0.0, 0.0
 
     def add_step(self, dt: float) -> None:
         """Book the time step that has just been solved."""
         heat = dt * np.array([list(map(assemble_scalar, terms)) for terms in self._storage])
-        self.gains += heat.sum(axis=1)
+        gains = heat.sum(axis=1)
+        for k, enthalpy in self._enthalpies.items():
+            gains[k] = enthalpy.gain()
+        self.gains += gains
         self.content = float(np.abs(heat[:, 0]).sum())
         self.supplied += dt * assemble_scalar(self._supply)
 

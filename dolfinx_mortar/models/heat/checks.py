@@ -19,7 +19,8 @@ def require_anchors(
         raise MortarError(
             f"Nothing sets the steady temperature of {', '.join(floating)}. Give each a "
             "Temperature or a Convection on a free surface, or a contact that touches a solid "
-            "with one."
+            "with one. A flux that depends on the temperature counts if it has a slope at the "
+            "initial temperature, so give a radiating solid one above zero."
         )
 
 

@@ -19,9 +19,11 @@ from dolfinx_mortar.models.contacts import Contacts
 from dolfinx_mortar.models.heat.balance import Balance, Energy
 from dolfinx_mortar.models.heat.checks import require_anchors
 from dolfinx_mortar.models.heat.inputs import Boundary, Contact, Solid, Temperature
-from dolfinx_mortar.models.heat.weak_form import Part, WeakForm
+from dolfinx_mortar.models.heat.part import Part
+from dolfinx_mortar.models.heat.weak_form import WeakForm
+from dolfinx_mortar.models.ranges import POSITIVE
 from dolfinx_mortar.models.unknowns import create_multipliers
-from dolfinx_mortar.models.values import POSITIVE, interpolator, substituted, zero_like
+from dolfinx_mortar.models.values import interpolator, substituted, zero_like
 from dolfinx_mortar.solvers.linear import LinearProblem
 from dolfinx_mortar.solvers.nonlinear import NonlinearProblem
 
@@ -52,7 +54,9 @@ class Model:
         names = check_description(
             (solids, boundaries, contacts), (Solid, Boundary, Contact), degree
         )
-        self._comm, self._time = solids[0].mesh.comm, 0.0
+        self._comm = solids[0].mesh.comm
+        #: The present time, and the start of the step that led to it.
+        self._time = self._since = 0.0
         self._parts = {solid: Part(solid, names[solid], degree) for solid in solids}
         self._dirichlet_updates: list[Callable[[], None]] = []
         self._move(0.0, 0.0)
@@ -146,11 +150,30 @@ class Model:
         """Solve for the steady state, with the solids and the data as they are at `time`."""
         if any(c.friction and c.friction.speed is None for c in self._interfaces):
             raise MortarError("Nothing moves in a steady state. Give each Friction its speed.")
+        self._since = self._time
         self._place(self._time, self._time)
         self._require_anchors()
         for part in self._parts.values():
             part.rate.value = 0.0
-        self._problem.solve()
+        self._solve(steady=True)
+
+    def _solve(self, *, steady: bool) -> None:
+        for part in self._parts.values():
+            part.check_ranges(part.temperature)
+        with self._problem._undone_on_failure():
+            self._problem.solve()
+            if steady:
+                self._problem._require_unique(
+                    "Look for a contact without conductance or overlap, a solid in several pieces, "
+                    "or conductivities that differ by 1e9 or more."
+                )
+            for part in self._parts.values():
+                part.check_ranges(part.temperature, solved=True)
+
+    def _trust_values(self) -> None:
+        """Leave the check of ranges to the caller."""
+        for part in self._parts.values():
+            part.watches.clear()
 
     def _require_anchors(self) -> None:
         names = {solid: part.name for solid, part in self._parts.items()}
@@ -174,11 +197,11 @@ class Model:
             part.rate.value = 1 / dt
         try:
             self._place(time, self._time)
-            self._problem.solve()
+            self._solve(steady=False)
         except Exception:
-            self._place(self._time, self._time)
+            self._place(self._time, self._since)
             raise
-        self._time = time
+        self._time, self._since = time, self._time
         self._powers.add_step(dt)
 
     def _balance(self) -> tuple[list[float], float, float]:
@@ -187,7 +210,8 @@ class Model:
 
     def _resume(self, time: float, gains: list[float], supplied: float, content: float) -> None:
         self._place(time, time)
-        self._time, self._powers.gains = time, np.array(gains, dtype=np.float64)
+        self._time = self._since = time
+        self._powers.gains = np.array(gains, dtype=np.float64)
         self._powers.supplied, self._powers.content = supplied, content
 
     def _move(self, time: float, since: float) -> None:

@@ -7,7 +7,6 @@ and each side's share of the frictional heat enters as a source.
 
 from collections.abc import Callable, Mapping, Sequence
 
-import dolfinx
 import ufl
 from dolfinx.fem import FunctionSpace
 from ufl.algorithms.analysis import has_type
@@ -23,45 +22,14 @@ from dolfinx_mortar.models.heat.inputs import (
     PressureLaw,
     Solid,
 )
+from dolfinx_mortar.models.heat.part import Part
 from dolfinx_mortar.models.methods import Coupling, Trace, terms_of
-from dolfinx_mortar.models.motion import Mover
+from dolfinx_mortar.models.ranges import FINITE, NOT_NEGATIVE, POSITIVE, SHARE, Range
 from dolfinx_mortar.models.values import (
-    FINITE,
-    NOT_NEGATIVE,
-    POSITIVE,
-    SHARE,
-    Domain,
     Expr,
-    Range,
     Value,
     total,
-    zero_like,
 )
-
-
-class Part(Domain):
-    """A solid with its space, its fields and its data in UFL."""
-
-    def __init__(self, solid: Solid, name: str, degree: int):
-        super().__init__(solid.mesh)
-        self.name = name
-        self.space = dolfinx.fem.functionspace(solid.mesh, ("Lagrange", degree))
-        self.temperature = dolfinx.fem.Function(self.space, name="temperature")
-        self.previous = zero_like(self.temperature)
-        #: One over the time step; zero for the steady state.
-        self.rate = dolfinx.fem.Constant(solid.mesh, 0.0)
-        self.mover = None if solid.motion is None else Mover(solid.mesh, solid.motion)
-        self.conductivity = self.value(solid.conductivity, f"{name}'s conductivity", POSITIVE)
-        self.source = self.value(solid.source, f"{name}'s source")
-        self.capacity = None
-        if solid.density is not None and solid.specific_heat is not None:
-            density = self.value(solid.density, f"{name}'s density", POSITIVE)
-            heat = self.value(solid.specific_heat, f"{name}'s specific_heat", POSITIVE)
-            self.capacity = density * heat
-
-    def value(self, given: Value, name: str, allowed: Range = FINITE) -> Expr:
-        """A value that may depend on the solid's temperature."""
-        return self.expression(given, name, allowed, self.temperature)
 
 
 class WeakForm:
@@ -117,7 +85,7 @@ class WeakForm:
         if part.temperature in self.supply[-1].coefficients():
             self.feedback[solid].append(self.supply[-1:])
         if part.capacity is not None:
-            inertia = part.rate * part.capacity * v
+            inertia = part.rate * part.mean_capacity() * v
             self.storage[solid] = [
                 part.integral(inertia * T),
                 -part.integral(inertia * part.previous),
@@ -129,10 +97,10 @@ class WeakForm:
         part, T, v = self._parts[solid], self.trial[solid], self.test[solid]
         where = f"{type(surface).__name__} on {part.name}"
         if isinstance(surface, Flux):
-            integrands = [part.value(surface.value, where) * v]
+            integrands = [part.on_facets(surface.value, where) * v]
         else:
-            h = part.value(surface.coefficient, f"the coefficient of {where}", NOT_NEGATIVE)
-            integrands = [h * part.value(surface.ambient, f"the ambient of {where}") * v]
+            h = part.on_facets(surface.coefficient, f"the coefficient of {where}", NOT_NEGATIVE)
+            integrands = [h * part.on_facets(surface.ambient, f"the ambient of {where}") * v]
             integrands.append(-h * T * v)
         terms = self._contacts.uncovered(solid, part, surface.facets, integrands, where)
         self.supply += [term for group in terms for term in group]

@@ -1,0 +1,77 @@
+"""A solver's PETSc options: the user's, over those in PETSc's database, over defaults."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from petsc4py import PETSc
+
+from dolfinx_mortar.errors import MortarError
+
+
+class Options:
+    """The options under one prefix.
+
+    Args:
+        prefix: The prefix.
+        given: The user's options, without it.
+
+    Attributes:
+        defaults: Those of the strategy in use.
+    """
+
+    def __init__(self, prefix: str, given: dict[str, Any] | None):
+        if not prefix:
+            raise MortarError("petsc_options_prefix is empty. Give a name such as 'joint_'.")
+        self.prefix, self._given = prefix, dict(given or {})
+        self.defaults: dict[str, Any] = {}
+        self._unread = set(self._given)
+
+    def is_set(self, key: str) -> bool:
+        """Whether the user has set an option."""
+        return key in self._given or PETSc.Options(self.prefix).hasName(key)
+
+    def get(self, key: str) -> str:
+        """The value of an option that has a default."""
+        default = str(self.defaults[key])
+        return str(self._given.get(key) or PETSc.Options(self.prefix).getString(key, default))
+
+    @contextmanager
+    def in_database(self, defaults: dict[str, Any] | None = None) -> Iterator[None]:
+        """Hold the options in PETSc's database, where nested solvers read them as they start."""
+        database = PETSc.Options(self.prefix)
+        wanted = (self.defaults if defaults is None else defaults) | self._given
+        before = {key: database.getString(key, "") for key in wanted if database.hasName(key)}
+        added = {k: v for k, v in wanted.items() if k in self._given or k not in before}
+        for key, value in added.items():
+            database[key] = value
+        try:
+            yield
+        except PETSc.Error as error:
+            raise MortarError(
+                f"PETSc cannot use this strategy with the options {self._given}. Correct them, or "
+                f"choose another strategy.\n{error}"
+            ) from error
+        finally:
+            self._unread -= {key for key in self._unread if _was_read(self.prefix + key)}
+            for key in added:
+                del database[key]
+                if key in before:
+                    database[key] = before[key]
+
+    def warn_of_unread(self, strategy: str) -> None:
+        """Warn, once, of the user's options that PETSc has not asked for so far."""
+        unread, self._unread = sorted(self._unread), set()
+        if unread:
+            warnings.warn(
+                f"The {strategy!r} solver has not used the options {unread}. Check their spelling, "
+                "and give them without the prefix.",
+                stacklevel=3,
+            )
+
+
+def _was_read(name: str) -> bool:
+    options = PETSc.Options()
+    # Older releases of petsc4py cannot tell.
+    return not hasattr(options, "used") or bool(options.used(name))
