@@ -20,6 +20,8 @@ F2 = Annotated[NDArray[np.float64], types.float64[:, ::1]]
 F3 = Annotated[NDArray[np.float64], types.float64[:, :, ::1]]
 I1 = Annotated[NDArray[np.int64], types.int64[::1]]
 I2 = Annotated[NDArray[np.int64], types.int64[:, ::1]]
+#: Rows of DOLFINx's local indices.
+Local2 = Annotated[NDArray[np.int32], types.int32[:, ::1]]
 
 _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
 _kernels: dict[str, list[Any]] = {}

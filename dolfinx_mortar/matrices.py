@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from mpi4py import MPI
 
+import numba
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
@@ -13,6 +14,8 @@ from petsc4py import PETSc
 
 from dolfinx_mortar.parallel import Route
 
+#: PETSc's indices, for kernels.
+Indices = Annotated[NDArray[Any], numba.from_dtype(np.dtype(PETSc.IntType))[::1]]
 Blocks = dict[tuple[int, ...], PETSc.Mat]
 
 
@@ -82,7 +85,8 @@ def matrix_from_entries(
         owners = np.searchsorted(comm.allgather(rows.start + rows.owned), i[away], side="right")
         route = Route(comm, np.flatnonzero(away), owners)
         i, j, values = (np.concatenate([a[~away], route.send(a)]) for a in (i, j, values))
-    indices = (i - rows.start).astype(PETSc.IntType), j.astype(PETSc.IntType)
+    i = i - rows.start if rows.start else i
+    indices = i.astype(PETSc.IntType, copy=False), j.astype(PETSc.IntType, copy=False)
     local = scipy.sparse.csr_array((values, indices), shape=(rows.owned, columns.total))
     return matrix_from_rows(comm, rows, columns, local)
 

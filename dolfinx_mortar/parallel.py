@@ -6,6 +6,7 @@ from mpi4py import MPI
 from mpi4py.util.dtlib import from_numpy_dtype
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
 
 
@@ -96,10 +97,11 @@ class Ghosts:
             The total at each owned and ghost index, with any further axes of `values`.
         """
         shape = values.shape[indices.ndim :]
-        columns = values.reshape(indices.size, int(np.prod(shape))).T
-        sums = [np.bincount(indices.ravel(), column, self._size) for column in columns]
-        total = np.stack(sums, axis=1).astype(np.float64).reshape(self._size, *shape)
-        return self._share(np.add, total)
+        rows = values.reshape(indices.size, int(np.prod(shape))).astype(np.float64, copy=False)
+        offsets = np.arange(indices.size + 1, dtype=np.int32)
+        arrays = np.ones(indices.size), indices.ravel(), offsets
+        total = scipy.sparse.csc_array(arrays, shape=(self._size, indices.size)) @ rows
+        return self._share(np.add, total.reshape(self._size, *shape))
 
     def min_at(self, indices: NDArray[np.integer], values: NDArray[Any]) -> NDArray[np.float64]:
         """As `sum_at`, but the least of the values; infinity where there are none."""

@@ -64,7 +64,7 @@ class Skin:
     def follow(self, comm: MPI.Comm, x: F2) -> None:
         """Make the tiles for these positions of the mesh's nodes. Collective."""
         with shared_errors(comm):
-            cells = FacetCells(self._element, self.shape, x[self._cell_nodes], self._local_facet)
+            cells = FacetCells(self._element, self.shape, x, self._cell_nodes, self._local_facet)
             surface = cells.surface(primary=False, search_distance=None)
         patches = surface.patches
         self.areas, self.facet, self.corners = surface.areas, patches.facet, patches.corners

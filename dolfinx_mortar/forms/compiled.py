@@ -16,10 +16,11 @@ from petsc4py import PETSc
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.forms.blocks import Block, Forms, split
 from dolfinx_mortar.forms.changes import Snapshot
-from dolfinx_mortar.forms.interface_integral import Entries, InterfaceIntegral
+from dolfinx_mortar.forms.interface_integral import InterfaceIntegral
 from dolfinx_mortar.interface.pairing import require_current
 from dolfinx_mortar.matrices import Layout, layout_of, matrix_from_entries
 from dolfinx_mortar.parallel import on_any_rank_each
+from dolfinx_mortar.tabulation.entries import Entries
 
 Matrices = list[tuple[Block, PETSc.Mat]]
 
@@ -92,7 +93,7 @@ class CompiledForm:
         for integral in self._interface:
             for (row,), entries in zip(integral.blocks, integral.integrate(), strict=True):
                 size = entries.values.shape[1]
-                dofs = (entries.indices[:, :1] * size + np.arange(size)).astype(PETSc.IntType)
+                dofs = (entries.rows[:, None] * size + np.arange(size)).astype(PETSc.IntType)
                 vectors[row].setValues(dofs, entries.values, PETSc.InsertMode.ADD_VALUES)
                 rows.add(row)
         for row in sorted(rows):
@@ -132,18 +133,16 @@ class CompiledForm:
 
     def _matrix(self, block: Block, parts: list[Entries]) -> PETSc.Mat:
         rows, columns = (layout_of(self.spaces[k][block[k]]) for k in range(2))
-        indices, values = (
+        i, j, values = (
             parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         )
-        entries = indices[:, 0], indices[:, 1], values[:, 0]
-        if values.shape[1] > 1:
-            # Components that the form does not couple would multiply the matrix's size.
-            entry, component = np.nonzero(values)
-            i, j = np.divmod(component, columns.block_size)
-            i += indices[entry, 0] * rows.block_size
-            j += indices[entry, 1] * columns.block_size
-            entries = i, j, values[entry, component]
-        return matrix_from_entries(self.comm, rows, columns, *entries)
+        if values.shape[1] == 1:
+            return matrix_from_entries(self.comm, rows, columns, i, j, values[:, 0])
+        # Components that the form does not couple would multiply the matrix's size.
+        entry, component = np.nonzero(values)
+        a, b = np.divmod(component, columns.block_size)
+        i, j = i[entry] * rows.block_size + a, j[entry] * columns.block_size + b
+        return matrix_from_entries(self.comm, rows, columns, i, j, values[entry, component])
 
 
 class MatrixCache:

@@ -64,7 +64,9 @@ class Basis:
         if self._version != self._pairing.version:
             surface = self._pairing.surfaces[self.side]
             only_facet = np.zeros(len(surface.nodes), dtype=np.int64)
-            self._own = FacetCells(self._coordinates, surface.shape, surface.nodes, only_facet)
+            self._own = FacetCells.of_nodes(
+                self._coordinates, surface.shape, surface.nodes, only_facet
+            )
             self._version = self._pairing.version
         return self._own
 

@@ -15,21 +15,13 @@ from dolfinx_mortar.geometry import own_points
 from dolfinx_mortar.geometry.overlap import POINTS_AT_ONCE, Points
 from dolfinx_mortar.interface.interface import FacetValues
 from dolfinx_mortar.interface.pairing import Pairing
-from dolfinx_mortar.jit import F2, F3, I2, compile_kernels
+from dolfinx_mortar.jit import F2, F3, compile_kernels
 from dolfinx_mortar.multipliers.space import AnyFunction
-from dolfinx_mortar.tabulation import kernels
+from dolfinx_mortar.tabulation import entries, kernels
+from dolfinx_mortar.tabulation.entries import Collector, Entries
 
 #: The tables of one chunk of points hold about so many numbers at most.
 _NUMBERS_AT_ONCE = 2**21
-
-
-class Entries(NamedTuple):
-    """A rank's contributions to one block. An index may repeat, and belong to another rank."""
-
-    #: (entries, 2): the global row and column, counted in blocks of dofs; 0 without an argument.
-    indices: I2
-    #: (entries, test components * trial components).
-    values: F2
 
 
 class Rule(NamedTuple):
@@ -70,7 +62,9 @@ class InterfaceIntegral:
         lowered = Integrand(integrand, pairing)
         self._terms = [[lowered.slots[k] for k in term] for term in lowered.couplings(rank)]
         self.blocks = [tuple(slot.terminal.part() or 0 for slot in term) for term in self._terms]
-        compile_kernels(pairing.comm, kernels, *([] if rule.side is None else [own_points]))
+        compile_kernels(
+            pairing.comm, kernels, entries, *([] if rule.side is None else [own_points])
+        )
         self._kernel = lowered.compile(*options)
         self._bases: dict[tuple[int, int, bool, bool], Basis] = {}
         arguments = [slot for term in self._terms for slot in term]
@@ -112,24 +106,28 @@ class InterfaceIntegral:
 
         tensor_at = self._tensor([self._source(slot, tabulate) for slot in self._kernel.data])
         dofs = {id(s): self._basis_of[id(s)].global_dofs() for term in self._terms for s in term}
-        found = [[_no_entries(term)] for term in self._terms]
+        found = [
+            Collector(math.prod(slot.components for slot in term), len(self.pairing.overlap))
+            for term in self._terms
+        ]
         for points in self._chunks():
             tables.clear()
             tensor = tensor_at(points)
-            for term, parts in zip(self._terms, found, strict=True):
+            for term, collector in zip(self._terms, found, strict=True):
                 # A missing argument is the single function 1, in row or column 0.
-                values = [np.ones((1, 1, len(points.weights)))] * 2
-                indices = [np.zeros((points.facets.shape[1], 1), dtype=np.int64)] * 2
-                window = np.array([[0, 1], [0, 1]])
+                values, indices, window = [], [], np.array([[0, 1], [0, 1]])
                 for k, slot in enumerate(term):
-                    values[k] = tabulate(self._basis_of[id(slot)], points)
-                    indices[k] = dofs[id(slot)].take(points.facets[slot.side], axis=0)
+                    values.append(tabulate(self._basis_of[id(slot)], points))
+                    indices.append((dofs[id(slot)], points.facets[slot.side]))
                     window[k] = slot.start, slot.components
+                for _ in range(len(term), 2):
+                    values.append(np.ones((1, 1, len(points.weights))))
+                    indices.append((np.zeros((1, 1), dtype=np.int64), 0 * points.facets[0]))
                 local = kernels.contract(
                     values[0], values[1], tensor, window, points.weights, points.offsets
                 )
-                parts.append(Entries(*kernels.merge(local, indices[0], indices[1])))
-        return [Entries(*map(np.concatenate, zip(*parts, strict=True))) for parts in found]
+                collector.add(local, indices[0], indices[1])
+        return [collector.entries for collector in found]
 
     def _source(
         self, slot: Slot, tabulate: Callable[[Basis, Points], F3]
@@ -152,8 +150,3 @@ class InterfaceIntegral:
             uniform = run(np.zeros((1, 1)))
             return lambda _: uniform
         return lambda points: run(np.concatenate([source(points) for source in sources]).T.copy())
-
-
-def _no_entries(term: list[Slot]) -> Entries:
-    components = int(np.prod([slot.components for slot in term]))
-    return Entries(np.empty((0, 2), dtype=np.int64), np.empty((0, components)))

@@ -8,10 +8,30 @@ import numpy as np
 
 from dolfinx_mortar.geometry.patches import FACING_COSINE, Patches, Segments
 from dolfinx_mortar.geometry.vectors import Vector, along, corner, cross_z, dot, minus, norm, row
-from dolfinx_mortar.jit import F1, F3, I1, inner, kernel
+from dolfinx_mortar.jit import F1, F2, F3, I1, Local2, inner, kernel
 
 #: A secondary edge as its end points and the nodal normals there.
 Edge = tuple[Vector, Vector, Vector, Vector]
+
+
+@kernel
+def averaged_normals(normals: F3, nodes: Local2, sums: F2, sharp_angle: float) -> F3:
+    """The normals at the ends of edges, averaged at each node where two edges meet smoothly.
+
+    Args:
+        normals: (edges, 2, 3): each edge's own.
+        nodes: (edges, 2): the node at each end.
+        sums: For each node, the sums of the normals' x and y, and their number.
+        sharp_angle: The largest turn that is smooth.
+    """
+    result, shortest = normals.copy(), 2 * np.cos(sharp_angle / 2)
+    for i in range(len(nodes)):
+        for k in range(2):
+            x, y, count = row(sums, nodes[i, k])
+            length = np.sqrt(x * x + y * y)
+            if count == 2 and length > shortest:
+                result[i, k, 0], result[i, k, 1] = x / length, y / length
+    return result
 
 
 @inner
@@ -50,40 +70,42 @@ def clip(
     secondary: Patches,
     primary: Patches,
     nodal_normals: F3,
-    first: int,
+    chosen: I1,
     offsets: I1,
     candidates: I1,
     out: Segments,
+    count: int,
 ) -> int:
-    """Write the segments of secondary patches `first`, `first + 1`, ... and count them.
+    """Write the segments of some secondary patches behind those that there are.
 
     Args:
         secondary: The secondary patches.
         primary: The primary patches.
         nodal_normals: (secondary patches, 2, 3): the normal at each end.
-        first: The first secondary patch.
-        offsets: The range of `candidates` of each secondary patch.
+        chosen: The secondary patches.
+        offsets: The range of `candidates` of each.
         candidates: Primary patches.
         out: Room for the segments.
+        count: The number of segments in it.
 
     Returns:
-        The number of segments, or -1 if there is too little room.
+        The new number of segments, or -1 if there is too little room.
     """
-    count = 0
     # The candidates that pair up, the intervals that they cover, and the nearest over each piece.
     paired = np.empty(len(candidates), dtype=np.int64)
     ends = np.empty(2 * len(candidates))
     nearest, distance = np.empty(len(ends), dtype=np.int64), np.empty(len(ends))
     # How far behind the edge a gap counts as a penetration; see the screens of `faces.clip`.
-    depth, scratch = np.empty(len(ends)), np.empty(len(ends))
+    depth, cuts = np.empty(len(ends)), np.empty(len(ends))
     for i in range(len(offsets) - 1):
-        own = first + i
+        own = chosen[i]
         edge = (
             corner(secondary.corners, own, 0), corner(secondary.corners, own, 1),
             corner(nodal_normals, own, 0), corner(nodal_normals, own, 1),
         )  # fmt: skip
         found = 0
-        for other in candidates[offsets[i] : offsets[i + 1]]:
+        for j in range(offsets[i], offsets[i + 1]):
+            other = candidates[j]
             if abs(dot(row(secondary.normals, own), row(primary.normals, other))) < FACING_COSINE:
                 continue
             start, end = corner(primary.corners, other, 0), corner(primary.corners, other, 1)
@@ -94,8 +116,8 @@ def clip(
                 paired[found], ends[2 * found], ends[2 * found + 1] = other, min(a, b), max(a, b)
                 found += 1
 
-        cuts = _sorted(ends, 2 * found, scratch)
-        for k in range(len(cuts)):
+        _sort(ends, 2 * found, cuts)
+        for k in range(2 * found):
             nearest[k], distance[k], depth[k] = -1, np.inf, np.inf
         for screens in (True, False):
             for j in range(found):
@@ -103,7 +125,7 @@ def clip(
                 if (dot(row(secondary.normals, own), row(primary.normals, other)) > 0) != screens:
                     continue
                 start, end = corner(primary.corners, other, 0), corner(primary.corners, other, 1)
-                k = _first_not_below(cuts, ends[2 * j])
+                k = _first_not_below(cuts, 2 * found, ends[2 * j])
                 while cuts[k] < ends[2 * j + 1]:
                     gap = _project(edge, (cuts[k] + cuts[k + 1]) / 2, start, end)[1]
                     if screens and gap < -secondary.tolerance[own]:
@@ -113,7 +135,7 @@ def clip(
                     k += 1
 
         previous = -1
-        for k in range(len(cuts) - 1):
+        for k in range(2 * found - 1):
             if cuts[k] == cuts[k + 1]:
                 continue
             other = nearest[k]
@@ -134,8 +156,8 @@ def clip(
 
 
 @inner
-def _sorted(values: F1, count: int, out: F1) -> F1:
-    """The first values in order, by Shell's sort; NumPy's would allocate for each short list."""
+def _sort(values: F1, count: int, out: F1) -> None:
+    """Write the first values in order, by Shell's sort; NumPy's would allocate for each short list."""
     step = 1
     while step < count // 3:
         step = 3 * step + 1
@@ -149,12 +171,11 @@ def _sorted(values: F1, count: int, out: F1) -> F1:
                 j -= step
             out[j] = value
         step //= 3
-    return out[:count]
 
 
 @inner
-def _first_not_below(ordered: F1, value: float) -> int:
-    low, high = 0, len(ordered)
+def _first_not_below(ordered: F1, count: int, value: float) -> int:
+    low, high = 0, count
     while low < high:
         middle = (low + high) // 2
         if ordered[middle] < value:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dolfinx_mortar.geometry.patches import Patches, Segments
-from dolfinx_mortar.geometry.planes import bilinear, frame_of, invert
+from dolfinx_mortar.geometry.planes import affine_inverse, bilinear, frame_of, invert, is_affine
 from dolfinx_mortar.geometry.vectors import (
     Vector,
     along,
@@ -95,6 +95,15 @@ def locate(
         a, b = _piece(own_pieces, own_piece[own[i]]), _piece(pieces, piece[other[i]])
         # Unsigned indices spare the check for negative ones.
         start, stop = np.uint64(offsets[i]), np.uint64(offsets[i + 1])
+        tolerance = min(secondary.tolerance[own[i]], primary.tolerance[other[i]])
+        if not curved and is_affine(own_map, tolerance) and is_affine(other_map, tolerance):
+            first, second = affine_inverse(own_map), affine_inverse(other_map)
+            for q in range(start, stop):
+                s, t, height = along(along(first[0], at[q, 0], first[1]), at[q, 1], first[2])
+                u, v, above = along(along(second[0], at[q, 0], second[1]), at[q, 1], second[2])
+                points[0, q, 0], points[0, q, 1], points[1, q, 0], points[1, q, 1] = s, t, u, v
+                gaps[q], densities[q] = abs(above - height), 1.0
+            continue
         for q in range(start, stop):
             s, t, height = invert(own_map, at[q, 0], at[q, 1])
             u, v, other_height = invert(other_map, at[q, 0], at[q, 1])

@@ -33,9 +33,15 @@ def _outline(frame: Frame, corners: F3, patch: int, out: F3, slot: int) -> None:
 
 @kernel
 def clip(
-    secondary: Patches, primary: Patches, first: int, offsets: I1, candidates: I1, out: Segments
+    secondary: Patches,
+    primary: Patches,
+    chosen: I1,
+    offsets: I1,
+    candidates: I1,
+    out: Segments,
+    total: int,
 ) -> int:
-    """Write the segments of secondary patches `first`, `first + 1`, ...; see `edges.clip`."""
+    """Write the segments of some secondary patches behind the `total`; see `edges.clip`."""
     own_corners, own_normals, own_reach, own_tolerance = secondary[:4]
     corners, normals, reach, tolerances = primary[:4]
     own_size, size = own_corners.shape[1], corners.shape[1]
@@ -49,9 +55,8 @@ def clip(
     # A patch behind the secondary one that faces the same way is the outside of the primary
     # body. What lies beyond it is that body's far face, and no penetration.
     screens = np.empty(most, dtype=np.int64)
-    total = 0
     for i in range(len(offsets) - 1):
-        own = first + i
+        own = chosen[i]
         frame = frame_of(own_corners, own_normals, own)
         _outline(frame, own_corners, own, work, 2)
         own_map = bilinear(frame, own_corners, own)

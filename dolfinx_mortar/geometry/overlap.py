@@ -25,7 +25,9 @@ from dolfinx_mortar.geometry.surface import Surface
 from dolfinx_mortar.jit import F1, F2, F3, I1, I2
 
 #: Secondary patches are searched and clipped so many at a time.
-_PATCHES_AT_ONCE = 8192
+_PATCHES_AT_ONCE = 2048
+#: The segments get room for so many times the patches of both sides, and more if need be.
+_ROOM = 4
 #: Points in a chunk of quadrature, unless the caller's tables ask for fewer.
 POINTS_AT_ONCE = 16384
 #: The relative quadrature error aimed at on a quadrilateral that is no parallelogram...
@@ -99,23 +101,19 @@ class Overlap:
         if self._edges:
             sides += (_normals_at_patch_ends(self.secondary, nodal_normals),)
         with timer("search"):
-            tree, boxes = self.primary.tree, self.secondary.boxes
-        parts = [_room(0)]
-        for first in range(0, len(boxes), _PATCHES_AT_ONCE):
+            tree, own = self.primary.tree, self.secondary.tree
+        # Memory that is never written costs nothing, and a copy costs much.
+        out, count = _room(_ROOM * (len(own.order) + len(tree.order))), 0
+        for first in range(0, len(own.order), _PATCHES_AT_ONCE):
+            # Along the tree's curve, neighbours share their search and most of their data.
+            chunk = slice(first, first + _PATCHES_AT_ONCE)
             with timer("search"):
-                offsets, candidates = search.overlaps(tree, boxes[first : first + _PATCHES_AT_ONCE])
+                found = own.order[chunk], *search.overlaps(tree, own.boxes[chunk])
             with timer("clip"):
-                out = _room(len(candidates) + 1)
-                while (count := self._clipping.clip(*sides, first, offsets, candidates, out)) < 0:
-                    out = _room(2 * len(out.secondary))
-                parts.append(_first(out, count))
-        counts = np.concatenate([[0], *(np.diff(part.offsets) for part in parts)])
-        return Segments(
-            np.concatenate([part.secondary for part in parts]),
-            np.concatenate([part.primary for part in parts]),
-            np.cumsum(counts),
-            np.concatenate([part.vertices for part in parts]),
-        )
+                while (total := self._clipping.clip(*sides, *found, out, count)) < 0:
+                    out = _room(2 * len(out.secondary), _first(out, count))
+                count = total
+        return _first(out, count)
 
     def _measure(self) -> None:
         sides = self.secondary, self.primary
@@ -250,20 +248,20 @@ class Overlap:
         return Points(facets, offsets, *located)
 
 
-def _room(count: int) -> Segments:
-    indices = np.empty((2, count), dtype=np.int64)
-    offsets = np.zeros(count + 1, dtype=np.int64)
-    return Segments(indices[0], indices[1], offsets, np.empty((4 * count, 2)))
+def _room(count: int, start: Segments | None = None) -> Segments:
+    """Room for so many segments, which begins with some given ones."""
+    indices = [np.empty(count + extra, dtype=np.int64) for extra in (0, 0, 1)]
+    room = Segments(indices[0], indices[1], indices[2], np.empty((4 * count, 2)))
+    room.offsets[0] = 0
+    for target, source in zip(room, start or (), strict=False):
+        target[: len(source)] = source
+    return room
 
 
 def _first(segments: Segments, count: int) -> Segments:
-    """A copy of the first segments, which lets go of the room behind them."""
     secondary, primary, offsets, vertices = segments
     return Segments(
-        secondary[:count].copy(),
-        primary[:count].copy(),
-        offsets[: count + 1].copy(),
-        vertices[: offsets[count]].copy(),
+        secondary[:count], primary[:count], offsets[: count + 1], vertices[: offsets[count]]
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from basix import CellType
 
 from dolfinx_mortar.geometry.vectors import along, corner, cross, dot, minus, norm, row
-from dolfinx_mortar.jit import F1, F2, F3, I1, kernel
+from dolfinx_mortar.jit import F1, F2, F3, I1, Local2, kernel
 
 #: Two patches face each other if their normals are opposite to within this angle.
 FACING_ANGLE = math.radians(40)
@@ -41,7 +41,7 @@ class Patches(NamedTuple):
 class Segments(NamedTuple):
     """The overlaps of patches: intervals in 2D, convex polygons in 3D."""
 
-    #: The patch on each side, sorted by the secondary one.
+    #: The patch on each side. The segments of a secondary patch are consecutive.
     secondary: I1
     primary: I1
     #: Segment `i` has the vertices `vertices[offsets[i]:offsets[i + 1]]`.
@@ -99,16 +99,26 @@ def measure_patches(corners: F3) -> tuple[F2, F1, F1, F1]:
 
 
 @kernel
-def combine_nodes(weights: F3, which: I1, nodes: F3) -> F3:
-    """For each row `i` of nodes, the sums with the weights `weights[which[i]]`, (sums, nodes)."""
+def combine_nodes(weights: F3, which: I1, points: F2, nodes: Local2) -> F3:
+    """For each row `i` of nodes, the sums of their points with the weights `weights[which[i]]`."""
     result = np.empty((len(nodes), weights.shape[1], 3))
     for i in range(len(nodes)):
         for k in range(weights.shape[1]):
             total = (0.0, 0.0, 0.0)
             for j in range(weights.shape[2]):
-                total = along(total, weights[which[i], k, j], corner(nodes, i, j))
+                total = along(total, weights[which[i], k, j], row(points, nodes[i, j]))
             result[i, k, 0], result[i, k, 1], result[i, k, 2] = total
     return result
+
+
+@kernel
+def same_rows(points: F2, rows: I1, copies: F2) -> bool:
+    """Whether `points[rows]` equals the copies."""
+    same = True
+    for i in range(len(rows)):
+        for axis in range(3):
+            same &= points[rows[i], axis] == copies[i, axis]
+    return same
 
 
 @kernel

@@ -47,6 +47,22 @@ def bilinear(frame: Frame, corners: F3, patch: int) -> Bilinear:
 
 
 @inner
+def is_affine(patch: Bilinear, tolerance: float) -> bool:
+    """Whether the patch is a triangle, or a parallelogram to within a distance."""
+    return dot(patch[3], patch[3]) <= tolerance * tolerance
+
+
+@inner
+def affine_inverse(patch: Bilinear) -> tuple[Vector, Vector, Vector]:
+    """For an affine patch, the result of `invert` at the origin, and its slopes along x and y."""
+    a, b, c, _ = patch
+    scale = 1 / cross_z(b, c)
+    by_x = (c[1] * scale, -b[1] * scale, (c[1] * b[2] - b[1] * c[2]) * scale)
+    by_y = (-c[0] * scale, b[0] * scale, (b[0] * c[2] - c[0] * b[2]) * scale)
+    return along(along((0.0, 0.0, a[2]), -a[0], by_x), -a[1], by_y), by_x, by_y
+
+
+@inner
 def invert(patch: Bilinear, x: float, y: float) -> tuple[float, float, float]:
     """The (s, t) that the patch maps over the point, and its height there.
 

@@ -12,7 +12,7 @@ from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.geometry.patches import combine_nodes
 from dolfinx_mortar.geometry.surface import Surface
-from dolfinx_mortar.jit import F1, F2, F3, I1
+from dolfinx_mortar.jit import F1, F2, F3, I1, Local2
 
 
 @dataclass(frozen=True)
@@ -22,14 +22,29 @@ class FacetCells:
     Attributes:
         element: The scalar coordinate element of the cells.
         shape: The type of the facets.
-        nodes: (facets, nodes of a cell, 3).
+        points: (points, 3).
+        cell_nodes: (facets, nodes of a cell): rows of `points`.
         local_facet: (facets,).
     """
 
     element: basix.finite_element.FiniteElement
     shape: CellType
-    nodes: F3
+    points: F2
+    cell_nodes: Local2
     local_facet: I1
+
+    @classmethod
+    def of_nodes(
+        cls, element: basix.finite_element.FiniteElement, shape: CellType, nodes: F3, facets: I1
+    ) -> "FacetCells":
+        """The cells with these `nodes` and local facets."""
+        rows = np.arange(nodes.size // 3, dtype=np.int32).reshape(nodes.shape[:2])
+        return cls(element, shape, nodes.reshape(-1, 3), rows, facets)
+
+    @cached_property
+    def nodes(self) -> F3:
+        """(facets, nodes of a cell, 3)."""
+        return self.points.take(self.cell_nodes, axis=0)
 
     def surface(self, *, primary: bool, search_distance: float | None) -> Surface:
         """The facets as a surface."""
@@ -65,7 +80,8 @@ class FacetCells:
 
     def _combine(self, weights: F3) -> F3:
         """Weighted sums of each cell's first nodes, from weights (local facets, sums, nodes)."""
-        return combine_nodes(np.ascontiguousarray(weights), self.local_facet, self.nodes)
+        weights = np.ascontiguousarray(weights)
+        return combine_nodes(weights, self.local_facet, self.points, self.cell_nodes)
 
     @cached_property
     def relative_nodes(self) -> F3:

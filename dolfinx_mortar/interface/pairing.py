@@ -32,7 +32,7 @@ class Pairing:
     """The state of an interface on one rank. Construction and `update` are collective.
 
     The facets at hand are the secondary ones that the rank owns, and the primary ones that it has
-    received because they lie near those.
+    received because they lie near those. A single rank has them all.
 
     Attributes:
         sides: The owned facets of each side.
@@ -53,7 +53,7 @@ class Pairing:
         self._sent = np.empty((2, 0), dtype=np.int64)
         self.version = self.halo_version = 0
         self._trace: Trace | None = None
-        self._keeps_trace = True
+        self._keeps_trace, self._current = True, False
         compile_kernels(self.comm, *kernel_modules(secondary.shape))
         self.update()
 
@@ -73,7 +73,7 @@ class Pairing:
 
     def update(self) -> None:
         """Intersect again if a side has moved, and keep what belongs to a side that has not."""
-        moved = on_any_rank_each(self.comm, [side.has_moved() for side in self.sides])
+        moved = on_any_rank_each(self.comm, self.moved())
         if not moved.any():
             return
         with _timer("facets"), shared_errors(self.comm):
@@ -81,6 +81,8 @@ class Pairing:
             for index in np.flatnonzero(moved).tolist():
                 cells = self.sides[index].current_cells()
                 fresh[index] = cells, self._surface(cells, index)
+        # Until the end, a failure must leave the interface outdated.
+        self._current = False
         self._owned.update(fresh)
         own_cells, secondary = self._owned[SECONDARY]
         with _timer("exchange"):
@@ -97,15 +99,24 @@ class Pairing:
         self.surfaces = (secondary, self._received[1])
         with shared_errors(self.comm):
             self.overlap = Overlap(*self.surfaces, normals, _timer)
-        for side in self.sides:
-            side.settle()
+        self._current = True
         self.version += 1
+
+    def moved(self) -> list[bool]:
+        """For each side, whether it has moved on this rank since it was intersected."""
+        return [
+            not (self._current and side.is_at(self._owned[index][0]))
+            for index, side in enumerate(self.sides)
+        ]
 
     def _surface(self, cells: FacetCells, index: int) -> Surface:
         return cells.surface(primary=index == PRIMARY, search_distance=self._search_distance)
 
     def _plan_exchange(self) -> bool:
         """Find which ranks need which primary facets; return whether that has changed."""
+        if self.comm.size == 1:
+            self.halo_version = 1
+            return False
         secondary, primary = self._owned[SECONDARY][1], self._owned[PRIMARY][1]
         boxes = self.comm.allgather(search.coarse_boxes(secondary.tree, _BOXES_PER_RANK))
         ranks = np.repeat(np.arange(self.comm.size), [len(some) for some in boxes])
@@ -121,16 +132,17 @@ class Pairing:
         return True
 
     def _receive(self) -> tuple[FacetCells, Surface]:
-        owned = self._owned[PRIMARY][0]
-        if self.comm.size == 1 and self._route.num_received == len(owned.nodes):
+        if self.comm.size == 1:
             return self._owned[PRIMARY]
+        owned = self._owned[PRIMARY][0]
         nodes, local_facet = self._route.send(owned.nodes), self._route.send(owned.local_facet)
-        cells = FacetCells(owned.element, owned.shape, nodes, local_facet)
+        cells = FacetCells.of_nodes(owned.element, owned.shape, nodes, local_facet)
         return cells, self._surface(cells, PRIMARY)
 
     def at_hand(self, side: int, per_owned_facet: NDArray[Any]) -> NDArray[Any]:
         """From a row for each owned facet of a side, one for each at hand. Collective."""
-        return self._route.send(per_owned_facet) if side == PRIMARY else per_owned_facet
+        travels = side == PRIMARY and self.comm.size > 1
+        return self._route.send(per_owned_facet) if travels else per_owned_facet
 
     def coverage(self, side: int) -> F1:
         """The share of each owned facet of a side that segments cover. Collective.
@@ -140,13 +152,15 @@ class Pairing:
         areas = self._owned[side][1].areas
         if side == SECONDARY:
             return self.overlap.covered / areas
+        if self.comm.size == 1:
+            return self.overlap.covered_primary / areas
         covered = self._route.reply(self.overlap.covered_primary)
         return np.bincount(self._sent[1], covered, len(areas)) / areas
 
 
 def require_current(comm: MPI.Comm, pairings: list[Pairing]) -> None:
     """Refuse to integrate over segments that a motion has outdated. Collective."""
-    moved = any(side.has_moved() for pairing in pairings for side in pairing.sides)
+    moved = any(any(pairing.moved()) for pairing in pairings)
     if pairings and on_any_rank(comm, moved):
         raise MortarError(
             "A mesh has moved since its interface was intersected. "

@@ -1,6 +1,5 @@
 """The facets of one side of an interface that a rank owns."""
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from dolfinx_mortar.errors import MortarError, shared_errors
 from dolfinx_mortar.geometry import reference
+from dolfinx_mortar.geometry.edges import averaged_normals
+from dolfinx_mortar.geometry.patches import same_rows
 from dolfinx_mortar.interface.cells import FacetCells
 from dolfinx_mortar.jit import F3, I1
-from dolfinx_mortar.parallel import Ghosts, on_any_rank
+from dolfinx_mortar.parallel import Ghosts, Route, on_any_rank
 
 _CELL_TYPES = ("triangle", "quadrilateral", "tetrahedron", "hexahedron")
 
@@ -42,30 +43,26 @@ class Side:
         facet_to_cell = mesh.topology.connectivity(dim - 1, dim)
         self.cells: I1 = facet_to_cell.array[facet_to_cell.offsets[self.facets]].astype(np.int64)
         count = len(basix.topology(mesh.basix_cell())[-2])
-        of_cell = mesh.topology.connectivity(dim, dim - 1).array.reshape(-1, count)[self.cells]
-        self.local_facet: I1 = (of_cell == self.facets[:, None]).argmax(axis=1)
+        of_cell = mesh.topology.connectivity(dim, dim - 1).array.reshape(-1, count)
+        of_cell = of_cell.take(self.cells, axis=0)
+        self.local_facet: I1 = np.flatnonzero(of_cell == self.facets.astype(np.int32)[:, None])
+        self.local_facet -= count * np.arange(len(self.facets))
         self.element = mesh.ufl_domain().ufl_coordinate_element().basix_element
         self.shape = reference.facet_type(mesh.basix_cell())
         self.cell_nodes = mesh.geometry.dofmaps[0].take(self.cells, axis=0)
         used = np.zeros(len(mesh.geometry.x), dtype=bool)
         used[self.cell_nodes] = True
         self._nodes = np.flatnonzero(used)
-        self._positions: NDArray[np.float64] | None = None
-
-    def has_moved(self) -> bool:
-        """Whether a node of this rank's cells has moved since `settle`."""
-        return self._positions is None or not np.array_equal(
-            self._positions, self.mesh.geometry.x.take(self._nodes, axis=0)
-        )
-
-    def settle(self) -> None:
-        """Take the present position as the one that `has_moved` compares with."""
-        self._positions = self.mesh.geometry.x.take(self._nodes, axis=0)
+        self._rows = (np.cumsum(used, dtype=np.int32) - 1).take(self.cell_nodes)
 
     def current_cells(self) -> FacetCells:
         """The facets' cells where they are now."""
-        nodes = self.mesh.geometry.x.take(self.cell_nodes, axis=0)
-        return FacetCells(self.element, self.shape, nodes, self.local_facet)
+        points = self.mesh.geometry.x.take(self._nodes, axis=0)
+        return FacetCells(self.element, self.shape, points, self._rows, self.local_facet)
+
+    def is_at(self, cells: FacetCells) -> bool:
+        """Whether this rank's cells still lie where `current_cells` found them."""
+        return same_rows(self.mesh.geometry.x, self._nodes, cells.points)
 
     def vertex_nodes(self) -> NDArray[np.int32]:
         """(facets, vertices): the local geometry node at each vertex."""
@@ -77,14 +74,9 @@ class Side:
         nodes = self.vertex_nodes()
         counted = normals.copy()
         counted[:, :, 2] = 1
-        total = self._node_ghosts.sum_at(nodes, counted).take(nodes, axis=0)
-        x, y, count = total[..., 0], total[..., 1], total[..., 2]
-        length = np.sqrt(x * x + y * y)
-        smooth = (count == 2) & (length > 2 * math.cos(sharp_angle / 2))
-        result = normals.copy()
-        for axis in range(2):
-            np.divide(total[..., axis], length, out=result[..., axis], where=smooth)
-        return result
+        return averaged_normals(
+            normals, nodes, self._node_ghosts.sum_at(nodes, counted), sharp_angle
+        )
 
     @cached_property
     def _node_ghosts(self) -> Ghosts:
@@ -128,9 +120,15 @@ def outer_facets(mesh: dolfinx.mesh.Mesh, facets: ArrayLike, owner: str) -> I1:
                 f"The facets of {owner} run from {given.min()} to {given.max()}, but rank "
                 f"{mesh.comm.rank} has {count} facets. Give local facet indices of this mesh."
             )
-    votes = Ghosts(mesh.comm, index_map).sum_at(given.astype(np.int64), np.ones(len(given)))
-    owned = np.flatnonzero(votes[: index_map.size_local])
-    inside = np.count_nonzero(~np.isin(owned, dolfinx.mesh.exterior_facet_indices(topology)))
+    given = given.astype(np.int64)
+    ghosts = given[given >= index_map.size_local] - index_map.size_local
+    heard = Route(mesh.comm, ghosts, index_map.owners[ghosts]).send(index_map.ghosts)
+    owned = np.concatenate([given[given < index_map.size_local], heard - index_map.local_range[0]])
+    owned.sort(kind="stable")
+    owned = owned[np.diff(owned, prepend=-1) > 0]
+    offsets = topology.connectivity(dim - 1, dim).offsets
+    shared = np.isin(owned, topology.interprocess_facets())
+    inside = np.count_nonzero(shared | (offsets[owned + 1] - offsets[owned] > 1))
     if total := mesh.comm.allreduce(inside):
         raise MortarError(
             f"{total} facets of {owner} lie inside the mesh, between two cells. Select facets on "

@@ -2,9 +2,8 @@
 
 import sys
 from collections.abc import Iterable
-from typing import Annotated, Any, NamedTuple
+from typing import NamedTuple
 
-import numba
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
@@ -12,10 +11,10 @@ from petsc4py import PETSc
 
 from dolfinx_mortar import matrices
 from dolfinx_mortar.jit import F1, compile_kernels, kernel
+from dolfinx_mortar.matrices import Indices
 from dolfinx_mortar.solvers.numbering import Numbering
 
 Parts = Iterable[tuple[tuple[int, ...], PETSc.Mat]]
-Indices = Annotated[NDArray[Any], numba.from_dtype(np.dtype(PETSc.IntType))[::1]]
 
 
 class _Rows(NamedTuple):

@@ -151,39 +151,3 @@ def _sum_products(left: F2, right: F2, offsets: I1, result: F3, component: int) 
                 sums = (a, b, c, d)
                 for k in range(min(4, count - j)):
                     result[segment, i * count + j + k, component] += sums[k]
-
-
-@kernel
-def merge(local: F3, rows: I2, columns: I2) -> tuple[I2, F2]:
-    """Add up the entries of `contract` that share a row and a column.
-
-    Args:
-        local: The result of `contract`.
-        rows: (segments, test functions).
-        columns: (segments, trial functions).
-
-    Returns:
-        Each distinct (row, column), and the components of its sum.
-    """
-    most, size = local.shape[0] * local.shape[1], 1
-    while size < 2 * most:
-        size *= 2
-    slots = np.zeros(size, dtype=np.int32)
-    keys, sums = np.empty((most, 2), dtype=np.int64), np.zeros((most, local.shape[2]))
-    count = 0
-    for segment in range(len(local)):
-        for i in range(rows.shape[1]):
-            for j in range(columns.shape[1]):
-                row, column = rows[segment, i], columns[segment, j]
-                slot = ((row * 0x1F3D5B79A7 + column * 0x2545F4914F) >> 20) & (size - 1)
-                while slots[slot] and (
-                    keys[slots[slot] - 1, 0] != row or keys[slots[slot] - 1, 1] != column
-                ):
-                    slot = (slot + 1) & (size - 1)
-                if slots[slot] == 0:
-                    keys[count, 0], keys[count, 1] = row, column
-                    count += 1
-                    slots[slot] = count
-                for k in range(local.shape[2]):
-                    sums[slots[slot] - 1, k] += local[segment, i * columns.shape[1] + j, k]
-    return keys[:count].copy(), sums[:count].copy()
