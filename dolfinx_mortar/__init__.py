@@ -18,6 +18,8 @@ from dolfinx_mortar.output.series import TimeSeries
 from dolfinx_mortar.solvers.linear import LinearProblem
 from dolfinx_mortar.solvers.nonlinear import NonlinearProblem
 
+__version__ = "0.1.0"
+
 __all__ = [
     "Body",
     "ConvergenceError",

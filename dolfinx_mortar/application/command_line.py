@@ -11,6 +11,8 @@ from collections.abc import Sequence
 
 from mpi4py import MPI
 
+from dolfinx_mortar import __version__
+from dolfinx_mortar.application.example import write_example
 from dolfinx_mortar.application.info import describe_mesh
 from dolfinx_mortar.application.running import check_case, run_case
 from dolfinx_mortar.errors import ConvergenceError, MortarError
@@ -26,6 +28,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Heat and elasticity in separately meshed bodies. Works under mpirun.",
         epilog="Exit status: 0 for success, 2 for bad input, 1 for a failed solve.",
     )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     run = commands.add_parser("run", help="solve a case file and write its results")
     check = commands.add_parser("check", help="validate a case file without solving it")
@@ -38,6 +41,11 @@ def _parser() -> argparse.ArgumentParser:
     add("--overwrite", action="store_true", help="replace earlier results in the folder")
     info = commands.add_parser("info", help="list a mesh file's bodies, groups and contacts")
     info.add_argument("mesh", metavar="MESH", help="a mesh file")
+    example = commands.add_parser("example", help="write a case file and its mesh to start from")
+    example.add_argument(
+        "folder", metavar="DIR", nargs="?", default="example", help="where to (default: example)"
+    )
+    example.add_argument("--overwrite", action="store_true", help="replace files of the same names")
     return parser
 
 
@@ -55,6 +63,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         if options.command == "info":
             describe_mesh(options.mesh, comm)
+        elif options.command == "example":
+            write_example(options.folder, comm, options.overwrite)
         elif options.command == "check":
             check_case(options.case, comm)
         else:
