@@ -1,7 +1,11 @@
 """Numba kernels whose annotations are their signatures, compiled on one rank for all."""
 
+import hashlib
+import inspect
 import time
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from types import ModuleType
 from typing import Annotated, Any, cast, get_type_hints
 
@@ -36,15 +40,20 @@ def inner[Function: Callable[..., Any]](function: Function) -> Function:
 
 
 def kernel[Function: Callable[..., Any]](function: Function) -> Function:
-    """Compile a function that Python calls, and keep the machine code on disk."""
+    """Compile a function that Python calls, and keep the machine code on disk.
+
+    The helpers and constants that it uses must come from its own folder.
+    """
     dispatcher = numba.njit(error_model="numpy", cache=True)(function)
+    # Numba watches only the kernel's file, so an upgrade that changed a helper would go unnoticed.
+    dispatcher._cache._cache_file._source_stamp = _digest(Path(inspect.getfile(function)).parent)
     _kernels.setdefault(function.__module__, []).append(dispatcher)
     return cast(Function, dispatcher)
 
 
 def compile_kernels(comm: MPI.Comm, *modules: ModuleType) -> None:
     """Compile the modules' kernels on rank 0; the other ranks load them from disk. Collective."""
-    missing = [k for module in modules for k in _kernels[module.__name__] if not k.signatures]
+    missing = [k for m in modules for k in _kernels.get(m.__name__, ()) if not k.signatures]
     if not comm.allreduce(bool(missing), op=MPI.LOR):
         return
     with shared_errors(comm):
@@ -58,6 +67,12 @@ def compile_kernels(comm: MPI.Comm, *modules: ModuleType) -> None:
                 time.sleep(0.005)
     with shared_errors(comm):
         _compile(missing)
+
+
+@cache
+def _digest(folder: Path) -> bytes:
+    sources = [Path(__file__), *sorted(folder.glob("[!.]*.py"))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()
 
 
 def _compile(kernels: list[Any]) -> None:

@@ -1,10 +1,13 @@
-"""Loads MPI, with defaults that suit the way the ranks were started.
+"""Loads MPI and DOLFINx, with defaults that suit the machine and the way the ranks were started.
 
 The settings are read as the libraries load, so they take effect only if this package is imported
 before mpi4py and NumPy. Whatever the user has set stays.
 """
 
 import os
+
+from dolfinx_mortar.caches import ensure_writable_caches
+from dolfinx_mortar.requirements import load_requirements
 
 #: MPICH and Open MPI tell a rank how many ranks share its machine.
 _ranks = int(os.getenv("MPI_LOCALNRANKS") or os.getenv("OMPI_COMM_WORLD_LOCAL_SIZE") or 1)
@@ -14,5 +17,5 @@ if _ranks > 1:
 if _ranks > (os.cpu_count() or _ranks):
     os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
 
-# Some DOLFINx builds find the MPI library only if mpi4py has loaded it.
-from mpi4py import MPI  # noqa: E402, F401
+ensure_writable_caches()
+load_requirements()

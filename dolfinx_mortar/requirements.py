@@ -1,0 +1,51 @@
+"""Loads the libraries that pip cannot vouch for, and says what to do if one is missing or unfit."""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from types import ModuleType
+from typing import NoReturn
+
+_SERIES = "0.11"
+_GET_DOLFINX = f"""\
+On Linux x86-64, install the package with its own DOLFINx, PETSc and MPI, in an environment that
+has no other:
+    pip install "/path/to/dolfinx_mortar[bundled]"
+Or install it beside DOLFINx {_SERIES} with a real, double-precision petsc4py, from conda, Spack or
+Docker. See docs/installation.md in the source."""
+_GET_GMSH = """\
+Gmsh comes from `pip install gmsh`, and needs the system's GL and X libraries even with no screen.
+On Debian and Ubuntu:
+    sudo apt-get install libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libgomp1"""
+
+
+def load_requirements() -> None:
+    """Import MPI, DOLFINx, PETSc and Gmsh, or raise an ImportError that gives the cure."""
+    # Without DOLFINx there is often no MPI either, whose error would hide the cause.
+    if "dolfinx" not in sys.modules and find_spec("dolfinx") is None:
+        _refuse(f"needs DOLFINx {_SERIES}, which is not installed", _GET_DOLFINX)
+    # Some DOLFINx builds find the MPI library only if mpi4py has loaded it.
+    _load("mpi4py.MPI", _GET_DOLFINX)
+    version = _load("dolfinx", _GET_DOLFINX).__version__
+    if version.split(".")[:2] != _SERIES.split("."):
+        _refuse(f"needs DOLFINx {_SERIES}, but this is DOLFINx {version}", _GET_DOLFINX)
+    scalar = _load("petsc4py.PETSc", _GET_DOLFINX).ScalarType.__name__
+    if scalar != "float64":
+        _refuse(f"needs a PETSc with float64 scalars, but this one has {scalar}", _GET_DOLFINX)
+    _load("gmsh", _GET_GMSH)
+
+
+def _load(name: str, cure: str) -> ModuleType:
+    try:
+        return import_module(name)
+    except (ImportError, OSError, RuntimeError) as error:
+        _refuse(f"cannot load {name}: {error}", cure)
+
+
+def _refuse(cause: str, cure: str) -> NoReturn:
+    message = f"dolfinx_mortar {cause}.\n{cure}"
+    # The command imports the package before any of its own code could catch the error.
+    if sys.argv and Path(sys.argv[0]).name == "dolfinx-mortar":
+        sys.exit(f"error: {message}")
+    raise ImportError(message)
