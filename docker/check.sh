@@ -103,7 +103,7 @@ run_without_compiling() {
     run env NUMBA_DEBUG_CACHE=1 "$@" >"$work/log" || fail "It failed: $(tail "$work/log")"
     grep -v '\[cache\]' "$work/log" | grep .
     ! grep 'data saved' "$work/log" || fail "Numba compiled at run time."
-    echo "Kernels loaded: $(grep -c 'data loaded' "$work/log"), compiled: 0"
+    echo "Kernels loaded: $(grep -o 'data loaded' "$work/log" | wc -l), compiled: 0"
     grep -q 'data loaded' "$work/log" || fail "Numba's log shows no kernels."
 }
 require_result() {
@@ -113,7 +113,8 @@ require_result() {
 
 step "The sliding demo on 2 ranks"
 run_without_compiling mpirun -n 2 python /opt/dolfinx_mortar/demos/sliding_block.py
-awk '/^Imbalance/ { closed = $2 < 1e-8 } END { exit !closed }' "$work/log" ||
+# The ranks' lines can run into each other.
+grep -oE 'Imbalance +[-+.e0-9]+' "$work/log" | awk '{ closed = $2 < 1e-8 } END { exit !closed }' ||
     fail "The energy balance is not closed."
 require_result results/sliding_block/contact_line.png
 
