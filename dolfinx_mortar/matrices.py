@@ -93,14 +93,10 @@ def matrix_from_entries(
 
 def diagonal_matrix(comm: MPI.Comm, layout: Layout, diagonal: NDArray[Any]) -> PETSc.Mat:
     """The matrix with this owned diagonal, whose zeros are stored too."""
-    return matrix_from_rows(comm, layout, layout, diagonal_rows(layout, diagonal))
-
-
-def diagonal_rows(layout: Layout, diagonal: NDArray[Any]) -> scipy.sparse.csr_array:
-    """The owned rows of `diagonal_matrix`. Not collective."""
     count = np.arange(layout.owned + 1, dtype=PETSc.IntType)
     arrays = diagonal.astype(np.float64), count[:-1] + layout.start, count
-    return scipy.sparse.csr_array(arrays, shape=(layout.owned, layout.total))
+    local = scipy.sparse.csr_array(arrays, shape=(layout.owned, layout.total))
+    return matrix_from_rows(comm, layout, layout, local)
 
 
 def add(matrix: PETSc.Mat, other: PETSc.Mat, factor: float = 1.0) -> None:

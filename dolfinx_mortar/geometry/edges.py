@@ -157,7 +157,7 @@ def clip(
 
 @inner
 def _sort(values: F1, count: int, out: F1) -> None:
-    """Write the first values in order, by Shell's sort; NumPy's would allocate for each short list."""
+    """Write the first values in order, by Shell's sort; NumPy's would allocate for each list."""
     step = 1
     while step < count // 3:
         step = 3 * step + 1

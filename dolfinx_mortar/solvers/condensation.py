@@ -18,7 +18,8 @@ from dolfinx_mortar import matrices
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.matrices import times
-from dolfinx_mortar.solvers.joining import joined, preconditioner_matrix
+from dolfinx_mortar.parallel import on_any_rank_each
+from dolfinx_mortar.solvers.joining import Parts, joined_rows, preconditioner_matrix
 from dolfinx_mortar.solvers.scaled import ScaledSystem
 
 #: A multiplier is hard below this compliance, and perfect below the next.
@@ -56,6 +57,9 @@ class Condensation:
         self.free = scaled.free[: scaled.count]
         self.is_jump = np.zeros_like(self.free)
         self._owned: list[PETSc.Mat] = []
+        #: The term of the soft multipliers, and that of the hard ones' compliance, if there is one.
+        self._soft: list[PETSc.Mat] = []
+        self._at_jumps: list[PETSc.Mat] = []
         if scaled.B is not None:
             try:
                 self._eliminate()
@@ -90,7 +94,11 @@ class Condensation:
 
         self._hard = hard = np.abs(self._c) < _HARD * self._beta
         stiffness = self._beta / np.where(np.abs(self._c) > _PERFECT, self._c, np.inf)
-        self._soft_term = self._own(Gt.transposeMatMult(self._rows_of_Gt(stiffness * ~hard)))
+        has_soft, has_hard = on_any_rank_each(
+            self._comm, [(stiffness * kind * (self._beta != 0)).any() for kind in (~hard, hard)]
+        )
+        if has_soft:
+            self._soft = [self._own(Gt.transposeMatMult(self._rows_of_Gt(stiffness * ~hard)))]
         self._select = R = self._own(self._selection(hard))
         self.is_jump = times(R, hard.astype(np.float64), transposed=True) > 0
         self.free = self.free & (times(R, hard * (stiffness == 0.0), transposed=True) == 0)
@@ -104,11 +112,13 @@ class Condensation:
             "they are not dual to the secondary dofs",
         )
         matrices.scale(G_hard, None, -1.0 * ~self.is_jump)
-        self._N = self._own(R.transposeMatMult(self._own(self._inverse.matMult(G_hard))))
-        at_jumps = self._own(D.matMult(R))
-        weighted = self._own(at_jumps.copy())
-        matrices.scale(weighted, stiffness, None)
-        self._hard_term = self._own(at_jumps.transposeMatMult(weighted))
+        #: The rows of N at the secondary dofs: N = R^T M.
+        self._M = self._own(self._inverse.matMult(G_hard))
+        if has_hard:
+            at_jumps = self._own(D.matMult(R))
+            weighted = self._own(at_jumps.copy())
+            matrices.scale(weighted, stiffness, None)
+            self._at_jumps = [self._own(at_jumps.transposeMatMult(weighted))]
 
     def _selection(self, hard: np.ndarray) -> PETSc.Mat:
         """The matrix that picks the secondary dof of each hard multiplier."""
@@ -145,13 +155,13 @@ class Condensation:
         """The owned dofs that the secondary dofs of hard multipliers depend on."""
         if self._scaled.B is None:
             return self.is_jump
-        return times(self._N, self._scaled.probe(0)[: self._scaled.count], transposed=True) != 0
+        return times(self._M, self._scaled.probe(0)[self._scaled.count :], transposed=True) != 0
 
     def _extend(self, z: F1) -> F1:
-        return z + times(self._N, z)
+        return z + times(self._select, times(self._M, z), transposed=True)
 
     def _restrict(self, f: F1) -> F1:
-        return f + times(self._N, f, transposed=True)
+        return f + times(self._M, times(self._select, f), transposed=True)
 
     def apply(self, z: F1) -> F1:
         """The condensed matrix times a vector."""
@@ -159,8 +169,9 @@ class Condensation:
         if self._scaled.B is None:
             return np.where(self.free, self._scaled.apply_bulk(own), z)
         u = self._extend(own)
-        forces = self._restrict(self._scaled.apply_bulk(u) + times(self._soft_term, u))
-        return np.where(self.free, forces + times(self._hard_term, own), z)
+        forces = sum((times(term, u) for term in self._soft), self._scaled.apply_bulk(u))
+        forces = sum((times(term, own) for term in self._at_jumps), self._restrict(forces))
+        return np.where(self.free, forces, z)
 
     def matrix(self) -> PETSc.Mat:
         """The condensed matrix, for multigrid. Only the rows near the interface are multiplied."""
@@ -169,18 +180,29 @@ class Condensation:
         parts, terms = scaled.system.parts[-1], []
         with matrices.temporaries() as keep:
             if scaled.B is not None:
-                A = keep(joined(primal, primal, parts, self.is_jump))
-                matrices.scale(A, rows, columns)
-                matrices.add(A, self._soft_term)
-                X = keep(self._N.transposeMatMult(A))
-                terms = [X, keep(X.transpose(PETSc.Mat())), keep(X.matMult(self._N))]
-                terms += [keep(term.copy()) for term in (self._soft_term, self._hard_term)]
+                X = keep(self._M.transposeMatMult(keep(self._half_product(parts))))
+                terms = [X, keep(X.transpose(PETSc.Mat()))]
+                terms += [keep(term.copy()) for term in (*self._soft, *self._at_jumps)]
                 for term in terms:
                     matrices.scale(term, 1 / rows, 1 / columns)
             factors = rows * self.free, columns * self.free
             return preconditioner_matrix(
                 primal, parts, terms, factors, 1.0 * ~self.free, primal.layout.block_size
             )
+
+    def _half_product(self, parts: Parts) -> PETSc.Mat:
+        """Z = R A (I + N / 2), with which (I + N)^T A (I + N) = A + M^T Z + Z^T M."""
+        scaled, primal, R = self._scaled, self._scaled.system.primal, self._select
+        with matrices.temporaries() as keep:
+            near = joined_rows(primal, primal, parts, self.is_jump)
+            A = keep(matrices.matrix_from_rows(self._comm, self._primal, self._primal, near))
+            matrices.scale(A, scaled.rows[: scaled.count], scaled.columns[: scaled.count])
+            Z = R.matMult(A)
+            for term in self._soft:
+                matrices.add(Z, keep(R.matMult(term)))
+            among_jumps = keep(Z.matMult(keep(R.transpose(PETSc.Mat()))))
+            matrices.add(Z, keep(among_jumps.matMult(self._M)), 1 / 2)
+        return Z
 
     def right_hand_side(self, b: F1) -> tuple[F1, F1]:
         """That of the condensed system, and a u that meets the hard constraints."""

@@ -7,8 +7,8 @@ from petsc4py import PETSc
 from dolfinx_mortar import matrices
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.solvers.condensation import Condensation
+from dolfinx_mortar.solvers.finest_level import FinestLevel
 from dolfinx_mortar.solvers.method import Method
-from dolfinx_mortar.solvers.smoother import add_interface_smoother
 from dolfinx_mortar.solvers.strategies import GMRES
 
 #: A matrix is symmetric if two products that should agree do so to this share.
@@ -22,30 +22,43 @@ _ROUND_OFF = 1e-14
 class Condensed(Method):
     """A KSP on the condensed system, whose matrix is formed only for the multigrid."""
 
+    _finest: FinestLevel | None = None
+
     def _set_up(self, keep: bool) -> None:
-        scaled = self.scaled
+        scaled, pc = self.scaled, self.ksp.getPC()
         self._condensation = condensation = self.own(Condensation(scaled))
         operator = self.own(
             matrices.shell(scaled.comm, scaled.system.primal.layout, condensation.apply)
         )
-        if keep:
+        if keep and not (self._finest and self._finest.exists):
             self.keep_preconditioner(operator)
             return
-        self.ksp.reset()
-        if not self.options.is_set("ksp_type") and self.ksp.getType() == PETSc.KSP.Type.CG:
+        if not keep:
+            self.ksp.reset()
+            self._finest = None
+            self._choose_krylov_method()
+        with Timer("mortar: multigrid matrix"):
+            matrix = self.own(condensation.matrix())
+        with self.options.in_database():
+            if not keep:
+                modes = self.own(scaled.near_null_space(~condensation.is_jump))
+                matrix.setNearNullSpace(modes)
+                if pc.getType() == PETSc.PC.Type.GAMG:
+                    with Timer("mortar: multigrid"):
+                        self._finest = FinestLevel(pc, matrix)
+            self.ksp.setOperators(operator, matrix)
+            if self._finest:
+                self._finest.follow(matrix, condensation.on_interface())
+
+    def _choose_krylov_method(self) -> None:
+        """Replace the default CG by GMRES if the bulk matrix is not symmetric."""
+        scaled, options = self.scaled, self.options
+        if not options.is_set("ksp_type") and self.ksp.getType() == PETSc.KSP.Type.CG:
             x, y = (scaled.probe(seed)[: scaled.count] - 1.5 for seed in (1, 2))
             misfit = scaled.dot(x, scaled.apply_bulk(y)) - scaled.dot(y, scaled.apply_bulk(x))
             if abs(misfit) > _SYMMETRIC * scaled.norm(x):
-                with self.tolerances(), self.options.in_database(self.options.defaults | GMRES):
+                with self.tolerances(), options.in_database(options.defaults | GMRES):
                     self.read_options()
-        with Timer("mortar: multigrid matrix"):
-            matrix = self.own(condensation.matrix())
-        matrix.setNearNullSpace(self.own(scaled.near_null_space(~condensation.is_jump)))
-        self.ksp.setOperators(operator, matrix)
-        if (pc := self.ksp.getPC()).getType() == PETSc.PC.Type.GAMG:
-            with self.options.in_database():
-                pc.setUp()
-            add_interface_smoother(pc, matrix, condensation.on_interface())
 
     def _solve(self, b: F1, x: F1) -> F1:
         scaled, ksp = self.scaled, self.ksp

@@ -90,7 +90,7 @@ class FieldSplit(Method):
         scaled, primal = self.scaled, self.scaled.system.primal
         rows, columns = scaled.rows[: scaled.count], scaled.columns[: scaled.count]
         free = scaled.free[: scaled.count]
-        with Timer("mortar: multigrid matrix"), matrices.temporaries() as keep:
+        with Timer("mortar: multigrid"), matrices.temporaries() as keep:
             penalty = keep(GW.matMult(scaled.B))
             matrices.scale(penalty, 1 / rows, 1 / columns)
             matrix = preconditioner_matrix(

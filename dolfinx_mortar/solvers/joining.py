@@ -61,12 +61,10 @@ def joined_rows(
     return scipy.sparse.vstack(stack, format="csr")
 
 
-def joined(
-    rows: Numbering, columns: Numbering, parts: Parts, wanted: NDArray[np.bool_] | None = None
-) -> PETSc.Mat:
+def joined(rows: Numbering, columns: Numbering, parts: Parts) -> PETSc.Mat:
     """`joined_rows` as a matrix without a block size. Collective."""
     first, second = (numbering.layout.unblocked for numbering in (rows, columns))
-    local = joined_rows(rows, columns, parts, wanted)
+    local = joined_rows(rows, columns, parts)
     return matrices.matrix_from_rows(rows.comm, first, second, local)
 
 
@@ -93,11 +91,10 @@ def preconditioner_matrix(
     comm, layout = numbering.comm, numbering.layout
     compile_kernels(comm, sys.modules[__name__])
     terms = _by_row(numbering, numbering, parts)
-    # Stored zeros hold the places of the diagonal.
-    places = matrices.diagonal_rows(layout, np.zeros(layout.owned))
-    small = _sum([places, *map(matrices.owned_rows, extra)])
+    small = scipy.sparse.csr_array((layout.owned, layout.total))
+    small = sum(map(matrices.owned_rows, extra), small)
     # Memory that is never written costs nothing.
-    room = small.nnz + sum(_num_entries(matrix) for row in terms.values() for matrix, _ in row)
+    room = layout.owned + small.nnz + sum(_num_entries(m) for row in terms.values() for m, _ in row)
     own, other = (
         _Rows(
             np.zeros(layout.owned + 1, PETSc.IntType), np.empty(room, PETSc.IntType), np.empty(room)
@@ -106,7 +103,7 @@ def preconditioner_matrix(
     )
     for i, place in numbering.slices.items():
         row = [_renumbered(matrix, j, numbering) for matrix, j in terms[i]] or [0 * small[place]]
-        pair = _rows(row.pop()), _rows(_sum([small[place], *row]))
+        pair = _rows(row.pop()), _rows(sum(row, small[place]))
         _add_rows(*pair, int(place.start), layout.start, own, other)
         del pair
     arrays = [
@@ -124,15 +121,6 @@ def preconditioner_matrix(
     return matrix
 
 
-def _sum(terms: list[scipy.sparse.csr_array]) -> scipy.sparse.csr_array:
-    """Unlike SciPy's sum, it keeps stored zeros."""
-    if len(terms) == 1:
-        return terms[0]
-    entries = [(term.row, term.col, term.data) for term in map(scipy.sparse.coo_array, terms)]
-    i, j, values = map(np.concatenate, zip(*entries, strict=True))
-    return scipy.sparse.csr_array((values, (i, j)), shape=terms[0].shape)
-
-
 def _rows(local: scipy.sparse.csr_array) -> _Rows:
     offsets, columns = (a.astype(PETSc.IntType, copy=False) for a in (local.indptr, local.indices))
     return _Rows(offsets, columns, local.data)
@@ -140,19 +128,36 @@ def _rows(local: scipy.sparse.csr_array) -> _Rows:
 
 @kernel
 def _add_rows(a: _Rows, b: _Rows, first: int, start: int, own: _Rows, other: _Rows) -> None:
-    """Write a + b from row `first` on: owned columns, counted from `start`, and the others."""
+    """Write a + b from row `first` on: owned columns, counted from `start`, and the others.
+
+    Each row gets a diagonal entry. Most rows of b are empty.
+    """
     stop, beyond = start + len(own.offsets) - 1, 2**62
     inside, outside = np.int64(own.offsets[first]), np.int64(other.offsets[first])
     for row in range(len(a.offsets) - 1):
-        i, j = np.int64(a.offsets[row]), np.int64(b.offsets[row])
-        while i < a.offsets[row + 1] or j < b.offsets[row + 1]:
-            left = a.columns[i] if i < a.offsets[row + 1] else beyond
-            right = b.columns[j] if j < b.offsets[row + 1] else beyond
-            column, value = min(left, right), 0.0
+        i, j, diagonal = np.int64(a.offsets[row]), np.int64(b.offsets[row]), start + first + row
+        i_end, j_end = a.offsets[row + 1], b.offsets[row + 1]
+        if j == j_end and i < i_end and start <= a.columns[i] and a.columns[i_end - 1] < stop:
+            found = False
+            for k in range(i_end - i):
+                source, target = np.uint64(i + k), np.uint64(inside + k)
+                own.columns[target], own.values[target] = (
+                    a.columns[source] - start,
+                    a.values[source],
+                )
+                found |= a.columns[source] == diagonal
+            if found:
+                inside, i, diagonal = inside + i_end - i, np.int64(i_end), beyond
+        while i < i_end or j < j_end or diagonal < beyond:
+            left = a.columns[i] if i < i_end else beyond
+            right = b.columns[j] if j < j_end else beyond
+            column, value = min(left, right, diagonal), 0.0
             if left == column:
                 value, i = value + a.values[i], i + 1
             if right == column:
                 value, j = value + b.values[j], j + 1
+            if diagonal == column:
+                diagonal = beyond
             if start <= column < stop:
                 own.columns[inside], own.values[inside] = column - start, value
                 inside += 1

@@ -43,10 +43,10 @@ class Numbering:
         return [array[self.slices[i]] for i in sorted(self.slices)]
 
     def renumbered(self, block: int, indices: np.ndarray) -> np.ndarray:
-        """Global indices within a block, in this numbering."""
+        """Global indices within a block, changed in place to this numbering."""
         (ends, shifts), rank = self._moves[block], self.comm.rank
-        result = indices + shifts[rank]
         if self.comm.size > 1:
             away = np.flatnonzero((indices >= ends[rank]) | (indices < (rank and ends[rank - 1])))
-            result[away] = indices[away] + shifts[np.searchsorted(ends, indices[away], "right")]
-        return result
+            indices[away] += shifts[np.searchsorted(ends, indices[away], "right")] - shifts[rank]
+        indices += shifts[rank]
+        return indices

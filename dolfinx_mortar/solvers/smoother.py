@@ -44,14 +44,15 @@ class _InterfaceSmoother:
             owned.destroy()
 
 
-def add_interface_smoother(pc: PETSc.PC, matrix: PETSc.Mat, on_interface: np.ndarray) -> None:
-    """Extend the finest smoother of a multigrid that is set up, if need be. Collective."""
+def add_interface_smoother(
+    smoother: PETSc.KSP, matrix: PETSc.Mat, on_interface: np.ndarray
+) -> None:
+    """Extend the smoother of the matrix, if need be. Collective."""
     stiffened = matrices.diagonal_of(matrix)[on_interface] > _STIFFENED
-    if not matrix.comm.tompi4py().allreduce(np.count_nonzero(stiffened)) or pc.getMGLevels() < 2:
+    if not matrix.comm.tompi4py().allreduce(np.count_nonzero(stiffened)):
         return
+    context = _InterfaceSmoother(matrix, smoother.getPC(), np.flatnonzero(on_interface))
     with matrices.temporaries() as keep:
-        smoother = keep(pc.getMGSmoother(pc.getMGLevels() - 1))
-        context = _InterfaceSmoother(matrix, smoother.getPC(), np.flatnonzero(on_interface))
         extended = keep(PETSc.PC().createPython(context, comm=matrix.comm))
         extended.setOperators(matrix)
         # A later set-up may keep this object, and then reads the smoother's options into it.

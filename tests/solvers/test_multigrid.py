@@ -138,13 +138,15 @@ def test_a_sliding_body_keeps_multigrid_for_a_while_and_starts_from_the_last_sol
     gamma, problem = cubes.tied((lower, upper), strategy)
     fresh = count(problem)
     assert count(problem) == 0
-    start, counts = h.timer_count("multigrid matrix"), []
+    start, counts = h.timer_count("multigrid"), []
     for _ in range(12):
         lower.geometry.x[:, 0] += 0.011
         gamma.update()
         counts.append(count(problem))
-    assert 1 <= h.timer_count("multigrid matrix") - start <= 6
-    assert np.mean(counts) <= 2 * fresh
+    # Condensed renews its finest level in each step, and so needs no new coarse ones here.
+    renewals, factor = (range(1), 1.3) if strategy == "condensed" else (range(1, 7), 2)
+    assert h.timer_count("multigrid") - start in renewals
+    assert np.mean(counts) <= factor * fresh
     expected = cubes.tied((lower, upper), "direct")[1].solve()[0]
     assert h.largest(problem.u[0].x.array - expected.x.array) < 1e-6 * h.largest(expected.x.array)
 

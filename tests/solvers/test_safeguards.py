@@ -43,9 +43,11 @@ def test_a_huge_robin_coefficient_does_not_hide_the_other_rows(strategy, coeffic
 
 def test_a_multigrid_that_is_set_up_again_keeps_its_smoother():
     model, contact = stacked((60, 45), strategy="condensed")
+    model.solve_steady()
+    start = h.timer_count("multigrid")
     for contact.secondary[0].conductivity.value in (1e4, 1.0, 1e4):
         model.solve_steady()
-    model.solve_steady()
+    assert h.timer_count("multigrid") > start
     pc = model.problem.solver.getPC()
     assert pc.getMGSmoother(pc.getMGLevels() - 1).getPC().getPythonContext()._usual.type == "sor"
     assert model.heat_flow(contact) == pytest.approx(-1 / (2 + 1e-4), rel=1e-8)
