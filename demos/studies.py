@@ -164,5 +164,6 @@ def draw(path, fields, fluxes, tables):
                 points = np.transpose([(row["h"], row[norm]) for row in rows])
                 convergence.loglog(*points, f"C{k}{style}", label=f"{label}, {norm}")
     convergence.set(title="Errors", xlabel="h")
+    convergence.set_xscale("log", base=2)
     convergence.legend(fontsize="x-small", loc="upper left", bbox_to_anchor=(1, 1))
     figure.savefig(path)

@@ -5,12 +5,15 @@ before mpi4py and NumPy. Whatever the user has set stays.
 """
 
 import os
+import re
 
 from dolfinx_mortar.caches import ensure_writable_caches
 from dolfinx_mortar.requirements import load_requirements
 
-#: MPICH and Open MPI tell a rank how many ranks share its machine.
-_ranks = int(os.getenv("MPI_LOCALNRANKS") or os.getenv("OMPI_COMM_WORLD_LOCAL_SIZE") or 1)
+#: MPICH, Open MPI and Slurm tell a rank how many ranks share its machine.
+_NAMES = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE", "SLURM_STEP_TASKS_PER_NODE")
+# Slurm writes a list such as "32(x2),16".
+_ranks = int(re.split(r"\D", next(filter(None, map(os.getenv, _NAMES)), "1"))[0] or 1)
 if _ranks > 1:
     os.environ.setdefault("OMP_NUM_THREADS", "1")
 # MPICH's ranks spin while they wait, which is fastest until they outnumber the cores.

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dolfinx_mortar.application.entries import Formula, Vector
-from dolfinx_mortar.models.methods import Method
+from dolfinx_mortar.models.coupling import Method
 
 #: A remainder below this share of a step is round-off.
 ROUND_OFF = 1e-9

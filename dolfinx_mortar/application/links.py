@@ -15,7 +15,8 @@ from dolfinx_mortar.detection.touching import choose_secondary, find_touching
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.interface.interface import Interface
 from dolfinx_mortar.jit import I1
-from dolfinx_mortar.models.methods import Mortar, multipliers_of
+from dolfinx_mortar.models.coupling import multipliers_of
+from dolfinx_mortar.models.methods import Mortar
 from dolfinx_mortar.parallel import on_any_rank
 
 #: Worth a warning: so little of each side covered, and a gap of this share of a facet's width.

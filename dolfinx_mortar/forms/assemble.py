@@ -7,9 +7,9 @@ import ufl
 from petsc4py import PETSc
 
 from dolfinx_mortar.forms.blocks import Forms
-from dolfinx_mortar.forms.compiled import CompiledForm, layouts
+from dolfinx_mortar.forms.compiled import CompiledForm
 from dolfinx_mortar.interface.pairing import require_current
-from dolfinx_mortar.matrices import ghosted_vector, nest, sum_by_block
+from dolfinx_mortar.matrices import Layout, ghosted_vector, layout_of, nest, sum_by_block
 
 #: For ordinary integrals with functions on submeshes, as in DOLFINx.
 type Maps = Sequence[dolfinx.mesh.EntityMap] | None
@@ -55,13 +55,19 @@ def assemble_matrix(form: Forms, *, entity_maps: Maps = None) -> PETSc.Mat:
     if all(rows[i] == columns[i] for i in rows.keys() & columns.keys()):
         rows = columns = rows | columns
     parts = [item for part in range(len(compiled.versions())) for item in compiled.matrices(part)]
-    sizes = (layouts(spaces, max(spaces, default=0) + 1) for spaces in (rows, columns))
+    sizes = map(_layouts, (rows, columns))
     matrix = nest(comm, sum_by_block(parts, keep=False), *sizes)
     if compiled.nested:
         return matrix
     only = matrix.getNestSubMatrix(0, 0)
     matrix.destroy()
     return only
+
+
+def _layouts(spaces: dict[int, dolfinx.fem.FunctionSpace]) -> list[Layout]:
+    """The layout of each block up to the last; one without a space is empty."""
+    blocks = range(max(spaces, default=0) + 1)
+    return [layout_of(spaces[i]) if i in spaces else Layout(0, 0, 0, 1) for i in blocks]
 
 
 def _compiled(form: Forms, rank: int, entity_maps: Maps) -> CompiledForm:

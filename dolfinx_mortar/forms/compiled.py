@@ -10,7 +10,6 @@ import dolfinx.fem.petsc
 import numpy as np
 import ufl
 from dolfinx.common import Timer
-from dolfinx.fem import FunctionSpace
 from petsc4py import PETSc
 
 from dolfinx_mortar.errors import MortarError
@@ -18,8 +17,7 @@ from dolfinx_mortar.forms.blocks import Block, Forms, split
 from dolfinx_mortar.forms.changes import Snapshot
 from dolfinx_mortar.forms.interface_integral import InterfaceIntegral
 from dolfinx_mortar.interface.pairing import require_current
-from dolfinx_mortar.matrices import Layout, layout_of, matrix_from_entries
-from dolfinx_mortar.parallel import on_any_rank_each
+from dolfinx_mortar.matrices import layout_of, matrix_from_entries
 from dolfinx_mortar.tabulation.entries import Entries
 
 Matrices = list[tuple[Block, PETSc.Mat]]
@@ -42,8 +40,6 @@ class CompiledForm:
         jit_options: dict | None = None,
         entity_maps: Sequence[Any] | None = None,
     ):
-        if np.dtype(PETSc.ScalarType) != np.float64:
-            raise MortarError("dolfinx_mortar needs a PETSc with real, double-precision scalars.")
         parts = split(form, rank)
         self.spaces, self.nested, self._mesh = parts.spaces, parts.nested, parts.mesh
         self._ordinary_forms = parts.ordinary
@@ -111,9 +107,8 @@ class CompiledForm:
 
     def versions(self) -> list[int]:
         """For each part, the version of the segments that it is integrated over."""
-        return [integral.pairing.version for integral in self._interface] + [0] * len(
-            self._ordinary
-        )
+        versions = [integral.pairing.version for integral in self._interface]
+        return versions + [0] * len(self._ordinary)
 
     def matrices(self, part: int) -> Matrices:
         """New matrices for the blocks of one part of a bilinear form."""
@@ -143,44 +138,3 @@ class CompiledForm:
         a, b = np.divmod(component, columns.block_size)
         i, j = i[entry] * rows.block_size + a, j[entry] * columns.block_size + b
         return matrix_from_entries(self.comm, rows, columns, i, j, values[entry, component])
-
-
-class MatrixCache:
-    """The matrices of a bilinear form's parts, each kept until it changes. Collective."""
-
-    def __init__(self, form: CompiledForm):
-        self.form = form
-        self._snapshots = form.snapshots()
-        self._versions = form.versions()
-        self._parts: list[Matrices] = [[] for _ in self._snapshots]
-
-    def refresh(self) -> bool:
-        """Assemble the parts that have changed; return whether there were any."""
-        require_current(self.form.comm, self.form.pairings)
-        versions = self.form.versions()
-        local = [
-            snapshot.outdated() or old != new
-            for snapshot, old, new in zip(self._snapshots, self._versions, versions, strict=True)
-        ]
-        changed = np.flatnonzero(on_any_rank_each(self.form.comm, local)).tolist()
-        for part in changed:
-            for _, matrix in self._parts[part]:
-                matrix.destroy()
-            self._parts[part] = self.form.matrices(part)
-            self._snapshots[part].take()
-        self._versions = versions
-        return bool(changed)
-
-    def matrices(self) -> Matrices:
-        """The block and matrix of each part. They stay this object's."""
-        return [item for part in self._parts for item in part]
-
-    def destroy(self) -> None:
-        """Free the matrices."""
-        for _, matrix in self.matrices():
-            matrix.destroy()
-
-
-def layouts(spaces: dict[int, FunctionSpace], count: int) -> list[Layout]:
-    """The layout of each of so many blocks; one without a space is empty."""
-    return [layout_of(spaces[i]) if i in spaces else Layout(0, 0, 0, 1) for i in range(count)]

@@ -1,8 +1,7 @@
-"""The intersection of two surfaces, and quadrature on it."""
+"""The intersection of two surfaces, as segments and as points on them."""
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
-from functools import cache
 from types import ModuleType
 from typing import NamedTuple
 
@@ -21,6 +20,12 @@ from dolfinx_mortar.geometry import (
     search,
 )
 from dolfinx_mortar.geometry.patches import Segments
+from dolfinx_mortar.geometry.rules import (
+    DISTORTED_ERROR,
+    cut_intervals,
+    extra_degrees,
+    joined_rules,
+)
 from dolfinx_mortar.geometry.surface import Surface
 from dolfinx_mortar.jit import F1, F2, F3, I1, I2
 
@@ -30,12 +35,6 @@ _PATCHES_AT_ONCE = 2048
 _ROOM = 4
 #: Points in a chunk of quadrature, unless the caller's tables ask for fewer.
 POINTS_AT_ONCE = 16384
-#: The relative quadrature error aimed at on a quadrilateral that is no parallelogram...
-_DISTORTED_ERROR = 1e-12
-#: ...with at most this many degrees more than the integrand's own.
-_MOST_EXTRA_DEGREES = 26
-#: The extra degrees for the Jacobian and the projection of a curved facet.
-_CURVED_EXTRA_DEGREES = 3
 
 
 class Points(NamedTuple):
@@ -117,7 +116,7 @@ class Overlap:
 
     def _measure(self) -> None:
         sides = self.secondary, self.primary
-        if all(s.degree == 1 and s.distortion.max(initial=0) < _DISTORTED_ERROR for s in sides):
+        if all(s.degree == 1 and s.distortion.max(initial=0) < DISTORTED_ERROR for s in sides):
             self.max_gap = self._kernels.measure_affine(
                 sides[0].patches,
                 sides[1].patches,
@@ -131,35 +130,14 @@ class Overlap:
             chunk = slice(first, min(first + step, len(self)))
             corners = self.corners(chunk)
             self.max_gap = max(self.max_gap, float(corners.gaps.max()))
-            self._extra_degrees[chunk] = self._degrees_for_geometry(chunk, corners)
+            pairs = self.segments.secondary[chunk], self.segments.primary[chunk]
+            self._extra_degrees[chunk] = extra_degrees(
+                sides, pairs, corners.offsets, corners.coordinates
+            )
         for points in self.quadrature(0):
             areas = np.add.reduceat(points.weights, points.offsets[:-1])
             np.add.at(self.covered, points.facets[0], areas)
             np.add.at(self.covered_primary, points.facets[1], areas)
-
-    def _degrees_for_geometry(self, chunk: slice, corners: Points) -> I1:
-        """The extra quadrature degree that each segment needs for the shape of its facets.
-
-        On a quadrilateral that is no parallelogram, shape functions hold the square root of a
-        polynomial. If the Jacobian varies by the ratio r about its mean on a segment, polynomials
-        of degree n approximate that root to about r^(n + 1).
-        """
-        extra = np.zeros(corners.facets.shape[1])
-        for side, surface in enumerate((self.secondary, self.primary)):
-            patch = (self.segments.secondary, self.segments.primary)[side][chunk]
-            distortion = np.minimum(surface.distortion[patch], 0.99)
-            if distortion.max() > _DISTORTED_ERROR:
-                st, starts = corners.coordinates[side], corners.offsets[:-1]
-                extent = np.maximum.reduceat(st, starts) - np.minimum.reduceat(st, starts)
-                size = np.abs(surface.patches.pieces[surface.patches.piece[patch], 1, 0])
-                share = np.minimum(extent.max(axis=1) / size, 1)
-                ratio = np.maximum(distortion * share / (1 - distortion * (1 - share)), 1e-300)
-                extra = np.fmax(extra, np.floor(np.log(_DISTORTED_ERROR) / np.log(ratio)))
-            if surface.degree > 1:
-                bent = surface.curved[corners.facets[side]]
-                # There the patches only approximate the facets, so more degrees gain nothing.
-                extra[bent] = _CURVED_EXTRA_DEGREES
-        return np.minimum(extra, _MOST_EXTRA_DEGREES).astype(np.int64)
 
     def corners(self, chunk: slice) -> Points:
         """The vertices of a range of segments, with weights of no meaning."""
@@ -191,30 +169,20 @@ class Overlap:
         if len(chosen) == 0:
             return
         rules = np.zeros_like(chosen) if fixed else self._extra_degrees[chosen]
-        table = _rules(self._edges, degree, int(rules.max()))
+        table = joined_rules(self._edges, degree, int(rules.max()))
         ends = np.cumsum(np.diff(table[0])[rules] * (parts if self._edges else 2))
         cuts = np.unique(np.searchsorted(ends, np.arange(0, ends[-1], points_at_once), "right"))
         for start, stop in zip(cuts, [*cuts[1:], len(chosen)], strict=True):
             some = chosen[start:stop]
-            segments, listed = (self.segments, some) if parts == 1 else self._cut(some, parts)
+            segments, listed = self.segments, some
+            if parts > 1:
+                segments, listed = cut_intervals(self.secondary.patches, segments, some, parts)
             offsets, at, weights = self._kernels.place_rules(
                 segments, listed, np.repeat(rules[start:stop], parts), *table
             )
             points = self._locate(some, offsets[::parts].copy(), at)
             points.weights[:] *= weights
             yield points
-
-    def _cut(self, chosen: I1, parts: int) -> tuple[Segments, I1]:
-        """Each chosen interval's share of each part of its secondary edge; most are empty."""
-        own, patch = self.secondary.patches, self.segments.secondary[chosen]
-        origin, length = own.pieces[own.piece[patch], :2, 0].T[:, :, None]
-        first, last = self.segments.vertices.reshape(-1, 2, 1, 2)[chosen].transpose(1, 0, 2, 3)
-        cuts = (np.arange(parts + 1) / parts - origin) / length
-        shares = np.clip((cuts - first[..., 0]) / (last - first)[..., 0], 0, 1)
-        ends = first + shares[:, :, None] * (last - first)
-        vertices = np.stack([ends[:, :-1], ends[:, 1:]], axis=2).reshape(-1, 2)
-        listed = np.arange(len(chosen) * parts)
-        return Segments(listed, listed, 2 * np.arange(len(listed) + 1), vertices), listed
 
     def own_quadrature(
         self, degree: int, side: int, points_at_once: int = POINTS_AT_ONCE
@@ -275,19 +243,3 @@ def _normals_at_patch_ends(surface: Surface, nodal_normals: F3 | None) -> F3:
     s = np.stack([start, start + length], axis=1)[:, :, None]
     ends = nodal_normals[own.facet]
     return (1 - s) * ends[:, :1] + s * ends[:, 1:]
-
-
-@cache
-def _rules(on_edges: bool, degree: int, most_extra: int) -> tuple[I1, F2, F1]:
-    """The rules of `degree` and the next degrees, joined: offsets, points and weights."""
-    shape = CellType.interval if on_edges else CellType.triangle
-    rules = [reference.quadrature(shape, degree + extra) for extra in range(most_extra + 1)]
-    if not on_edges:
-        # The Jacobian of a quadrilateral adds one degree.
-        rules += [
-            reference.quadrature(CellType.quadrilateral, degree + extra + 1)
-            for extra in range(most_extra + 1)
-        ]
-    points, weights = zip(*rules, strict=True)
-    offsets = np.cumsum([0, *map(len, weights)])
-    return offsets, np.concatenate(points), np.concatenate(weights)

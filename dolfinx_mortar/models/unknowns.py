@@ -7,7 +7,7 @@ import dolfinx
 
 from dolfinx_mortar.communicators import can_spare
 from dolfinx_mortar.interface.interface import Interface, pairing_of
-from dolfinx_mortar.models.methods import multipliers_of
+from dolfinx_mortar.models.coupling import multipliers_of
 from dolfinx_mortar.multipliers.space import AnyFunction, BareFunction
 
 

@@ -1,15 +1,15 @@
 """The data of a model, which users give as numbers, UFL expressions or functions of (x, t)."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from numbers import Real
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import dolfinx
 import numpy as np
 import ufl
 from numpy.typing import ArrayLike
-from ufl.algorithms import estimate_total_polynomial_degree, extract_arguments
+from ufl.algorithms import estimate_total_polynomial_degree
 from ufl.core.expr import Expr
 
 from dolfinx_mortar.errors import MortarError
@@ -118,19 +118,6 @@ def zero_like(function: dolfinx.fem.Function) -> dolfinx.fem.Function:
     result = function.copy()
     result.x.array[:] = 0
     return result
-
-
-def total(terms: Iterable[ufl.Form]) -> ufl.Form:
-    """The sum of forms; Python's `sum` would sort all integrals again for each."""
-    return ufl.Form([integral for term in terms for integral in term.integrals()])
-
-
-def substituted(target: Any, mapping: Mapping[Expr, Expr]) -> Any:
-    """A form or expression with arguments replaced, at a cost independent of the mapping."""
-    if isinstance(target, ufl.Form) and len(target.integrals()) > 1:
-        return total(substituted(ufl.Form([part]), mapping) for part in target.integrals())
-    own = {key: mapping[key] for key in extract_arguments(target) if key in mapping}
-    return ufl.replace(target, own)
 
 
 def interpolator(function: dolfinx.fem.Function, value: Expr) -> Callable[[], None]:

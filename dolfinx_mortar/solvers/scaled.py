@@ -57,30 +57,22 @@ class ScaledSystem:
             self._scale_multipliers()
 
     def _scale_multipliers(self) -> None:
-        primal, multipliers, parts = (
-            self.system.primal,
-            self.system.multipliers,
-            self.system.parts[0],
-        )
+        primal, multipliers = self.system.primal, self.system.multipliers
+        parts = self.system.parts[0]
         transposed = [
             ((j, i), matrix.transpose(PETSc.Mat()))
             for (i, j), matrix in parts
             if i in primal.slices and j in multipliers.slices
         ]
-        self.B, self.Gt = (
-            joined(multipliers, primal, parts),
-            joined(multipliers, primal, transposed),
-        )
+        self.B = joined(multipliers, primal, parts)
+        self.Gt = joined(multipliers, primal, transposed)
         self.C = joined(multipliers, multipliers, parts)
         for _, matrix in transposed:
             matrix.destroy()
         matrices.scale(self.B, None, self._masked[1])
         matrices.scale(self.Gt, None, self._masked[0])
-        B, G, C = (
-            matrices.owned_rows(self.B),
-            matrices.owned_rows(self.Gt),
-            matrices.diagonal_of(self.C),
-        )
+        B, G = matrices.owned_rows(self.B), matrices.owned_rows(self.Gt)
+        C = matrices.diagonal_of(self.C)
         length = np.sqrt((G * G).sum(axis=1))
         columns = _reciprocal(np.where(length > 0, length, np.sqrt(np.abs(C))))
         rows = _reciprocal(np.sqrt((B * B).sum(axis=1)) + np.abs(C) * columns)
@@ -152,12 +144,8 @@ class ScaledSystem:
 
     def destroy(self) -> None:
         """Free the PETSc objects."""
-        for owned in (
-            *(v for views in self._views.values() for v in views),
-            self.B,
-            self.Gt,
-            self.C,
-        ):
+        vectors = [vector for views in self._views.values() for vector in views]
+        for owned in (*vectors, self.B, self.Gt, self.C):
             if owned is not None:
                 owned.destroy()
 

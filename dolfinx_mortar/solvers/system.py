@@ -13,7 +13,8 @@ from petsc4py import PETSc
 from dolfinx_mortar import matrices
 from dolfinx_mortar.errors import MortarError, shared_errors, unknown_name
 from dolfinx_mortar.forms.blocks import Forms
-from dolfinx_mortar.forms.compiled import CompiledForm, Matrices, MatrixCache
+from dolfinx_mortar.forms.cache import MatrixCache
+from dolfinx_mortar.forms.compiled import CompiledForm, Matrices
 from dolfinx_mortar.jit import F1, I1
 from dolfinx_mortar.multipliers.reduction import Mask, Reducer
 from dolfinx_mortar.multipliers.space import multipliers_in

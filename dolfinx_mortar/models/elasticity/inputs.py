@@ -6,7 +6,8 @@ from dataclasses import KW_ONLY, dataclass, field
 import dolfinx
 from numpy.typing import ArrayLike
 
-from dolfinx_mortar.models.methods import Method, Mortar
+from dolfinx_mortar.models.coupling import Method
+from dolfinx_mortar.models.methods import Mortar
 from dolfinx_mortar.models.values import Value
 
 

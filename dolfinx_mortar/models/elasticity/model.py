@@ -18,12 +18,13 @@ from dolfinx_mortar.interface.interface import Interface
 from dolfinx_mortar.interface.side import outer_facets
 from dolfinx_mortar.models.checks import check_description
 from dolfinx_mortar.models.contacts import Contacts
+from dolfinx_mortar.models.coupling import Coupling, Trace, terms_of
 from dolfinx_mortar.models.elasticity.checks import require_supports
 from dolfinx_mortar.models.elasticity.inputs import Boundary, Displacement, Pressure, Solid, Tie
 from dolfinx_mortar.models.elasticity.part import Part
-from dolfinx_mortar.models.methods import Coupling, Trace, terms_of
+from dolfinx_mortar.models.terms import substituted, total
 from dolfinx_mortar.models.unknowns import create_multipliers
-from dolfinx_mortar.models.values import Expr, interpolator, substituted, total, zero_like
+from dolfinx_mortar.models.values import Expr, interpolator, zero_like
 from dolfinx_mortar.multipliers.families import multiplier_space
 from dolfinx_mortar.solvers.linear import LinearProblem
 

@@ -14,7 +14,8 @@ from dolfinx_mortar.forms.assemble import assemble_scalar
 from dolfinx_mortar.models.heat.inputs import Contact, Solid
 from dolfinx_mortar.models.heat.part import Part
 from dolfinx_mortar.models.heat.weak_form import WeakForm
-from dolfinx_mortar.models.values import Expr, substituted, total, zero_like
+from dolfinx_mortar.models.terms import substituted, total
+from dolfinx_mortar.models.values import Expr, zero_like
 
 #: The share of the heat content below which a balance is not judged relative to its own terms.
 _CONTENT = 1e-4

@@ -22,8 +22,9 @@ from dolfinx_mortar.models.heat.inputs import Boundary, Contact, Solid, Temperat
 from dolfinx_mortar.models.heat.part import Part
 from dolfinx_mortar.models.heat.weak_form import WeakForm
 from dolfinx_mortar.models.ranges import POSITIVE
+from dolfinx_mortar.models.terms import substituted
 from dolfinx_mortar.models.unknowns import create_multipliers
-from dolfinx_mortar.models.values import interpolator, substituted, zero_like
+from dolfinx_mortar.models.values import interpolator, zero_like
 from dolfinx_mortar.solvers.linear import LinearProblem
 from dolfinx_mortar.solvers.nonlinear import NonlinearProblem
 

@@ -14,6 +14,7 @@ from ufl.classes import Restricted
 
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.models.contacts import Contacts
+from dolfinx_mortar.models.coupling import Coupling, Trace, terms_of
 from dolfinx_mortar.models.heat.inputs import (
     Contact,
     Convection,
@@ -23,13 +24,9 @@ from dolfinx_mortar.models.heat.inputs import (
     Solid,
 )
 from dolfinx_mortar.models.heat.part import Part
-from dolfinx_mortar.models.methods import Coupling, Trace, terms_of
 from dolfinx_mortar.models.ranges import FINITE, NOT_NEGATIVE, POSITIVE, SHARE, Range
-from dolfinx_mortar.models.values import (
-    Expr,
-    Value,
-    total,
-)
+from dolfinx_mortar.models.terms import total
+from dolfinx_mortar.models.values import Expr, Value
 
 
 class WeakForm:
