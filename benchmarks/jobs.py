@@ -91,6 +91,7 @@ def solve(physics="heat", unknowns=400_000, strategy="condensed"):
         "ranks_with_segments": COMM.allreduce(int(len(pairing.overlap) > 0)),
         "most_ghost_cells": most(int(np.count_nonzero(owners != COMM.rank))),
         "most_bytes": bytes_received,
+        "interface_seconds": sum(phases[name] for name in INTERFACE_PHASES),
     }
 
 

@@ -37,6 +37,17 @@ def draw(results, path):
     figure.savefig(path, dpi=100)
 
 
+def imbalance_cost(run, single):
+    """The share of a run's time that a perfect balance of the segments could save.
+
+    Times come from the run on one rank, so that they hold for a core for each rank.
+    """
+    per_segment = single["interface_seconds"] / single["segments"]
+    per_unknown = single["seconds"] / single["unknowns"]
+    excess = run["most_segments"] - run["segments"] / run["ranks"]
+    return excess * per_segment / (per_unknown * run["unknowns"] / run["ranks"])
+
+
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
@@ -53,16 +64,19 @@ def main():
     options.output.mkdir(parents=True, exist_ok=True)
 
     results = {}
-    print(f"| scaling | ranks | unknowns | {' | '.join(PANELS.values())} |")
-    print("|" + "---|" * (3 + len(PANELS)))
+    print(f"| scaling | ranks | unknowns | {' | '.join(PANELS.values())} | cost of imbalance |")
+    print("|" + "---|" * (4 + len(PANELS)))
     for kind in [kind for kind in ("strong", "weak") if getattr(options, kind)]:
         for ranks in options.ranks:
             unknowns = int(options.strong if kind == "strong" else options.weak * ranks)
             settings = {"physics": options.physics, "strategy": options.strategy}
             run = measure("solve", ranks, options.launcher, unknowns=unknowns, **settings)
             results.setdefault(kind, []).append(run)
+            if results[kind][0]["ranks"] == 1:
+                run["imbalance_cost"] = imbalance_cost(run, results[kind][0])
             (options.output / "scaling.json").write_text(json.dumps(results, indent=1))
             cells = [f"{round(run[key], 1):,}" for key in ("ranks", "unknowns", *PANELS)]
+            cells.append(f"{run['imbalance_cost']:.1%}" if "imbalance_cost" in run else "")
             print(f"| {kind} | {' | '.join(cells)} |", flush=True)
     draw(results, options.output / "scaling.png")
     print(f"\nWrote scaling.json and scaling.png in {options.output}.")

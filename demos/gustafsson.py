@@ -8,8 +8,7 @@ Every body has E = 1000 and nu = 0.3, and the 2D examples are in plane strain.
 import sys
 from pathlib import Path
 
-from dolfinx_mortar import elasticity
-from dolfinx_mortar.models.methods import Mortar, Stabilised
+from dolfinx_mortar import elasticity, methods
 
 # isort: split
 import numpy as np
@@ -25,13 +24,16 @@ from meshes.polygons import Shape, circle, rectangle
 PLANE = {
     "5.1": (
         (4, 4),
-        {"mixed P1-P0": (Mortar("discontinuous"), None), "stabilised P1-P0": (Stabilised(), 1.5)},
+        {
+            "mixed P1-P0": (methods.Mortar("discontinuous"), None),
+            "stabilised P1-P0": (methods.Stabilised(), 1.5),
+        },
     ),
     "5.2": (
         (4, 5),
         {
-            "mixed P1-P1": (Mortar("continuous"), 2),
-            "stabilised P1-P1": (Stabilised("continuous"), 2),
+            "mixed P1-P1": (methods.Mortar("continuous"), 2),
+            "stabilised P1-P1": (methods.Stabilised("continuous"), 2),
         },
     ),
 }
@@ -46,7 +48,7 @@ def solved(bodies, sides, supports, method=None, degree=1):
         return solids[name], bodies[name].facets[f"{name}_{group}"]
 
     held = [elasticity.Displacement(*face(*where), value) for where, value in supports.items()]
-    tie = elasticity.Tie(*map(face, "ab", sides), method=method or Mortar("continuous"))
+    tie = elasticity.Tie(*map(face, "ab", sides), method=method or methods.Mortar("continuous"))
     model = elasticity.Model(solids.values(), held, [tie], degree=degree)
     model.solve()
     return model, tie
@@ -80,7 +82,9 @@ def plane(example, folder, full=False):
     (cells, methods), finest = PLANE[example], 4 if full else 3
     supports = {("a", "held"): (0.1, 0), ("b", "held"): (0, 0)}
     y = (np.arange(2**13) + 0.5) / 2**13
-    fine = solved(squares(cells, finest + full, folder), ("cut", "cut"), supports, Stabilised(), 3)
+    fine = solved(
+        squares(cells, finest + full, folder), ("cut", "cut"), supports, methods.Stabilised(), 3
+    )
     reference, tables, tangential = profile(*fine, y), {name: [] for name in methods}, {}
     for level in range(0 if full else finest - 1, finest + 1):
         bodies, h = squares(cells, level, folder), 1 / (cells[0] * 2**level)

@@ -21,7 +21,7 @@ On Debian and Ubuntu:
 
 
 def load_requirements() -> None:
-    """Import MPI, DOLFINx, PETSc and Gmsh, or raise an ImportError that gives the cure."""
+    """Import MPI, DOLFINx and PETSc, or raise an ImportError that gives the cure."""
     # Without DOLFINx there is often no MPI either, whose error would hide the cause.
     if "dolfinx" not in sys.modules and find_spec("dolfinx") is None:
         _refuse(f"needs DOLFINx {_SERIES}, which is not installed", _GET_DOLFINX)
@@ -33,7 +33,19 @@ def load_requirements() -> None:
     scalar = _load("petsc4py.PETSc", _GET_DOLFINX).ScalarType.__name__
     if scalar != "float64":
         _refuse(f"needs a PETSc with float64 scalars, but this one has {scalar}", _GET_DOLFINX)
-    _load("gmsh", _GET_GMSH)
+
+
+def load_gmsh(purpose: str) -> ModuleType:
+    """Import Gmsh, whose system libraries nothing but mesh files needs."""
+    try:
+        return import_module("gmsh")
+    except (ImportError, OSError) as error:
+        # That module loads MPI, which must wait for `load_requirements`.
+        from dolfinx_mortar.errors import MortarError
+
+        raise MortarError(
+            f"{purpose} needs Gmsh, which cannot be loaded: {error}.\n{_GET_GMSH}"
+        ) from None
 
 
 def _load(name: str, cure: str) -> ModuleType:

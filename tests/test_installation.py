@@ -47,13 +47,19 @@ def test_without_dolfinx_the_command_says_so_with_no_traceback(tmp_path):
         ("petsc4py.PETSc", SimpleNamespace(ScalarType=np.complex128), "has complex128"),
         ("petsc4py.PETSc", SimpleNamespace(ScalarType=np.float32), "has float32"),
         ("petsc4py.PETSc", None, "(?s)cannot load petsc4py.*conda"),
-        ("gmsh", None, "(?s)cannot load gmsh.*libglu1-mesa"),
     ],
 )
 def test_an_unfit_library_is_named(monkeypatch, name, module, message):
     monkeypatch.setitem(sys.modules, name, module)
     with pytest.raises(ImportError, match=message):
         load_requirements()
+
+
+def test_only_mesh_files_need_gmsh(monkeypatch, shared_path):
+    monkeypatch.setitem(sys.modules, "gmsh", None)
+    load_requirements()
+    with pytest.raises(dm.MortarError, match=r"(?s)needs Gmsh.*libglu1-mesa"):
+        dm.read_mesh(shared_path / "any.msh")
 
 
 @pytest.fixture

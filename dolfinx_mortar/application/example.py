@@ -9,11 +9,10 @@ from tempfile import TemporaryDirectory
 
 from mpi4py import MPI
 
-import gmsh
-
 from dolfinx_mortar.application.console import Console
 from dolfinx_mortar.errors import MortarError, shared_errors
 from dolfinx_mortar.files import write_atomically
+from dolfinx_mortar.requirements import load_gmsh
 
 
 def write_example(folder: str, comm: MPI.Comm, overwrite: bool) -> None:
@@ -37,6 +36,7 @@ def write_example(folder: str, comm: MPI.Comm, overwrite: bool) -> None:
 
 def _mesh() -> bytes:
     """An MSH file of a block of hexahedra that stands askew on a plate of tetrahedra."""
+    gmsh = load_gmsh("The example")
     gmsh.initialize(readConfigFiles=False, interruptible=False)
     try:
         gmsh.option.setNumber("General.Terminal", 0)
