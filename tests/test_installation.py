@@ -11,6 +11,7 @@ import dolfinx
 import numpy as np
 import pytest
 
+import dolfinx_mortar as dm
 import helpers as h
 from dolfinx_mortar import jit
 from dolfinx_mortar.caches import ensure_writable_caches
