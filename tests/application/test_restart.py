@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,7 +10,6 @@ import time
 
 from mpi4py import MPI
 
-import numpy as np
 import pytest
 from pytest import approx
 
@@ -136,44 +136,17 @@ def test_two_runs_cannot_share_a_folder(shared_path, capsys):
     assert status == 2 and "Another run" in errors
 
 
-SQUARE = """$MeshFormat\n2.2 0 8\n$EndMeshFormat
-$Nodes\n5\n1 0 0 0\n2 1 0 0\n3 1 1 0\n4 0 1 0\n5 0.5 0.5 0\n$EndNodes
-$Elements\n4\n1 2 2 1 1 1 2 5\n2 2 2 1 1 2 3 5\n3 2 2 1 1 3 4 5\n4 2 2 1 1 4 1 5\n$EndElements
-"""
-WARMED = """
-physics = "heat"
-mesh = "square.msh"
-bodies.square = { cells = 1, conductivity = 1e-14, density = 1, specific_heat = 1, source = 2 }
-time = { end = 2, step = 1 }
-probes.point = { body = "square", at = [0.25, 0.6] }
-"""
-#: As format 1 was first released. Every later version must continue from it.
-HEADER = """{
- "format": 1, "ranks": 2, "pieces": "step1_0a1b2c3d", "physics": "heat", "degree": 1,
- "bodies": {"square": "f1689a5209d09557"}, "case": "0", "step": 1, "time": 1.0,
- "state": {"stored": {"square": 2.0}, "supplied": 2.0, "content": 7.5, "iterations": 1},
- "record": {"probes": {"point": 8.25}, "interfaces": {},
-  "energy": {"stored": 2.0, "supplied": 2.0, "imbalance": 0.0},
-  "bodies": {"square": {"min": 2.0, "max": 13.0}}}
-}"""
-
-
-def test_a_checkpoint_of_format_1_is_continued(shared_path):
-    results = shared_path / "case_results"
-
-    def recorded():
-        (results / "checkpoint").mkdir(parents=True)
-        (shared_path / "square.msh").write_text(SQUARE)
-        (results / "history.csv").write_text("step,time,probes.point\n1,1.0,8.25\n")
-        (results / "checkpoint/checkpoint.json").write_text(HEADER)
-        # The temperature is 2 + x + 10 y.
-        values = np.array([[2, 3, 7.5], [3, 13, 7.5], [13, 12, 7.5], [12, 2, 7.5]])[..., None]
-        for rank, cells in enumerate(([3, 0], [1, 2])):
-            path = results / f"checkpoint/step1_0a1b2c3d_rank{rank}.npz"
-            np.savez(path, cells0=np.array(cells), values0=values[cells])
-
-    on_first_rank(recorded)
-    summary = dm.run_case(write(shared_path, WARMED), restart=True).summary
-    assert (summary["steps"], summary["probes"]["point"]) == (2, approx(10.25))
-    assert summary["energy"]["stored"] == approx(4)
-    assert (results / "history.csv").read_text().splitlines()[1].startswith("1,1.0,8.25,")
+def test_results_of_format_1_are_continued(shared_path):
+    """Commit 604baa0 wrote the archive's results, up to t = 0.3 on two ranks. Never renew it."""
+    archive = h.ROOT / "tests/application/data/format_1.zip"
+    on_first_rank(shutil.unpack_archive, archive, shared_path)
+    text, results = (shared_path / "case.toml").read_text(), shared_path / "case_results"
+    recorded = (results / "history.csv").read_text()
+    case = write(shared_path, text, SHORTER[::-1])
+    summary = dm.run_case(case, restart=True).summary
+    assert (summary["steps"], summary["warnings"]) == (6, [])
+    # Friction makes 1.5 on each unit of the covered length, 1 - t / 2.
+    assert summary["energy"]["stored"] == approx(0.15 * (6 - 2.1 / 2))
+    assert (results / "history.csv").read_text().startswith(recorded)
+    dm.run_case(case, output=shared_path / "unbroken")
+    assert_same_results(results, shared_path / "unbroken")
