@@ -1,6 +1,6 @@
 """Distribute the bodies of a mesh file, each as a DOLFINx mesh with its groups."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 
 from dolfinx_mortar.errors import MortarError, shared_errors
 from dolfinx_mortar.mesh.contents import MeshFile
+from dolfinx_mortar.mesh.markers import Markers
 from dolfinx_mortar.mesh.names import NameMap
-from dolfinx_mortar.mesh.split import BodyArrays, Markers, Selection, geometry_element, split_bodies
+from dolfinx_mortar.mesh.split import BodyArrays, Selection, geometry_element, split_bodies
 
 _CELLS_PER_FACET = 2
 
@@ -68,11 +69,20 @@ def read_mesh(
         MortarError: On every rank, if the file is missing or damaged, a group is unknown, or a
             body's cells are not supported or are inverted.
     """
+    return read_chosen(Path(path), comm, lambda _: bodies)
+
+
+def read_chosen(
+    path: Path, comm: MPI.Comm, choose: Callable[[MeshFile], Selection | None]
+) -> Mapping[str | int, Body]:
+    """As `read_mesh`, with the bodies that a function chooses from the file's content."""
     with dolfinx.common.Timer("mortar: read mesh"):
         parts: list[BodyArrays] = []
         with shared_errors(comm):
             if comm.rank == 0:
-                parts = split_bodies(_read_file(Path(path)), bodies)
+                content = _read_file(path)
+                parts = split_bodies(content, choose(content))
+                del content
         outlines = comm.bcast([part.outline() for part in parts])
         if comm.rank > 0:
             parts = outlines

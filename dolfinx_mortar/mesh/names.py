@@ -1,5 +1,6 @@
 """A read-only mapping by name or tag number, which explains a failed look-up."""
 
+import unicodedata
 from collections.abc import Iterator, Mapping
 from numbers import Integral
 
@@ -30,14 +31,22 @@ class NameMap[T](Mapping[str | int, T]):
         self._kind = kind
         self._context = context
         self._by_name = dict(by_name)
+        self._spellings = {_composed(name): name for name in by_name}
         self._by_tag = {str(tag): value for tag, value in by_tag.items()}
 
+    def _find(self, key: object) -> T | None:
+        if isinstance(key, str) and (name := self._spellings.get(_composed(key))) is not None:
+            return self._by_name.get(key, self._by_name[name])
+        return self._by_tag.get(str(key)) if isinstance(key, str | Integral) else None
+
     def __getitem__(self, key: str | int) -> T:
-        if isinstance(key, str) and key in self._by_name:
-            return self._by_name[key]
-        if isinstance(key, str | Integral) and str(key) in self._by_tag:
-            return self._by_tag[str(key)]
-        raise UnknownNameError(self._context + unknown_name(self._kind, key, self._by_name))
+        if (value := self._find(key)) is None:
+            raise UnknownNameError(self._context + unknown_name(self._kind, key, self._by_name))
+        return value
+
+    def __contains__(self, key: object) -> bool:
+        # Mapping's own test would seek the nearest match for a message that nobody reads.
+        return self._find(key) is not None
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._by_name)
@@ -47,3 +56,8 @@ class NameMap[T](Mapping[str | int, T]):
 
     def __repr__(self) -> str:
         return repr(self._by_name)
+
+
+def _composed(name: str) -> str:
+    """Some editors save an accent apart from its letter, which looks the same."""
+    return unicodedata.normalize("NFC", name)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import basix
 import basix.ufl
@@ -13,35 +14,16 @@ from numpy.typing import NDArray
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.mesh import serendipity
 from dolfinx_mortar.mesh.contents import Block, Group, MeshFile, distinct
+from dolfinx_mortar.mesh.markers import GroupIndex, Markers
 from dolfinx_mortar.mesh.names import NameMap
 from dolfinx_mortar.mesh.validity import check_cells
 
 type Selection = Mapping[str, str | int | Iterable[str | int] | None]
 
-SHAPES = ("triangle", "quadrilateral", "tetrahedron", "hexahedron")
-MAX_ORDER = 3
+_SHAPES = ("triangle", "quadrilateral", "tetrahedron", "hexahedron")
+_MAX_ORDER = 3
 # How far z may vary in a plane mesh, relative to its largest coordinate.
-PLANE_TOLERANCE = 1e-10
-
-
-@dataclass(frozen=True)
-class Markers:
-    """The groups of one dimension, as one label for each entity.
-
-    Attributes:
-        vertices: Distinct entities whose vertices all belong to the body, shape (entities,
-            vertices per entity). Some may join these vertices outside the body.
-        labels: One for each entity. Entities with the same label are in the same groups.
-        groups: Name, tag and labels of each group.
-    """
-
-    vertices: NDArray[np.int64]
-    labels: NDArray[np.int32]
-    groups: list[tuple[str, int, list[int]]]
-
-    def outline(self) -> "Markers":
-        """A copy without entities, for the ranks that did not read the file."""
-        return replace(self, vertices=self.vertices[:0], labels=self.labels[:0])
+_PLANE_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -89,12 +71,12 @@ def geometry_element(
 
 def split_bodies(mesh_file: MeshFile, selection: Selection | None) -> list[BodyArrays]:
     """Make the selected bodies, or by default one for each group of cells. Not collective."""
-    by_name = defaultdict(list)
-    for group in mesh_file.cell_groups:
-        by_name[group.name].append(group)
+    by_name = _by_name(mesh_file)
+    indices = GroupIndex(mesh_file.cell_groups), GroupIndex(mesh_file.facet_groups)
+    body = partial(_body, mesh_file, indices)
     if selection is None:
         return [
-            _body(mesh_file, name, _cells(groups), tag=groups[0].tag if len(groups) == 1 else None)
+            body(name, _cells(groups), tag=groups[0].tag if len(groups) == 1 else None)
             for name, groups in by_name.items()
         ]
 
@@ -107,21 +89,51 @@ def split_bodies(mesh_file: MeshFile, selection: Selection | None) -> list[BodyA
     bodies = []
     for name, keys in selection.items():
         if keys is None:
-            bodies.append(_body(mesh_file, str(name), mesh_file.cells, tag=None))
+            bodies.append(body(str(name), mesh_file.cells, tag=None))
             continue
         listed = keys if isinstance(keys, Iterable) and not isinstance(keys, str) else [keys]
         groups = [group for key in listed for group in known[key]]
         if not groups:
             raise MortarError(f"Body {name!r} has no groups. Give it some of {list(known)}.")
-        bodies.append(_body(mesh_file, str(name), _cells(groups), tag=None))
+        bodies.append(body(str(name), _cells(groups), tag=None))
     return bodies
+
+
+def covering_groups(mesh_file: MeshFile) -> Selection:
+    """A body for each group of cells, less those whose cells other groups hold. Not collective."""
+    blocks = {name: _cells(groups) for name, groups in _by_name(mesh_file).items()}
+    listed = [block for some in blocks.values() for block in some]
+    width = max(block.num_vertices for block in listed)
+    padded = [b.nodes[:, np.arange(width).clip(max=b.num_vertices - 1)] for b in listed]
+    ends = np.cumsum([sum(len(block.nodes) for block in some) for some in blocks.values()])
+    numbers = np.split(distinct(np.concatenate(padded))[1], ends[:-1])
+    cells = dict(zip(blocks, map(np.unique, numbers), strict=True))
+    holders = np.bincount(np.concatenate(list(cells.values())))
+    # The largest go first, since a group of a whole assembly would hide where its parts touch.
+    for name in sorted(reversed(cells), key=lambda name: -len(cells[name])):
+        if holders[cells[name]].min() > 1:
+            holders[cells.pop(name)] -= 1
+    return {name: name for name in cells}
+
+
+def _by_name(mesh_file: MeshFile) -> dict[str, list[Group]]:
+    by_name = defaultdict(list)
+    for group in mesh_file.cell_groups:
+        by_name[group.name].append(group)
+    return by_name
 
 
 def _cells(groups: list[Group]) -> list[Block]:
     return [block for group in groups for block in group.blocks]
 
 
-def _body(mesh_file: MeshFile, name: str, blocks: list[Block], tag: int | None) -> BodyArrays:
+def _body(
+    mesh_file: MeshFile,
+    indices: tuple[GroupIndex, GroupIndex],
+    name: str,
+    blocks: list[Block],
+    tag: int | None,
+) -> BodyArrays:
     _check_cell_types(name, blocks)
     first = blocks[0]
     cells = np.concatenate([block.nodes for block in blocks])
@@ -129,11 +141,9 @@ def _body(mesh_file: MeshFile, name: str, blocks: list[Block], tag: int | None) 
     kept = np.sort(distinct(cells[:, : first.num_vertices])[0])
     cells, numbers = cells[kept], np.concatenate([block.numbers for block in blocks])[kept]
 
-    used = np.zeros(len(mesh_file.x), dtype=bool)
-    used[cells] = True
-    renumber = np.where(used, np.cumsum(used) - 1, -1)
+    used, renumbered = np.unique(cells[:, _basix_order(first)], return_inverse=True)
     x = _coordinates(name, mesh_file.x[used], mesh_file.dim)
-    cells = renumber[cells[:, _basix_order(first)]]
+    cells = renumbered.reshape(len(cells), -1)
     element = geometry_element(first.shape, first.order).basix_element
     if first.description in serendipity.DESCRIPTIONS:
         x, cells = serendipity.completed(element, x, cells)
@@ -146,8 +156,8 @@ def _body(mesh_file: MeshFile, name: str, blocks: list[Block], tag: int | None) 
         order=first.order,
         x=x,
         cells=cells,
-        cell_markers=_markers(mesh_file.cell_groups, renumber, first.num_vertices),
-        facet_markers=_markers(mesh_file.facet_groups, renumber, facet_vertices),
+        cell_markers=indices[0].markers(used, first.num_vertices),
+        facet_markers=indices[1].markers(used, facet_vertices),
     )
 
 
@@ -156,10 +166,10 @@ def _check_cell_types(name: str, blocks: list[Block]) -> None:
     for description, block in types.items():
         if description in serendipity.DESCRIPTIONS:
             continue
-        if block.shape not in SHAPES:
+        if block.shape not in _SHAPES:
             cure = "Mesh it with tetrahedra alone or hexahedra alone."
-        elif not 1 <= block.order <= MAX_ORDER:
-            cure = f"Mesh it with an order from 1 to {MAX_ORDER}."
+        elif not 1 <= block.order <= _MAX_ORDER:
+            cure = f"Mesh it with an order from 1 to {_MAX_ORDER}."
         elif block.nodes.shape[1] != geometry_element(block.shape, block.order).dim:
             cure = "Mesh it with complete cells: in Gmsh, set Mesh.SecondOrderIncomplete = 0."
         else:
@@ -179,7 +189,7 @@ def _check_cell_types(name: str, blocks: list[Block]) -> None:
 def _coordinates(name: str, x: NDArray[np.float64], dim: int) -> NDArray[np.float64]:
     if not np.isfinite(x).all():
         raise MortarError(f"Body {name!r} has coordinates that are not finite. Mesh it again.")
-    if dim == 2 and np.ptp(x[:, 2]) > PLANE_TOLERANCE * np.abs(x).max():
+    if dim == 2 and np.ptp(x[:, 2]) > _PLANE_TOLERANCE * np.abs(x).max():
         raise MortarError(
             f"Body {name!r} is a surface that is not parallel to the x-y plane. Draw a 2D model in "
             "that plane. In a 3D model, mesh the volumes and put them in physical groups: once "
@@ -195,38 +205,3 @@ def _basix_order(block: Block) -> NDArray[np.intp]:
     nodes = (block.reference_nodes - low) / (1 - low)
     points = geometry_element(block.shape, block.order).basix_element.points[: len(nodes)]
     return np.linalg.norm(points[:, None] - nodes, axis=2).argmin(axis=1)
-
-
-def _markers(groups: list[Group], renumber: NDArray[np.int64], num_vertices: int) -> Markers:
-    """Label the entities of `groups` that lie on the nodes which `renumber` keeps."""
-    members = [_kept_entities(group, renumber, num_vertices) for group in groups]
-    vertices = np.concatenate([np.empty((0, num_vertices), dtype=np.int64), *members])
-    first, numbers = distinct(vertices)
-
-    # A mesh tag holds one value for each entity, so each combination of groups gets a label.
-    labels = np.zeros(len(first), dtype=np.int32)
-    ends = np.cumsum([len(rows) for rows in members], dtype=np.intp)
-    entities = np.split(numbers, ends)[:-1]
-    num_labels = 1
-    for inside in entities:
-        previous, refined = np.unique(labels[inside], return_inverse=True)
-        labels[inside] = num_labels + refined
-        num_labels += len(previous)
-    labelled = [
-        (group.name, group.tag, np.unique(labels[inside]).tolist())
-        for group, inside in zip(groups, entities, strict=True)
-        if len(inside)
-    ]
-    return Markers(vertices[first], labels, labelled)
-
-
-def _kept_entities(
-    group: Group, renumber: NDArray[np.int64], num_vertices: int
-) -> NDArray[np.int64]:
-    kept = [np.empty((0, num_vertices), dtype=np.int64)]
-    for block in group.blocks:
-        if block.num_vertices == num_vertices:
-            # In a file of many bodies, the first vertex rules out nearly every entity.
-            vertices = renumber[block.nodes[renumber[block.nodes[:, 0]] >= 0, :num_vertices]]
-            kept.append(vertices[(vertices >= 0).all(axis=1)])
-    return np.concatenate(kept)

@@ -189,3 +189,14 @@ def test_an_unknown_name_is_a_key_error_that_gives_the_nearest_match(comm, strip
 def test_a_malformed_selection_is_refused(comm, strip, selection):
     with pytest.raises(MortarError, match="group"):
         read_mesh(strip, comm, bodies=selection)
+
+
+def test_an_accent_may_be_saved_apart_from_its_letter(comm, shared_path):
+    def draw():
+        draw_strip()
+        gmsh.model.addPhysicalGroup(2, [2], 3, "pi\u00e8ce")
+        gmsh.model.addPhysicalGroup(1, [3], 4, "co\u0302te\u0301")
+
+    path = write_model(comm, shared_path / "strip.msh", draw)
+    body = read_mesh(path, comm, bodies={"part": "pie\u0300ce"})["part"]
+    assert (volume(body), area(body, "c\u00f4t\u00e9")) == exactly((2, 1))
