@@ -9,9 +9,10 @@ from ufl.core.expr import Expr
 
 from dolfinx_mortar.application.bodies import PlacedBody
 from dolfinx_mortar.application.case import Case
+from dolfinx_mortar.application.conditions import Condition
 from dolfinx_mortar.application.data import Data
 from dolfinx_mortar.application.entries import located
-from dolfinx_mortar.application.links import Condition, Link
+from dolfinx_mortar.application.links import Link
 from dolfinx_mortar.application.physics import Physics
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.models import elasticity

@@ -7,9 +7,9 @@ from mpi4py import MPI
 
 import numpy as np
 
+from dolfinx_mortar.application.bodies import bounds
 from dolfinx_mortar.application.console import Console
 from dolfinx_mortar.application.entries import located
-from dolfinx_mortar.application.probes import bounds
 from dolfinx_mortar.detection.touching import find_touching
 from dolfinx_mortar.mesh.bodies import Body, read_mesh
 

@@ -7,7 +7,7 @@ from typing import Any
 import dolfinx
 import numpy as np
 
-from dolfinx_mortar.application.bodies import PlacedBody
+from dolfinx_mortar.application.bodies import PlacedBody, bounds
 from dolfinx_mortar.application.console import Console
 from dolfinx_mortar.application.entries import Vector
 from dolfinx_mortar.errors import MortarError
@@ -43,14 +43,6 @@ class Probe:
             values = field.x.array.reshape(-1, *V.value_shape)[V.dofmap.list[self._cell]]
             value = (basis @ values).tolist()
         return self.body.comm.bcast(value, root=self._owner)
-
-
-def bounds(mesh: dolfinx.mesh.Mesh) -> tuple[F1, F1]:
-    """The least and the greatest of each coordinate. Collective."""
-    x = mesh.geometry.x[:, : mesh.geometry.dim]
-    ends = mesh.comm.allgather([x.min(axis=0, initial=np.inf), -x.max(axis=0, initial=-np.inf)])
-    low, negated_high = np.min(ends, axis=0)
-    return low, -negated_high
 
 
 def _nearest_cell(body: PlacedBody, point: F1) -> tuple[float, int, F1]:

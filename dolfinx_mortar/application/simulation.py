@@ -12,13 +12,16 @@ from dolfinx.fem import Function
 
 from dolfinx_mortar.application.bodies import PlacedBody, read_bodies
 from dolfinx_mortar.application.case import Case
+from dolfinx_mortar.application.conditions import find_conditions
 from dolfinx_mortar.application.console import Console
 from dolfinx_mortar.application.data import require_symbolic
 from dolfinx_mortar.application.elasticity import Elasticity
 from dolfinx_mortar.application.entries import Formula, Vector
-from dolfinx_mortar.application.links import find_conditions, find_links, survey
-from dolfinx_mortar.application.physics import Heat, Physics
+from dolfinx_mortar.application.heat import Heat
+from dolfinx_mortar.application.links import find_links
+from dolfinx_mortar.application.physics import Physics
 from dolfinx_mortar.application.probes import Probe
+from dolfinx_mortar.application.survey import survey
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.forms.assemble import assemble_scalar
 
