@@ -1,6 +1,7 @@
 """VTK's XML formats, which ParaView opens. Each rank writes its own piece."""
 
 import base64
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dolfinx_mortar.errors import MortarError
-from dolfinx_mortar.files import write_atomically
+from dolfinx_mortar.files import write_atomically, writing
 
 LINE, POLYGON = 3, 7
 _TYPES = {"<f8": "Float64", "<i8": "Int64", "|u1": "UInt8"}
+_COLLECTION_END = b"</Collection>\n</VTKFile>\n"
 
 
 def write_piece(
@@ -64,10 +66,33 @@ def write_collection(path: Path, entries: list[str]) -> None:
     _write(path, "Collection", entries)
 
 
+def extend_collection(path: Path, entries: list[str]) -> bool:
+    """Add to a .pvd file in place, which a long run cannot afford to write anew at each time.
+
+    Returns:
+        Whether the file was there, with the end that `write_collection` gives it.
+    """
+    with writing(path):
+        if not path.exists():
+            return False
+        with path.open("r+b") as file:
+            end = max(file.seek(0, os.SEEK_END) - len(_COLLECTION_END), 0)
+            file.seek(end)
+            if file.read() != _COLLECTION_END:
+                return False
+            file.seek(end)
+            file.write("".join(f"{entry}\n" for entry in entries).encode() + _COLLECTION_END)
+    return True
+
+
 def read_collection(path: Path) -> list[tuple[float, int, str, Path]]:
     """The arguments of each `collection_entry` in a .pvd file."""
     try:
-        listed = [element.attrib for element in ElementTree.parse(path).iter("DataSet")]
+        data = path.read_bytes()
+        # A kill during `extend_collection` can leave the last entry incomplete.
+        if (end := data.rfind(b"/>\n")) >= 0:
+            data = data[:end] + b"/>" + _COLLECTION_END
+        listed = [element.attrib for element in ElementTree.fromstring(data).iter("DataSet")]
         return [(float(e["timestep"]), int(e["part"]), e["name"], Path(e["file"])) for e in listed]
     except (OSError, ElementTree.ParseError, KeyError, ValueError) as error:
         raise MortarError(f"Cannot continue {path}: {error}. Restore it or remove it.") from error

@@ -1,12 +1,14 @@
-"""The bodies of a case: read, placed and moved, with the facets that its entries select."""
+"""The bodies of a case: read, placed and moved."""
 
 from collections.abc import Mapping
 from functools import cached_property
+from pathlib import Path
 
 from mpi4py import MPI
 
 import dolfinx
 import numpy as np
+from numpy.typing import NDArray
 
 from dolfinx_mortar.application.case import BodySpec, Case, Motion
 from dolfinx_mortar.application.entries import located
@@ -41,11 +43,15 @@ class PlacedBody:
             self._mover = Mover(self.mesh, self.motion) if self.motion else None
         self.move(0.0)
 
-    def _fingerprint(self) -> str:
-        owned, geometry = self.cell_map.size_local, self.mesh.geometry
+    def node_hashes(self) -> NDArray[np.uint64]:
+        """(owned cells, nodes): a hash of each node's present position."""
+        geometry = self.mesh.geometry
         nodes = scattered(scattered((geometry.x + 0.0).view(np.uint64)) + np.arange(3, dtype="u8"))
-        hashes = scattered(self.mesh.topology.original_cell_index[:owned])
-        for column in nodes.sum(axis=1)[geometry.dofmaps[0][:owned]].T:
+        return nodes.sum(axis=1)[geometry.dofmaps[0][: self.cell_map.size_local]]
+
+    def _fingerprint(self) -> str:
+        hashes = scattered(self.mesh.topology.original_cell_index[: self.cell_map.size_local])
+        for column in self.node_hashes().T:
             hashes = scattered(hashes + column)
         return f"{self.comm.allreduce(int(hashes.sum())) % 2**64:016x}"
 
@@ -87,8 +93,10 @@ def _rigid_motion(motion: Motion, dim: int) -> RigidMotion:
 def read_bodies(case: Case, comm: MPI.Comm) -> dict[str, PlacedBody]:
     """Read each mesh file once. Collective."""
     found: dict[str, Body] = {}
-    for path in dict.fromkeys(spec.mesh for spec in case.bodies.values()):
-        specs = {name: spec for name, spec in case.bodies.items() if spec.mesh == path}
+    by_file: dict[Path, dict[str, BodySpec]] = {}
+    for name, spec in case.bodies.items():
+        by_file.setdefault(spec.mesh, {})[name] = spec
+    for path, specs in by_file.items():
         try:
             bodies = read_mesh(path, comm, bodies={n: spec.cells for n, spec in specs.items()})
         except MortarError as error:

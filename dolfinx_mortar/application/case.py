@@ -14,11 +14,11 @@ ROUND_OFF = 1e-9
 
 @dataclass(frozen=True)
 class ByGroup:
-    """A body's value for each group of cells, and for the other cells if there is a default."""
+    """A body's value for each group of cells, which may leave cells out if they get zero."""
 
     key: str
     values: dict[str, Any]
-    default: Formula | None
+    zero_elsewhere: bool
 
 
 @dataclass(frozen=True)

@@ -77,7 +77,8 @@ def read_header(folder: Path, comm: MPI.Comm) -> dict[str, Any] | None:
                         f"{path} has format {header['format']}, and this version reads format "
                         f"{FORMAT}. Use the version that wrote it."
                     )
-                header = {key: header[key] for key in _KEYS}
+                optional = {"secondaries": dict(header.get("secondaries", {}))}
+                header = {key: header[key] for key in _KEYS} | optional
             except (OSError, ValueError, KeyError, TypeError) as error:
                 raise _damaged(path, error) from error
     return comm.bcast(header)

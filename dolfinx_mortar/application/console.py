@@ -2,6 +2,7 @@
 
 import sys
 import time
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import TextIO
@@ -38,6 +39,13 @@ class Console:
         if text not in self.warnings:
             self.warnings.append(text)
             self._print(f"warning: {self._subject}: {text}", sys.stderr)
+
+    @contextmanager
+    def taking_warnings(self) -> Iterator[None]:
+        """Treat Python's warnings as the run's, which every rank would otherwise print."""
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: self.warn(str(message))
+            yield
 
     def table(self, heading: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
         """Print aligned columns, unless there are no rows."""

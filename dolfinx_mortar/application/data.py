@@ -12,11 +12,11 @@ from ufl.algorithms import estimate_total_polynomial_degree
 
 from dolfinx_mortar.application.bodies import PlacedBody
 from dolfinx_mortar.application.case import ByGroup
-from dolfinx_mortar.application.entries import Formula, Vector, located
+from dolfinx_mortar.application.entries import Formula, Vector
 from dolfinx_mortar.application.operations import OPERATIONS
+from dolfinx_mortar.application.tables import group_labels
 from dolfinx_mortar.errors import MortarError, shared_errors
 from dolfinx_mortar.jit import I1
-from dolfinx_mortar.parallel import on_any_rank
 
 #: The quadrature follows an expression's polynomial degree, and its cost the cube of that.
 MAX_POLYNOMIAL_DEGREE = 40
@@ -40,6 +40,7 @@ class Data:
     def __init__(self, start: float):
         self.start = start
         self._watched: list[_Watched] = []
+        self._cell_spaces: dict[PlacedBody, dolfinx.fem.FunctionSpace] = {}
 
     def on_facets(self, formula: Formula | None, body: PlacedBody, facets: I1) -> Any:
         """A value on some owned outer facets."""
@@ -69,30 +70,15 @@ class Data:
         self._watched.append(watched)
 
     def _by_group(self, table: ByGroup, body: PlacedBody) -> Any:
-        count = body.cell_map.size_local + body.cell_map.num_ghosts
-        labels = np.full(count, -1)
-        for label, group in enumerate(table.values):
-            with located(table.key):
-                cells = body.cell_groups[group]
-            if on_any_rank(body.comm, (labels[cells] >= 0).any()):
-                raise MortarError(
-                    f"{table.key}: {group!r} shares cells with an earlier group. Give each cell "
-                    "one value."
-                )
-            labels[cells] = label
-        if table.default is None and on_any_rank(body.comm, (labels < 0).any()):
-            groups = body.cell_groups.items()
-            missing = [
-                n for n, cells in groups if on_any_rank(body.comm, (labels[cells] < 0).any())
-            ]
-            raise MortarError(f"{table.key}: Some cells have no value. Give one for {missing}.")
-        marks = Function(dolfinx.fem.functionspace(body.mesh, ("DG", 0)))
-        marks.x.array[marks.function_space.dofmap.list[:, 0]] = labels
+        labels = group_labels(table, body)
+        # Each space and each function holds some of MPI's few communicators.
+        if body not in self._cell_spaces:
+            self._cell_spaces[body] = dolfinx.fem.functionspace(body.mesh, ("DG", 0))
 
         def combined(formulas: list[Formula]) -> Callable[..., Any]:
             for label, formula in enumerate(formulas):
                 self._watch_cells(formula, body, np.flatnonzero(labels == label))
-            return _piecewise(marks, formulas)
+            return _piecewise(self._cell_spaces[body], labels, formulas)
 
         values = list(table.values.values())
         if not isinstance(values[0], Vector):
@@ -158,17 +144,24 @@ def _function(evaluate: Callable[..., Any], formulas: list[Formula]) -> Callable
     return lambda x, t: evaluate(x, t, None)
 
 
-def _piecewise(marks: Function, formulas: list[Formula]) -> Callable[..., Any]:
-    """Formula k in the cells whose mark is k, and zero in the others."""
-    numbers = Function(marks.function_space)
-    constants = np.array([*(formula.constant or 0.0 for formula in formulas), 0.0])
-    numbers.x.array[:] = constants[marks.x.array.astype(int)]
+def _piecewise(
+    space: dolfinx.fem.FunctionSpace, labels: I1, formulas: list[Formula]
+) -> Callable[..., Any]:
+    """Formula k in the cells whose label is k, and zero in the others."""
+
+    def by_cell(values: NDArray[Any]) -> Function:
+        function = Function(space)
+        function.x.array[space.dofmap.list[:, 0]] = values
+        return function
+
+    numbers = by_cell(np.array([*(formula.constant or 0.0 for formula in formulas), 0.0])[labels])
+    varying = {k: formula for k, formula in enumerate(formulas) if formula.constant is None}
+    marks: Any = by_cell(labels) if varying else None
 
     def evaluate(x: Any, t: Any, T: Any) -> Any:
         value = numbers
-        for k, formula in enumerate(formulas):
-            if formula.constant is None:
-                value = ufl.conditional(ufl.lt(abs(marks - k), 0.5), formula.at(x, t, T), value)
+        for k, formula in varying.items():
+            value = ufl.conditional(ufl.lt(abs(marks - k), 0.5), formula.at(x, t, T), value)
         return value
 
     return _function(evaluate, formulas)

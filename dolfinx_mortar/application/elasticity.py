@@ -60,7 +60,7 @@ class Elasticity(Physics):
         return elasticity.Solid(body.mesh, **values, name=repr(body.name))
 
     def _boundary(self, condition: Condition) -> Any:
-        kind, given, body, facets = condition
+        _, kind, given, body, facets = condition
         formulas = [given] if kind == "pressure" else given.components(body.dim)
         values = self._bound([self._data.on_facets(f, body, facets) for f in formulas], body)
         if kind == "pressure":
@@ -82,8 +82,11 @@ class Elasticity(Physics):
             self._domains[name].t.value = time
             body.move(time)
         self._data.check(time)
-        self.release()
-        self._build()
+        # The model follows changes of its data, but not a motion.
+        if any(body.motion for body in self._bodies.values()):
+            self.release()
+            del self._model, self.fields, self.interfaces, self.problem
+            self._build()
 
     def solve(self, time: float, dt: float | None) -> None:
         if dt is not None:
@@ -95,10 +98,12 @@ class Elasticity(Physics):
         return {"force": np.asarray(self._model.force(self._ties[name])).tolist()}
 
     def density(self, name: str) -> Expr:
-        return self._model.traction(self._ties[name]).vector
+        return self._model._tractions[self._ties[name]]
 
-    def derived_fields(self) -> dict[str, dict[str, Function]]:
-        return {"von_mises": {n: self._model.von_mises(s) for n, s in self._solids.items()}}
+    def field(self, kind: str, body: str) -> Function:
+        if kind == "von_mises":
+            return self._model.von_mises(self._solids[body])
+        return super().field(kind, body)
 
     def energy(self) -> dict[str, float]:
         return {"strain": self._model.strain_energy()}

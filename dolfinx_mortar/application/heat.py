@@ -7,12 +7,13 @@ from typing import Any
 from ufl.core.expr import Expr
 
 from dolfinx_mortar.application.bodies import PlacedBody
-from dolfinx_mortar.application.case import Case
+from dolfinx_mortar.application.case import ByGroup, Case
 from dolfinx_mortar.application.conditions import Condition
 from dolfinx_mortar.application.data import Data
 from dolfinx_mortar.application.entries import located
 from dolfinx_mortar.application.links import Link
 from dolfinx_mortar.application.physics import Physics
+from dolfinx_mortar.application.tables import fill_by_group
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.models import heat
 
@@ -30,18 +31,7 @@ class Heat(Physics):
         conditions: list[Condition],
     ):
         self._data = data = Data(case.start)
-        self._solids = {
-            name: heat.Solid(
-                body.mesh,
-                **{
-                    key: (Data(0.0) if key == "initial" else data).on_cells(value, body)
-                    for key, value in body.spec.values.items()
-                },
-                motion=body.motion,
-                name=repr(name),
-            )
-            for name, body in bodies.items()
-        }
+        self._solids = {name: self._solid(body) for name, body in bodies.items()}
         self._contacts = {name: self._contact(link, case) for name, link in links.items()}
         boundaries = [self._boundary(condition) for condition in conditions]
         solids, contacts = list(self._solids.values()), list(self._contacts.values())
@@ -50,14 +40,27 @@ class Heat(Physics):
         self.interfaces = {name: model.interfaces[c] for name, c in self._contacts.items()}
         self.problem = model.problem
         model._trust_values()
+        for name, body in bodies.items():
+            if isinstance(initial := body.spec.values.get("initial"), ByGroup):
+                fill_by_group(self.fields[name], initial, body)
         if case.schedule:
             data.check(case.start, self.fields)
         else:
             with located("boundaries"):
                 model._require_anchors()
 
+    def _solid(self, body: PlacedBody) -> heat.Solid:
+        values = {
+            key: (Data(0.0) if key == "initial" else self._data).on_cells(value, body)
+            for key, value in body.spec.values.items()
+        }
+        if isinstance(body.spec.values.get("initial"), ByGroup):
+            # Its ranges are now checked; `fill_by_group` sets the field.
+            del values["initial"]
+        return heat.Solid(body.mesh, **values, motion=body.motion, name=repr(body.name))
+
     def _boundary(self, condition: Condition) -> Any:
-        kind, given, body, facets = condition
+        _, kind, given, body, facets = condition
         solid = self._solids[body.name]
         if kind == "convection":
             values = {key: self._data.on_facets(f, body, facets) for key, f in given.items()}

@@ -1,6 +1,7 @@
 """What a mesh file holds."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
@@ -10,15 +11,17 @@ import numpy as np
 from dolfinx_mortar.application.bodies import bounds
 from dolfinx_mortar.application.console import Console
 from dolfinx_mortar.application.entries import located
+from dolfinx_mortar.application.pieces import pieces_of
 from dolfinx_mortar.detection.touching import find_touching
-from dolfinx_mortar.mesh.bodies import Body, read_mesh
+from dolfinx_mortar.mesh.bodies import Body, read_chosen
+from dolfinx_mortar.mesh.split import covering_groups
 
 
 def describe_mesh(path: str, comm: MPI.Comm) -> None:
     """Print a file's bodies and groups, and which bodies touch. Collective."""
     console = Console(comm, path)
     with located(path):
-        bodies = list(read_mesh(path, comm).values())
+        bodies = list(read_chosen(Path(path), comm, covering_groups).values())
     console.say(f"{path}: {bodies[0].mesh.topology.dim}D, with a body for each group of cells")
     heading = ["Body", "cell type", "order", "cells", "nodes", "cell sizes", "from", "to"]
     console.table(heading, [_outline(body) for body in bodies])
@@ -37,6 +40,9 @@ def describe_mesh(path: str, comm: MPI.Comm) -> None:
     console.table(["Body", "touches", "area", "max gap"], pairs)
     if not pairs:
         console.say("\nNo bodies touch.")
+    for body in bodies:
+        if (count := pieces_of(body.mesh)[0]) > 1:
+            console.say(f"\n{body.name} is in {count} pieces that share no nodes.")
 
 
 def _groups(body: Body) -> list[tuple[str, int, Mapping[Any, Any]]]:

@@ -1,7 +1,8 @@
 """The facets of a case's interfaces, whether it names them or they are found."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +11,16 @@ from dolfinx_mortar.application.bodies import PlacedBody
 from dolfinx_mortar.application.case import Case, InterfaceSpec, Selection
 from dolfinx_mortar.application.console import Console
 from dolfinx_mortar.application.selection import select_facets
+from dolfinx_mortar.detection.criterion import TOUCHING_GAP
 from dolfinx_mortar.detection.touching import choose_secondary, find_touching
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.interface.interface import Interface
 from dolfinx_mortar.jit import I1
 from dolfinx_mortar.models.methods import Mortar
 from dolfinx_mortar.parallel import on_any_rank
+
+#: An interface measures a gap along other normals than the search does, so it may find more.
+_GAP_RESERVE = 1.25
 
 
 class Face(NamedTuple):
@@ -50,11 +55,27 @@ class Link:
         return Interface(*sides, search_distance=self.spec.search_distance)
 
 
-def find_links(case: Case, bodies: Mapping[str, PlacedBody], console: Console) -> dict[str, Link]:
+class _Contact(NamedTuple):
+    """What two bodies touch with at any time: each one's facets, and the largest gap."""
+
+    facets: list[I1]
+    gap: float
+
+
+def find_links(
+    case: Case, bodies: Mapping[str, PlacedBody], secondaries: Mapping[str, str], console: Console
+) -> dict[str, Link]:
     """The interfaces by name, with the bodies where they are at t = 0. Collective.
 
     All motion is prescribed, so contact is sought at every time of the run beforehand. The model
     and the columns of the history then stay as they are, and a restart finds the same facets.
+
+    Args:
+        case: The case.
+        bodies: Its bodies.
+        secondaries: The secondary bodies that an earlier part of the run chose. With a later end
+            the choice might differ, and with it the sign of a column of the history.
+        console: For progress and warnings.
     """
     times = case.schedule.after(0.0) if case.schedule else []
     if case.interfaces is None:
@@ -68,46 +89,47 @@ def find_links(case: Case, bodies: Mapping[str, PlacedBody], console: Console) -
             if case.interfaces is not None:
                 cure = "It is in no entry of [interfaces]; add one if it should be tied."
             console.warn(f"{body.spec.key}: It touches nothing. {cure}")
-    return links
+    return {name: _oriented(link, secondaries.get(name)) for name, link in links.items()}
 
 
 def _positions(bodies: list[PlacedBody], times: list[float], console: Console) -> Iterator[None]:
     """Pause with the bodies at t = 0, and at each time if any moves; then put them back."""
     yield
-    if any(body.motion for body in bodies):
+    if moving := [body for body in bodies if body.motion]:
         for time in console.progress("seeking contact", times):
-            for body in bodies:
+            for body in moving:
                 body.move(time)
             yield
-        for body in bodies:
+        for body in moving:
             body.move(0.0)
 
 
-def _touching(
+def _contacts(
     bodies: list[PlacedBody], times: list[float], console: Console, **options: Any
-) -> dict[tuple[int, int], dict[int, I1]]:
-    """For each pair of bodies that ever touch, the facets of each that do."""
-    pairs: dict[tuple[int, int], dict[int, I1]] = {}
+) -> dict[tuple[int, int], _Contact]:
+    """The pairs of bodies that ever touch."""
+    pairs: dict[tuple[int, int], _Contact] = {}
     for _ in _positions(bodies, times, console):
         for touch in find_touching([body.mesh for body in bodies], **options):
-            first, second = sorted([touch.secondary[0], touch.primary[0]])
-            sides = pairs.setdefault((first, second), {})
-            for k, facets in (touch.secondary, touch.primary):
-                owned = np.intersect1d(facets, bodies[k].outer)
-                sides[k] = np.union1d(sides.get(k, owned), owned)
+            (i, first), (j, second) = sorted([touch.secondary, touch.primary], key=itemgetter(0))
+            now = [first.astype(np.int64), second.astype(np.int64)]
+            before = pairs.get((i, j), _Contact(now, 0.0))
+            facets = list(map(np.union1d, before.facets, now))
+            pairs[i, j] = _Contact(facets, max(before.gap, touch.max_gap))
     return dict(sorted(pairs.items()))
 
 
 def _all_links(bodies: list[PlacedBody], times: list[float], console: Console) -> dict[str, Link]:
     links: dict[str, Link] = {}
-    for (i, j), facets in _touching(bodies, times, console).items() if len(bodies) > 1 else ():
+    for (i, j), contact in _contacts(bodies, times, console).items() if len(bodies) > 1 else ():
         name = f"{bodies[i].name}-{bodies[j].name}"
         while name in links:
             name += "'"
         key = f"interfaces.{name}"
         first, second = (Selection(key, [bodies[k].name], None, None) for k in (i, j))
         spec = InterfaceSpec(key, (first, second), False, Mortar())
-        links[name] = _oriented(spec, *(Face(bodies[k], facets[k], True) for k in (i, j)))
+        faces = map(Face, (bodies[i], bodies[j]), contact.facets, (True, True))
+        links[name] = _parting(Link(spec, *faces), contact.gap)
     return links
 
 
@@ -122,18 +144,33 @@ def _link(
             f"{spec.key}: Its sides share facets of {pair[0].name!r}. Give two bodies, or give "
             "each side facets of its own."
         )
-    if any(is_open):
-        options = {"candidates": facets, "search_distance": spec.search_distance}
-        if not (touching := _touching(pair, times, console, **options)):
-            raise never_meet(spec)
-        facets = [touching[0, 1][k] if is_open[k] else facets[k] for k in range(2)]
-    return _oriented(spec, *map(Face, pair, facets, is_open))
+    if not any(is_open):
+        return Link(spec, *map(Face, pair, facets, is_open))
+    options = {"candidates": facets, "search_distance": spec.search_distance}
+    if (contact := _contacts(pair, times, console, **options).get((0, 1))) is None:
+        raise never_meet(spec)
+    facets = [contact.facets[k] if is_open[k] else facets[k] for k in range(2)]
+    return _parting(Link(spec, *map(Face, pair, facets, is_open)), contact.gap)
 
 
-def _oriented(spec: InterfaceSpec, first: Face, second: Face) -> Link:
-    if not spec.ordered and choose_secondary(*((f.body.mesh, f.facets) for f in (first, second))):
-        first, second = second, first
-    return Link(spec, first, second)
+def _parting(link: Link, gap: float) -> Link:
+    """Let found sides part as they cease to touch. By default they would at half a facet's size."""
+    if not link.moves or link.spec.search_distance is not None:
+        return link
+    width = min(face.body.measure(face.facets)[1] for face in link.faces)
+    distance = max(TOUCHING_GAP * width, _GAP_RESERVE * gap)
+    return replace(link, spec=replace(link.spec, search_distance=distance))
+
+
+def _oriented(link: Link, secondary: str | None) -> Link:
+    first, second = link.faces
+    if link.spec.ordered:
+        return link
+    if first.body is not second.body and secondary in (first.body.name, second.body.name):
+        swap = secondary == second.body.name
+    else:
+        swap = choose_secondary(*((face.body.mesh, face.facets) for face in link.faces))
+    return Link(link.spec, second, first) if swap else link
 
 
 def never_meet(spec: InterfaceSpec) -> MortarError:

@@ -23,7 +23,7 @@ class Physics(ABC):
     #: What the solution is called, and what an interface passes on each unit of its area.
     field_name: str
     density_name: str
-    #: The keys of `derived_fields`.
+    #: Further fields to write.
     derived_names: tuple[str, ...] = ()
     fields: dict[str, Function]
     interfaces: dict[str, Interface]
@@ -54,9 +54,9 @@ class Physics(ABC):
     def resume(self, time: float, state: dict[str, Any]) -> None:
         """Continue from a time and its `state`; the caller then fills the fields."""
 
-    def derived_fields(self) -> dict[str, dict[str, Function]]:
-        """Further fields to write, by their name and their body's."""
-        return {}
+    def field(self, kind: str, body: str) -> Function:
+        """A body's field to write, by `field_name` or one of `derived_names`."""
+        return self.fields[body]
 
     def release(self) -> None:
         """Free the solver, on all ranks at once.
@@ -64,7 +64,9 @@ class Physics(ABC):
         What only rank 0 does, such as importing Matplotlib or compiling, can leave it with stack
         frames that hold the model. The others would then wait for it inside MUMPS for ever.
         """
-        self.problem.destroy()
+        # A model that failed to be built again leaves none.
+        if hasattr(self, "problem"):
+            self.problem.destroy()
 
     def _count_iterations(self) -> None:
         if isinstance(self.problem, NonlinearProblem):

@@ -1,5 +1,6 @@
 """What a run writes as it goes, and the tables that it prints at its end."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -50,23 +51,22 @@ class Reports:
 
     def add_fields(self, time: float, solved: bool = True) -> None:
         """Extend the series. Before the first solve there is only the initial field."""
-        simulation, physics = self._simulation, self._simulation.physics
-        outputs = {physics.field_name: physics.fields}
-        if solved:
-            outputs |= physics.derived_fields()
-            outputs[physics.density_name] = {
-                name: _facet_means(
-                    physics.interfaces[name],
-                    physics.fields[link.secondary.body.name].function_space,
-                    physics.density(name),
-                )
-                for name, link in simulation.links.items()
-            }
-        for name, fields in outputs.items():
-            for field in fields.values():
-                field.name = name
-            if fields:
-                self._series[name].write(time, fields)
+        physics = self._simulation.physics
+        for kind in self._series if solved else [physics.field_name]:
+            if kind != physics.density_name or physics.interfaces:
+                self._series[kind]._write(time, self._fields(kind))
+
+    def _fields(self, kind: str) -> Iterator[tuple[str, Function]]:
+        """They are made one by one, since each holds some of MPI's few communicators."""
+        physics, links = self._simulation.physics, self._simulation.links
+        for name in links if kind == physics.density_name else physics.fields:
+            if kind == physics.density_name:
+                V = physics.fields[links[name].secondary.body.name].function_space
+                field = _facet_means(physics.interfaces[name], V, physics.density(name))
+            else:
+                field = physics.field(kind, name)
+            field.name = kind
+            yield name, field
 
     def secure(self) -> None:
         """Put the history on the disk, before a checkpoint counts on it."""
@@ -105,7 +105,10 @@ def _facet_means(gamma: Interface, V: dolfinx.fem.FunctionSpace, density: Any) -
 def print_results(summary: dict[str, Any], console: Console, transient: bool) -> None:
     """The summary, as short tables."""
     for key, heading in (("bodies", "Body"), ("interfaces", "Interface")):
-        rows = summary[key]
+        rows = {
+            name: {column: value for column, value in row.items() if not isinstance(value, str)}
+            for name, row in summary[key].items()
+        }
         columns = [column.replace("_", " ") for column in next(iter(rows.values()), ())]
         console.table([heading, *columns], [[name, *row.values()] for name, row in rows.items()])
     console.table(["Probe", "value"], list(summary["probes"].items()))

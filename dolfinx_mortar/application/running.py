@@ -72,7 +72,8 @@ def run_case(
             if not overwrite:
                 folders.require_room(folder, comm, restart)
             header = checkpoint.read_header(folder, comm) if restart else None
-            run = _Run(Simulation(case, comm, console), folder, console)
+            secondaries = header["secondaries"] if header and header["step"] else {}
+            run = _Run(Simulation(case, comm, console, secondaries), folder, console)
             if header:
                 run.resume(header)
             elif overwrite:
@@ -92,7 +93,7 @@ def check_case(path: str | PathLike[str], comm: MPI.Comm) -> None:
     """Validate a case without solving it or writing anything. Collective."""
     console = Console(comm, path)
     with located(path):
-        simulation = Simulation(read_case(Path(path), comm), comm, console)
+        simulation = Simulation(read_case(Path(path), comm), comm, console, {})
     rows = [[name, *size.values()] for name, size in simulation.sizes().items()]
     console.table(["Body", "cells", "dofs"], rows)
     count = len(console.warnings)
@@ -114,6 +115,7 @@ class _Run:
             "degree": self._case.options["degree"],
             "bodies": {name: body.fingerprint for name, body in self._simulation.bodies.items()},
             "case": self._case.digest if self._case.schedule else f"steady {self._case.digest}",
+            "secondaries": {n: k.secondary.body.name for n, k in self._simulation.links.items()},
             "step": self._step,
             "time": self._time,
             "state": self.physics.state() | {"iterations": self.physics.iterations},
@@ -175,9 +177,9 @@ class _Run:
                 (self._folder / name).unlink(missing_ok=True)
 
     def _solve(self, time: float, dt: float | None) -> None:
-        with self._console.phase("solve"):
+        with self._console.phase("solve"), self._console.taking_warnings():
             self.physics.solve(time, dt)
-            self._record = self._simulation.record()
+            self._record = self._simulation.record(time)
 
     def _advance(self, time: float, reports: Reports, last: bool) -> None:
         case = self._case
@@ -216,7 +218,12 @@ class _Run:
                 name: size | record["bodies"][name] | {"mean": simulation.mean(name)}
                 for name, size in simulation.sizes().items()
             },
-            **{key: record[key] for key in ("interfaces", "probes", "energy")},
+            "interfaces": {
+                name: figures | simulation.sides(name)
+                for name, figures in record["interfaces"].items()
+                if name in simulation.links
+            },
+            **{key: record[key] for key in ("probes", "energy")},
             **({"errors": simulation.errors(self._time)} if self._case.exact else {}),
             "solver": {
                 "strategy": self.physics.problem.strategy,

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import re
 import unicodedata
 from collections.abc import Callable, Collection
@@ -113,7 +114,7 @@ def read_case(path: Path, comm: MPI.Comm) -> spec.Case:
 
 
 def _path(entry: Entry, folder: Path) -> Path:
-    return folder / entry.text("a path").replace("\\", "/")
+    return folder / os.path.expanduser(entry.text("a path").replace("\\", "/"))
 
 
 def _body(entry: Entry, top: Entry, folder: Path) -> spec.BodySpec:
@@ -128,9 +129,7 @@ def _body(entry: Entry, top: Entry, folder: Path) -> spec.BodySpec:
             by_group = {group: read(item) for group, item in entry[name].named().items()}
             if not by_group:
                 entry[name].wrong("a value for each group of cells")
-            zero = Entry(entry[name].key, 0, {}).formula()
-            default = zero if name in ("source", "body_force") else None
-            values[name] = spec.ByGroup(entry[name].key, by_group, default)
+            values[name] = spec.ByGroup(entry[name].key, by_group, name in ("source", "body_force"))
         elif entry[name] or name in required:
             values[name] = read(entry[name])
     mesh = entry["mesh"] or top["mesh"]

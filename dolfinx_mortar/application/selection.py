@@ -1,15 +1,25 @@
 """The facets that `facets` and `where` select."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dolfinx_mortar.application.bodies import PlacedBody
+from dolfinx_mortar.application.bodies import PlacedBody, bounds
 from dolfinx_mortar.application.case import Selection
 from dolfinx_mortar.application.console import Console
+from dolfinx_mortar.application.entries import PLACE, Formula
+from dolfinx_mortar.application.expressions import Node
+from dolfinx_mortar.application.operations import OPERATIONS
 from dolfinx_mortar.errors import MortarError, unknown_name
 from dolfinx_mortar.jit import I1
 from dolfinx_mortar.parallel import on_any_rank
+
+#: What a file's digits, `scale` and `translate` leave of a coordinate, relative to the largest.
+_ROUND_OFF = 32 * float(np.finfo(np.float64).eps)
+#: No shift, and then one each way along each axis.
+_SHIFTS = np.hstack([np.zeros((3, 1)), np.eye(3), -np.eye(3)])
 
 
 def select_facets(
@@ -25,6 +35,8 @@ def select_facets(
             if others:
                 message = f"The group {group!r} lies on {others[0]!r}. Name that body."
             raise MortarError(f"{selection.key}.facets: {message}")
+    if selection.facets:
+        covered = [b for b in covered if any(g in b.facet_groups for g in selection.facets)]
     chosen = {body.name: _facets_of(body, selection, console) for body in covered}
     chosen = {n: facets for n, facets in chosen.items() if on_any_rank(bodies[n].comm, len(facets))}
     if not chosen and selection.where:
@@ -50,7 +62,33 @@ def _facets_of(body: PlacedBody, selection: Selection, console: Console) -> I1:
                 "out. To use them, make a body of each side."
             )
     if selection.where is not None:
-        x = body.mesh.geometry.x[body.surface.vertex_nodes()]
-        holds = selection.where.at(np.moveaxis(x, 2, 0))
-        keep &= (np.abs(np.broadcast_to(holds, x.shape[:2])) > 0).all(axis=1)
+        keep &= _holds(selection.where, body).all(axis=1)
     return body.outer[keep]
+
+
+def _holds(where: Formula, body: PlacedBody) -> NDArray[np.bool_]:
+    """Whether the condition holds at each vertex of each owned outer facet."""
+    moved = body.spec.translate.numbers(body.dim) if body.spec.translate else 0.0
+    round_off = _ROUND_OFF * (np.abs(bounds(body.mesh)).max() + np.abs(moved).max())
+    x = np.moveaxis(body.mesh.geometry.x[body.surface.vertex_nodes()], 2, 0)
+    nearby = x[:, None] + round_off * _SHIFTS[:, :, None, None]
+    with np.errstate(all="ignore"):
+        values = _evaluate(where.tree, dict(zip(PLACE, nearby, strict=True)))
+    values = np.broadcast_to(values, nearby.shape[1:])[0]
+    if on_any_rank(body.comm, not np.isin(values, (0, 1)).all()):
+        raise MortarError(f'{where.key}: It is a number. Give a condition, such as "x < 1e-9".')
+    return values == 1
+
+
+def _evaluate(node: Node, position: Mapping[str, Any]) -> Any:
+    """The value at each shift. Two sides are equal if a shift changes them by their difference."""
+    if not node.operands:
+        return node.evaluate(position)
+    values = [_evaluate(operand, position) for operand in node.operands]
+    if node.head in ("==", "!=", "<=", ">="):
+        difference = np.broadcast_to(values[0] - values[1], position["x"].shape)
+        changes = np.abs(difference[1:] - difference[0])
+        # The lesser of two opposite shifts does not cross a jump, such as that of atan2.
+        slack = np.minimum(changes[:3], changes[3:]).sum(axis=0)
+        values = [np.where(np.abs(difference[0]) <= slack, 0.0, difference[0]), 0.0]
+    return OPERATIONS[str(node.head)].numeric(*values)

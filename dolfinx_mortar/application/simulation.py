@@ -1,6 +1,7 @@
 """A case with its model built, and the figures that it reports."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from mpi4py import MPI
@@ -20,16 +21,26 @@ from dolfinx_mortar.application.entries import Formula, Vector
 from dolfinx_mortar.application.heat import Heat
 from dolfinx_mortar.application.links import find_links
 from dolfinx_mortar.application.physics import Physics
+from dolfinx_mortar.application.pieces import check_pieces, warn_of_copies
 from dolfinx_mortar.application.probes import Probe
-from dolfinx_mortar.application.survey import survey
+from dolfinx_mortar.application.survey import Survey, figures_of
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.forms.assemble import assemble_scalar
+
+#: The models know nothing of a case's keys. These go with the first words of their messages.
+_KEYS_AT_FAULT = {
+    "Only dual multipliers": "solver.strategy",
+    "PETSc cannot use": "solver.petsc_options",
+    "Two contacts cover": "interfaces",
+}
 
 
 class Simulation:
     """Construction makes every check that needs no solve. All of it is collective."""
 
-    def __init__(self, case: Case, comm: MPI.Comm, console: Console):
+    def __init__(
+        self, case: Case, comm: MPI.Comm, console: Console, secondaries: Mapping[str, str]
+    ):
         self.case, self.comm = case, comm
         with console.phase("read"):
             self.bodies = bodies = read_bodies(case, comm)
@@ -40,32 +51,45 @@ class Simulation:
                 require_symbolic(formula, body)
         self._probes = {n: Probe(bodies[p.body], p.at, console) for n, p in case.probes.items()}
         with console.phase("contact"):
-            self.links = find_links(case, bodies, console)
-            interfaces = survey(case, self.links, console)
-            pairs = list(zip(self.links.values(), interfaces.values(), strict=True))
-            conditions = find_conditions(case, bodies, pairs, console)
+            warn_of_copies(list(bodies.values()), console)
+            self.links = links = find_links(case, bodies, secondaries, console)
+            self._survey = survey = Survey(case, links, console)
+            conditions = find_conditions(case, bodies, links, survey.at_start, console)
+            check_pieces(case, bodies, links, conditions, console)
         rows = [
-            [name, *(f.body.name for f in link.faces), g.area, f"{g.coverage:.1%}", g.max_gap]
-            for name, (link, g) in zip(self.links, pairs, strict=True)
+            [name, *self.sides(name).values(), area, f"{coverage:.1%}", gap]
+            for name, (area, coverage, gap) in survey.at_start.items()
         ]
         console.table(["Interface", "secondary", "primary", "area", "coverage", "max gap"], rows)
         console.say("\nSetting up, and compiling what is not yet cached ...")
         with console.phase("setup"):
             kind = Heat if case.physics == "heat" else Elasticity
-            self.physics: Physics = kind(case, bodies, self.links, conditions)
+            try:
+                self.physics: Physics = kind(case, bodies, links, conditions)
+            except MortarError as error:
+                for words, key in _KEYS_AT_FAULT.items():
+                    if str(error).startswith(words):
+                        raise MortarError(f"{key}: {error}") from error
+                raise
+
+    def sides(self, name: str) -> dict[str, str]:
+        """The names of an interface's bodies."""
+        link = self.links[name]
+        return {"secondary": link.secondary.body.name, "primary": link.primary.body.name}
 
     def _exact(self, body: PlacedBody) -> list[Formula]:
         exact = self.case.exact
         return exact.components(body.dim) if isinstance(exact, Vector) else [exact] if exact else []
 
-    def record(self) -> dict[str, Any]:
+    def record(self, time: float) -> dict[str, Any]:
         """The figures of the step just solved, in the summary's shape."""
         physics = self.physics
+        for name, gamma in physics.interfaces.items():
+            self._survey.watch_gap(name, gamma.max_gap, time)
         return {
             "probes": {n: p.read(physics.fields[p.body.name]) for n, p in self._probes.items()},
             "interfaces": {
-                name: {"area": g.area, "coverage": g.coverage, "max_gap": g.max_gap}
-                | physics.totals(name)
+                name: figures_of(g)._asdict() | physics.totals(name)
                 for name, g in physics.interfaces.items()
             },
             "energy": physics.energy(),

@@ -11,7 +11,7 @@ from dolfinx_mortar.geometry.surface import Surface
 from dolfinx_mortar.jit import F1, F2, I1
 
 #: Flat faces touch across this share of the narrower facet's width, and at this angle in radians.
-_GAP, _ANGLE = 0.047, 0.1
+TOUCHING_GAP, _ANGLE = 0.047, 0.1
 #: Two meshes of one curved face estimate its curvature alike to within this factor.
 _CURVATURE_RATIO = 4.0
 #: An overlap below this share of the smaller tile is round-off.
@@ -70,7 +70,7 @@ def _judge(overlap: Overlap, own: F2, others: F2, distance: float | None) -> Ove
     touch = (a[:, _ALLOWED] > 0) & (b[:, _ALLOWED] > 0)
     touch &= cosines >= np.cos(_ANGLE + curved * turns.sum(axis=0))
     if distance is None:
-        touch &= gaps <= _GAP * widths.min(axis=0) + curved * sags.max(axis=0)
+        touch &= gaps <= TOUCHING_GAP * widths.min(axis=0) + curved * sags.max(axis=0)
     shares = areas / np.minimum(overlap.secondary.areas[tile], overlap.primary.areas[other])
     # Far from the origin, coordinates resolve less.
     resolution = overlap.secondary.patches.tolerance[tile] / widths.min(axis=0)

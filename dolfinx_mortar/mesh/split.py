@@ -110,7 +110,7 @@ def covering_groups(mesh_file: MeshFile) -> Selection:
     cells = dict(zip(blocks, map(np.unique, numbers), strict=True))
     holders = np.bincount(np.concatenate(list(cells.values())))
     # The largest go first, since a group of a whole assembly would hide where its parts touch.
-    for name in sorted(reversed(cells), key=lambda name: -len(cells[name])):
+    for name in sorted(cells, key=lambda name: len(cells[name]))[::-1]:
         if holders[cells[name]].min() > 1:
             holders[cells.pop(name)] -= 1
     return {name: name for name in cells}

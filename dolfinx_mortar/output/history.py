@@ -39,7 +39,8 @@ class History:
     def add(self, record: Mapping[str, Any]) -> None:
         """Append nested tables and lists of numbers. Earlier rows are empty in a new column."""
         values = dict(_flattened("", record))
-        if new := [name for name in values if name not in self._names]:
+        known = set(self._names)
+        if new := [name for name in values if name not in known]:
             rows = [row + [""] * len(new) for row in self._read()[1:]] if self._names else []
             self._names += new
             write_atomically(self._path, _encoded([self._names, *rows]), durable=True)

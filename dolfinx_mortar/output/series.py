@@ -1,6 +1,6 @@
 """Time series of fields on moving bodies, for ParaView."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from mpi4py import MPI
@@ -38,7 +38,7 @@ class TimeSeries:
                 listed = vtu.read_collection(self._path) if self._path.exists() else []
                 kept = [entry for entry in listed if entry[0] <= time]
                 self._entries = [vtu.collection_entry(*entry) for entry in kept]
-                if len(kept) < len(listed):
+                if listed:
                     vtu.write_collection(self._path, self._entries)
                 names = {entry[3].name for entry in kept}
                 for piece in list(self._folder.glob("time*_body*_rank*.vtu*")):
@@ -55,23 +55,27 @@ class TimeSeries:
             fields: For each body's name, a Lagrange function of degree 1 or more. ParaView shows
                 it under the function's name.
         """
+        self._write(time, fields.items())
+
+    def _write(self, time: float, fields: Iterable[tuple[str, dolfinx.fem.Function]]) -> None:
         comm, entries = self._comm, []
-        fields = {name: _equispaced(name, function) for name, function in fields.items()}
-        with shared_errors(comm):
-            for body, (name, function) in enumerate(fields.items()):
-                # Users' names may hold any character, so files are numbered.
-                paths = [
-                    self._folder / f"time{self._count}_body{body}_rank{rank}.vtu"
-                    for rank in range(comm.size)
-                ]
-                _write_function(paths[comm.rank], function)
-                entries += [
-                    vtu.collection_entry(time, body * comm.size + rank, name, path)
-                    for rank, path in enumerate(paths)
-                ]
+        for body, (name, function) in enumerate(fields):
+            # Users' names may hold any character, so files are numbered.
+            paths = [
+                self._folder / f"time{self._count}_body{body}_rank{rank}.vtu"
+                for rank in range(comm.size)
+            ]
+            even = _equispaced(name, function)
+            with shared_errors(comm):
+                _write_function(paths[comm.rank], even)
+            entries += [
+                vtu.collection_entry(time, body * comm.size + rank, name, path)
+                for rank, path in enumerate(paths)
+            ]
         with shared_errors(comm):
             if comm.rank == 0:
-                vtu.write_collection(self._path, self._entries + entries)
+                if not (self._entries and vtu.extend_collection(self._path, entries)):
+                    vtu.write_collection(self._path, self._entries + entries)
                 self._entries += entries
         self._count += 1
 

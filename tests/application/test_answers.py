@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import dolfinx_mortar as dm
+import helpers as h
 from tests.application.cases import JOINT, SLIDING, SOLID, STEADY, command, history, solve, write
+from tests.mesh.mesh_checks import draw_strip, write_model
 
 UPPER = "conductivity = 4"
 
@@ -26,6 +29,7 @@ def test_resistances_add_up_however_the_joint_is_given(joint, shared_path):
     assert summary["probes"]["inside"] == approx(90)
     assert summary["interfaces"]["joint"] == approx(
         {"area": 1, "coverage": 1, "max_gap": 0, "heat_flow": 100, "friction_heat": 0}
+        | {"secondary": "upper", "primary": "lower"}
     )
     assert summary["warnings"] == []
 
@@ -155,3 +159,63 @@ def test_resistances_add_up_in_3d(shared_path):
     summary = solve(shared_path, STEADY, ("[0.3, 1.6]", "[0.3, 1, 1.6]"), **SOLID)
     assert summary["probes"]["inside"] == approx(90)
     assert summary["interfaces"]["joint"]["heat_flow"] == approx(100)
+
+
+def test_found_sides_part_when_a_body_lifts_off(shared_path):
+    joint = SLIDING[SLIDING.index("[interfaces") : SLIDING.index("[time]")]
+    lift = '["0.5*t", 0]', '[0, "0.3*abs(t - 0.3)"]'
+    assert solve(shared_path, SLIDING, (joint, ""), lift)["warnings"] == []
+    areas = history(shared_path / "case_results")["interfaces.lower-upper.area"]
+    assert areas == approx([0, 0, 1, 0, 0, 0])
+
+
+def test_named_sides_warn_once_when_they_come_to_bridge_a_gap(shared_path):
+    (warning,) = solve(shared_path, SLIDING, ('["0.5*t", 0]', '[0, "0.2*t"]'))["warnings"]
+    assert "gap of 0.04 at t = 0.2" in warning
+
+
+@pytest.mark.parametrize("where", ["y == 1.5", "y >= 1.5", "not abs(y - 1.5) != 0", "2.25 <= y^2"])
+def test_equality_in_a_where_allows_for_round_off(where, shared_path):
+    # 0.7 * 2 + 0.1 is not 1.5, and 0.7 + 0.1 is not 0.8.
+    place = "scale = 0.7\ntranslate = [0.1, 0.1]\nconductivity ="
+    changes = [(f"conductivity = {k}", f"{place} {0.7 * k}") for k in (2, 4)]
+    changes += [('facets = "upper_top"', f'where = "{where}"'), ("1.6]", "1.22]")]
+    changes += [('facets = "lower_top"', 'where = "y == 0.8"')]
+    assert solve(shared_path, STEADY, *changes)["probes"]["inside"] == approx(90)
+
+
+def test_an_entry_for_all_bodies_leaves_one_that_has_its_own(shared_path):
+    joint = SLIDING[SLIDING.index("[interfaces") : SLIDING.index("[time]")]
+    fluxes = '[interfaces]\n[[boundaries]]\nflux = 1\n[[boundaries]]\nbody = "upper"\nflux = 10\n'
+    assert solve(shared_path, SLIDING, (joint, fluxes))["energy"]["stored"] == approx(0.6 * 44)
+
+
+def test_a_pressure_on_the_rest_reaches_the_uncovered_part_of_a_facet(shared_path):
+    shifted = '"upper", young', '"upper", translate = [0.3, 0], young'
+    changes = ('facets = "upper_top"', 'body = "upper"'), ("{ y = 0 }", "[0, 0]")
+    summary = solve(shared_path, PRESSED, shifted, *changes)
+    assert summary["interfaces"]["joint"]["force"] == approx([0, 2 * 0.7], abs=1e-9)
+
+
+def test_an_elastic_case_follows_its_stiffness_and_its_supports_in_time(shared_path):
+    timed = "pressure = 2", "pressure = 2\n[time]\nend = 2\nstep = 1"
+    changes = [("young = 1000", 'young = "1000*t"')] * 2 + [("y = 0 }", 'y = "t" }'), timed]
+    solve(shared_path, 'plane = "stress"' + PRESSED, *changes)
+    assert history(shared_path / "case_results")["probes.top.y"] == approx([0.996, 1.998])
+
+
+def test_a_node_between_two_groups_starts_at_the_mean_of_their_temperatures(shared_path):
+    write_model(h.WORLD, shared_path / "blocks.msh", draw_strip)
+    text = """
+    physics = "heat"
+    mesh = "blocks.msh"
+    time = { end = 1, step = 1 }
+    [bodies.strip]
+    conductivity = 1e-14
+    density = 1
+    specific_heat = 1
+    initial = { left = 100, right = "20*x" }
+    """
+    field = dm.run_case(write(shared_path, text), quiet=True).solution["strip"]
+    x = field.function_space.tabulate_dof_coordinates()[:, 0]
+    assert field.x.array == approx(np.select([np.isclose(x, 1), x < 1], [60, 100], 20 * x))

@@ -1,6 +1,7 @@
 """Refusals and warnings of the command line."""
 
 import codecs
+import re
 
 import pytest
 
@@ -14,6 +15,10 @@ FLOATING = ('facets = "upper_top"\ntemperature', 'facets = "upper_top"\nflux')
 
 def raised(by):
     return UPPER, f"{UPPER}\ntranslate = {by}"
+
+
+def added(boundary):
+    return "[probes]", f"[[boundaries]]\n{boundary}\n[probes]"
 
 
 BAD = {
@@ -35,6 +40,12 @@ BAD = {
     "other body": ([('"lower_bottom"', '"upper_top"')], "boundaries[1].facets", "lies on 'upper'"),
     "table": ([(UPPER, "conductivity = {uper = 1}")], "upper.conductivity", "mean 'upper'"),
     "where": ([('facets = "upper_top"', 'where = "y > 3"')], "boundaries[2].where", "No outer"),
+    "number": ([('facets = "upper_top"', 'where = "abs(y - 2)"')], "[2].where", "a condition"),
+    "strategy": (
+        [("conductance = 4", 'multiplier = "continuous"\n[solver]\nstrategy = "condensed"')],
+        "solver.strategy",
+        "dual family",
+    ),
     "mesh": ([("blocks.msh", "none.msh")], "mesh", "none.msh"),
     "length": ([raised([1, 2, 3])], "bodies.upper.translate", "2 components"),
     "probe": ([("1.6]", "0.6]")], "probes.inside.at", "outside 'upper'"),
@@ -110,6 +121,17 @@ SUSPICIOUS = {
     "bodies.upper: It touches nothing": [raised([0, 0.5]), (JOINT, "")],
     "just outside": [("1.6]", "2.001]")],
     "30% is uncovered": [raised([0.3, 0]), ("[probes]", "[[boundaries]]\nflux = 1\n[probes]")],
+    "same space as 'lower'": [
+        ("[[boundaries]]", '[bodies.again]\ncells = "lower"\nconductivity = 1\n[[boundaries]]'),
+        ("[probes]", '[[boundaries]]\nbody = "again"\ntemperature = 0\n[probes]'),
+    ],
+    "overrides the temperature of boundaries[2]": [added('where = "y > 1.5"\ntemperature = 9')],
+    "flux has no effect on 'upper'": [added('facets = "upper_top"\nflux = 1')],
+    "nor does boundaries[3]": [added("flux = 1"), added("flux = 2")],
+    "partition: It is the share of 'upper'": [
+        (JOINT, '[interfaces.joint]\nbetween = ["lower", "upper"]\n'),
+        ("[probes]", "friction = {coefficient=1, pressure=1, speed=1, partition=0.1}\n[probes]"),
+    ],
 }
 
 
@@ -117,6 +139,27 @@ SUSPICIOUS = {
 def test_suspicious_input_warns(warning, shared_path, capsys):
     status, _, errors = command(capsys, "check", write(shared_path, STEADY, *SUSPICIOUS[warning]))
     assert status == 0 and errors.startswith("warning: ") and warning in errors
+
+
+PIECES = """
+physics = "heat"
+mesh = "blocks.msh"
+bodies.both = { conductivity = 1 }
+boundaries = [{ facets = "lower_bottom", temperature = 5 }]
+"""
+
+
+def test_a_piece_of_a_body_that_nothing_holds_is_refused(shared_path, capsys):
+    case = write(shared_path, PIECES, cells=("triangle",) * 2)
+    status, _, errors = command(capsys, "check", case)
+    assert status == 2 and re.search(r"bodies.both: It is in 2 pieces .* at \(\S+, 1\.", errors)
+
+
+def test_pieces_that_are_all_held_warn(shared_path, capsys):
+    held = '"lower_bottom"', '["lower_bottom", "upper_top"]'
+    case = write(shared_path, PIECES, held, cells=("triangle",) * 2)
+    status, _, errors = command(capsys, "check", case)
+    assert status == 0 and "2 pieces that share no nodes, so nothing passes" in errors
 
 
 TEXT = STEADY.replace("inside", '"Fühler 1"')

@@ -66,7 +66,7 @@ def test_a_run_continues_whichever_file_it_was_killed_before(shared_path, monkey
             raise Killed
         replace(source, target)
 
-    for moment in (0, 1, 2, 4, 5, 7, 10, 15, 16, 17, 18, 22, 24, 25):
+    for moment in (0, 1, 2, 4, 5, 7, 10, 12, 13, 14, 15, 17, 18, 19, 20):
         left, folder = moment, broken / str(moment)
         with monkeypatch.context() as patch, pytest.raises(Killed):
             patch.setattr(os, "replace", fragile)
@@ -77,6 +77,32 @@ def test_a_run_continues_whichever_file_it_was_killed_before(shared_path, monkey
         dm.run_case(case, output=folder, restart=True)
         assert_same_results(folder, shared_path / "case_results")
         assert len(list((folder / "checkpoint").iterdir())) == 2
+
+
+def test_a_series_that_was_killed_within_an_entry_is_continued(shared_path):
+    solve(shared_path, SLIDING)
+    broken = shared_path / "broken"
+    dm.run_case(write(shared_path, SLIDING, SHORTER), output=broken)
+
+    def tear(path):
+        path.write_text(path.read_text().replace("</Collection>", "<DataSet time"))
+
+    on_first_rank(tear, broken / "temperature.pvd")
+    dm.run_case(write(shared_path, SLIDING), output=broken, restart=True)
+    assert_same_results(broken, shared_path / "case_results")
+
+
+def test_a_later_end_keeps_the_secondary_side_and_so_the_sign_of_the_flow(shared_path):
+    # The lower block is the finer. Once the narrow upper one slides, only that is wholly covered.
+    joint = SLIDING[SLIDING.index("[interfaces") : SLIDING.index("[time]")]
+    narrow = ('"1 + x"', "1\nscale = 0.5\ntranslate = [0, 0.5]"), ("[0.3, 1.6]", "[0.3, 1.3]")
+    changes = (joint, ""), ("0.5*t", "max(t - 0.3, 0)"), *narrow
+    mesh = {"cells": ("quadrilateral",) * 2, "divisions": (8, 2)}
+    solve(shared_path, SLIDING, *changes, SHORTER, **mesh)
+    summary = dm.run_case(write(shared_path, SLIDING, *changes), restart=True).summary
+    assert summary["interfaces"]["lower-upper"]["secondary"] == "lower"
+    assert max(history(shared_path / "case_results")["interfaces.lower-upper.heat_flow"]) < 0
+    assert solve(shared_path, SLIDING, *changes)["interfaces"]["lower-upper"]["heat_flow"] > 0
 
 
 @pytest.mark.serial

@@ -14,6 +14,7 @@ import helpers as h
 from dolfinx_mortar.solvers.solver import BlockSolver
 from tests.application import cases
 from tests.application.cases import SLIDING, STEADY, command, contents, history, solve, write
+from tests.mesh.mesh_checks import write_msh2
 
 
 def test_info_lists_bodies_groups_and_contacts(shared_path, capsys):
@@ -23,6 +24,26 @@ def test_info_lists_bodies_groups_and_contacts(shared_path, capsys):
     for line in ("lower +triangle", "upper +quadrilateral", "upper +upper_sides +facets +10\n"):
         assert len(re.findall(line, printed)) == 1
     assert re.search(r"(upper +lower|lower +upper) +1 ", printed)
+
+
+def test_info_looks_through_a_group_of_the_whole_assembly(shared_path, capsys):
+    # The group 1 holds the two triangles of the group 2, and the square of the group 3.
+    corners = [(0, 0), (1, 0), (1, 1), (0, 1), (2, 0), (2, 1)]
+    cells = [(2, 2, 1, 2, 3), (2, 2, 1, 3, 4), (3, 3, 2, 5, 6, 3)]
+    rows = [(kind, group, own, *nodes) for kind, own, *nodes in cells for group in (1, own)]
+    nodes = {k: (x, y, 0) for k, (x, y) in enumerate(corners, 1)}
+    path = write_msh2(h.WORLD, shared_path / "all.msh", nodes, rows)
+    status, printed, _ = command(capsys, "info", path)
+    assert status == 0 and re.search(r"touches.*\n2 +3 +1 +0\n$", printed)
+    assert re.findall(r"\n(\d) +1 +cells +(\d)", printed) == [("2", "2"), ("3", "1")]
+
+
+def test_a_solvers_warning_is_given_once_and_kept(shared_path, capsys, monkeypatch):
+    monkeypatch.setattr("dolfinx_mortar.solvers.solver.candidates", lambda *_: ["ilu", "direct"])
+    text = STEADY + "[solver]\npetsc_options = { ksp_max_it = 2 }\n"
+    status, _, errors = command(capsys, "run", write(shared_path, text))
+    (warning,) = json.loads((shared_path / "case_results/summary.json").read_text())["warnings"]
+    assert status == 0 and "Falling back" in warning and errors.count(warning) == 1
 
 
 def test_check_reports_coverage_and_gap_and_writes_nothing(shared_path, capsys):

@@ -7,7 +7,15 @@ import pytest
 
 from dolfinx_mortar import MortarError
 from dolfinx_mortar.mesh.bodies import read_mesh
-from tests.mesh.mesh_checks import area, count, on_first_rank, volume, write_model, write_msh2
+from tests.mesh.mesh_checks import (
+    area,
+    count,
+    draw_strip,
+    on_first_rank,
+    volume,
+    write_model,
+    write_msh2,
+)
 
 LINE, TRIANGLE, QUADRILATERAL = 1, 2, 3
 SQUARE = {1: (0, 0, 0), 2: (1, 0, 0), 3: (1, 1, 0), 4: (0, 1, 0)}
@@ -15,25 +23,6 @@ SQUARE = {1: (0, 0, 0), 2: (1, 0, 0), 3: (1, 1, 0), 4: (0, 1, 0)}
 
 def exactly(value):
     return pytest.approx(value, rel=1e-12, abs=0)
-
-
-def draw_strip(groups=True):
-    """The rectangles (0, 1) x (0, 1) and (1, 3) x (0, 1), which share the nodes at x = 1."""
-    geo = gmsh.model.geo
-    for x, y in [(0, 0), (1, 0), (3, 0), (3, 1), (1, 1), (0, 1)]:
-        geo.addPoint(x, y, 0, 0.3)
-    for ends in [(1, 2), (2, 3), (3, 4), (4, 5), (5, 6), (6, 1), (2, 5)]:
-        geo.addLine(*ends)
-    geo.addPlaneSurface([geo.addCurveLoop([1, 7, 5, 6])])
-    geo.addPlaneSurface([geo.addCurveLoop([2, 3, 4, -7])])
-    geo.synchronize()
-    if groups:
-        gmsh.model.addPhysicalGroup(2, [1], 1, "left")
-        gmsh.model.addPhysicalGroup(2, [2], 2, "right")
-        gmsh.model.addPhysicalGroup(2, [1, 2], 30)
-        gmsh.model.addPhysicalGroup(1, [1, 2], 1, "floor")
-        gmsh.model.addPhysicalGroup(1, [2, 3], 2, "corner")
-        gmsh.model.addPhysicalGroup(1, [7], 9, "seam")
 
 
 @pytest.fixture
