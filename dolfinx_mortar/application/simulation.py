@@ -62,7 +62,7 @@ class Simulation:
         ]
         console.table(["Interface", "secondary", "primary", "area", "coverage", "max gap"], rows)
         console.say("\nSetting up, and compiling what is not yet cached ...")
-        with console.phase("setup"):
+        with console.phase("setup"), console.taking_warnings():
             kind = Heat if case.physics == "heat" else Elasticity
             try:
                 self.physics: Physics = kind(case, bodies, links, conditions)
