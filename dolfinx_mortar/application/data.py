@@ -40,7 +40,8 @@ class Data:
     def __init__(self, start: float):
         self.start = start
         self._watched: list[_Watched] = []
-        self._cell_spaces: dict[PlacedBody, dolfinx.fem.FunctionSpace] = {}
+        #: A function on the cells of a body. Its copies take no further MPI communicators.
+        self._blanks: dict[PlacedBody, Function] = {}
 
     def on_facets(self, formula: Formula | None, body: PlacedBody, facets: I1) -> Any:
         """A value on some owned outer facets."""
@@ -71,14 +72,13 @@ class Data:
 
     def _by_group(self, table: ByGroup, body: PlacedBody) -> Any:
         labels = group_labels(table, body)
-        # Each space and each function holds some of MPI's few communicators.
-        if body not in self._cell_spaces:
-            self._cell_spaces[body] = dolfinx.fem.functionspace(body.mesh, ("DG", 0))
+        if body not in self._blanks:
+            self._blanks[body] = Function(dolfinx.fem.functionspace(body.mesh, ("DG", 0)))
 
         def combined(formulas: list[Formula]) -> Callable[..., Any]:
             for label, formula in enumerate(formulas):
                 self._watch_cells(formula, body, np.flatnonzero(labels == label))
-            return _piecewise(self._cell_spaces[body], labels, formulas)
+            return _piecewise(self._blanks[body], labels, formulas)
 
         values = list(table.values.values())
         if not isinstance(values[0], Vector):
@@ -144,14 +144,12 @@ def _function(evaluate: Callable[..., Any], formulas: list[Formula]) -> Callable
     return lambda x, t: evaluate(x, t, None)
 
 
-def _piecewise(
-    space: dolfinx.fem.FunctionSpace, labels: I1, formulas: list[Formula]
-) -> Callable[..., Any]:
+def _piecewise(blank: Function, labels: I1, formulas: list[Formula]) -> Callable[..., Any]:
     """Formula k in the cells whose label is k, and zero in the others."""
 
     def by_cell(values: NDArray[Any]) -> Function:
-        function = Function(space)
-        function.x.array[space.dofmap.list[:, 0]] = values
+        function = blank.copy()
+        function.x.array[blank.function_space.dofmap.list[:, 0]] = values
         return function
 
     numbers = by_cell(np.array([*(formula.constant or 0.0 for formula in formulas), 0.0])[labels])

@@ -12,11 +12,15 @@ from dolfinx_mortar.application.case import Case
 from dolfinx_mortar.application.conditions import Condition
 from dolfinx_mortar.application.data import Data
 from dolfinx_mortar.application.entries import located
+from dolfinx_mortar.application.garbage import reclaim
 from dolfinx_mortar.application.links import Link
 from dolfinx_mortar.application.physics import Physics
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.models import elasticity
 from dolfinx_mortar.models.values import Domain
+
+#: A model takes at most so many for each solid and each tie.
+_COMMUNICATORS = 8
 
 
 class Elasticity(Physics):
@@ -86,6 +90,8 @@ class Elasticity(Physics):
         if any(body.motion for body in self._bodies.values()):
             self.release()
             del self._model, self.fields, self.interfaces, self.problem
+            comm = next(iter(self._bodies.values())).comm
+            reclaim(comm, _COMMUNICATORS * (len(self._solids) + len(self._ties)))
             self._build()
 
     def solve(self, time: float, dt: float | None) -> None:

@@ -112,9 +112,14 @@ class Entry:
 
     def choice(self, kind: str, known: Collection[str]) -> str:
         """One of some names."""
-        if self.text(f"one of {', '.join(known)}") not in known:
+        if isinstance(self.value, str) and self.value in known:
+            return self.value
+        # Some editors save an accent apart from its letter, which looks the same.
+        spellings = {unicodedata.normalize("NFC", name): name for name in known}
+        given = unicodedata.normalize("NFC", self.text(f"one of {', '.join(known)}"))
+        if given not in spellings:
             self.refuse(unknown_name(kind, self.value, known))
-        return self.value
+        return spellings[given]
 
     def integer(self, lowest: int, highest: int = sys.maxsize) -> int:
         """A whole number."""

@@ -11,6 +11,7 @@ from dolfinx.fem import Function
 
 from dolfinx_mortar.application.console import Console
 from dolfinx_mortar.application.folder import HISTORY, PICTURE
+from dolfinx_mortar.application.garbage import ONE_FIELD, reclaim
 from dolfinx_mortar.application.simulation import Simulation, nodal_values
 from dolfinx_mortar.errors import shared_errors
 from dolfinx_mortar.forms.assemble import assemble_vector
@@ -60,6 +61,7 @@ class Reports:
         """They are made one by one, since each holds some of MPI's few communicators."""
         physics, links = self._simulation.physics, self._simulation.links
         for name in links if kind == physics.density_name else physics.fields:
+            reclaim(self._comm, ONE_FIELD)
             if kind == physics.density_name:
                 V = physics.fields[links[name].secondary.body.name].function_space
                 field = _facet_means(physics.interfaces[name], V, physics.density(name))

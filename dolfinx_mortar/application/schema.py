@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import re
+import sys
 import unicodedata
 from collections.abc import Callable, Collection
 from pathlib import Path
@@ -114,7 +115,11 @@ def read_case(path: Path, comm: MPI.Comm) -> spec.Case:
 
 
 def _path(entry: Entry, folder: Path) -> Path:
-    return folder / os.path.expanduser(entry.text("a path").replace("\\", "/"))
+    # In an ASCII locale, as on some clusters, the names of files are UTF-8 all the same.
+    text = entry.text("a path").replace("\\", "/")
+    if sys.getfilesystemencoding() == "ascii":
+        text = os.fsdecode(text.encode())
+    return folder / os.path.expanduser(text)
 
 
 def _body(entry: Entry, top: Entry, folder: Path) -> spec.BodySpec:

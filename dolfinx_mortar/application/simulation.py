@@ -12,7 +12,7 @@ import ufl
 from dolfinx.fem import Function
 
 from dolfinx_mortar.application.bodies import PlacedBody, read_bodies
-from dolfinx_mortar.application.case import Case
+from dolfinx_mortar.application.case import ByGroup, Case
 from dolfinx_mortar.application.conditions import find_conditions
 from dolfinx_mortar.application.console import Console
 from dolfinx_mortar.application.data import require_symbolic
@@ -24,6 +24,7 @@ from dolfinx_mortar.application.physics import Physics
 from dolfinx_mortar.application.pieces import check_pieces, warn_of_copies
 from dolfinx_mortar.application.probes import Probe
 from dolfinx_mortar.application.survey import Survey, figures_of
+from dolfinx_mortar.communicators import require_communicators
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.forms.assemble import assemble_scalar
 
@@ -63,6 +64,11 @@ class Simulation:
         console.table(["Interface", "secondary", "primary", "area", "coverage", "max gap"], rows)
         console.say("\nSetting up, and compiling what is not yet cached ...")
         with console.phase("setup"), console.taking_warnings():
+            tabled = sum(
+                any(isinstance(value, ByGroup) for value in spec.values.values())
+                for spec in case.bodies.values()
+            )
+            require_communicators(comm, tabled, 1 + 2 * (comm.size > 1))
             kind = Heat if case.physics == "heat" else Elasticity
             try:
                 self.physics: Physics = kind(case, bodies, links, conditions)

@@ -12,6 +12,7 @@ import numpy as np
 import ufl
 from numpy.typing import NDArray
 
+from dolfinx_mortar.communicators import require_communicators
 from dolfinx_mortar.errors import MortarError, shared_errors
 from dolfinx_mortar.mesh.contents import MeshFile
 from dolfinx_mortar.mesh.markers import Markers
@@ -19,6 +20,8 @@ from dolfinx_mortar.mesh.names import NameMap
 from dolfinx_mortar.mesh.split import BodyArrays, Selection, geometry_element, split_bodies
 
 _CELLS_PER_FACET = 2
+#: Those that a mesh holds once it has its facets.
+_COMMUNICATORS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +87,9 @@ def read_chosen(
                 parts = split_bodies(content, choose(content))
                 del content
         outlines = comm.bcast([part.outline() for part in parts])
+        # DOLFINx numbers the edges of a 3D mesh only if they have nodes.
+        edges = any(part.order > 1 and part.x.shape[1] == 3 for part in outlines)
+        require_communicators(comm, len(outlines), _COMMUNICATORS + edges)
         if comm.rank > 0:
             parts = outlines
         by_name = {part.name: _distribute_body(part, comm) for part in parts}

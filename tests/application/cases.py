@@ -66,6 +66,26 @@ step = 0.1
 [probes]
 inside = {{ body = "upper", at = [0.3, 1.6] }}
 """
+PRESSED = """
+physics = "elasticity"
+mesh = "blocks.msh"
+bodies.lower = { cells = "lower", young = 1000, poisson = 0.25 }
+bodies.upper = { cells = "upper", young = 1000, poisson = 0.25 }
+interfaces.joint = { secondary = "upper", primary = "lower" }
+probes.top = { body = "upper", at = [1, 2] }
+
+[[boundaries]]
+where = "x < 1e-9"
+displacement = { x = 0 }
+
+[[boundaries]]
+where = "y < 1e-9"
+displacement = { y = 0 }
+
+[[boundaries]]
+facets = "upper_top"
+pressure = 2
+"""
 
 
 def on_first_rank(function, *arguments, **keywords):

@@ -6,7 +6,17 @@ from pytest import approx
 
 import dolfinx_mortar as dm
 import helpers as h
-from tests.application.cases import JOINT, SLIDING, SOLID, STEADY, command, history, solve, write
+from tests.application.cases import (
+    JOINT,
+    PRESSED,
+    SLIDING,
+    SOLID,
+    STEADY,
+    command,
+    history,
+    solve,
+    write,
+)
 from tests.mesh.mesh_checks import draw_strip, write_model
 
 UPPER = "conductivity = 4"
@@ -110,28 +120,6 @@ def test_a_rotation_turns_the_position_that_expressions_see(shared_path):
     outside = '[interfaces]\n[[boundaries]]\nbody = "upper"\ntemperature = "y"\n'
     changes = ('{ displacement = ["0.5*t", 0] }', turn), (joint, outside), ("[0.3, 1.6]", "[1, 2]")
     assert solve(shared_path, SLIDING, *changes)["probes"]["inside"] == approx(3.6)
-
-
-PRESSED = """
-physics = "elasticity"
-mesh = "blocks.msh"
-bodies.lower = { cells = "lower", young = 1000, poisson = 0.25 }
-bodies.upper = { cells = "upper", young = 1000, poisson = 0.25 }
-interfaces.joint = { secondary = "upper", primary = "lower" }
-probes.top = { body = "upper", at = [1, 2] }
-
-[[boundaries]]
-where = "x < 1e-9"
-displacement = { x = 0 }
-
-[[boundaries]]
-where = "y < 1e-9"
-displacement = { y = 0 }
-
-[[boundaries]]
-facets = "upper_top"
-pressure = 2
-"""
 
 
 @pytest.mark.parametrize(("plane", "strains"), [("stress", (0.5, -2)), ("strain", (0.625, -1.875))])

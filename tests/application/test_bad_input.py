@@ -183,6 +183,18 @@ def test_a_file_means_the_same_however_it_is_saved(way, shared_path):
     assert cases[0] == cases[1] and list(cases[1].probes) == ["Fühler 1"]
 
 
+def test_a_bodys_name_matches_however_its_accents_are_saved(shared_path):
+    renamed = ("bodies.upper", 'bodies."pi\u00e8ce"'), *[('y = "upper"', 'y = "pie\u0300ce"')] * 2
+    case = read_case(write(shared_path, STEADY, *renamed), h.WORLD)
+    assert case.probes["inside"].body == case.interfaces["joint"].sides[0].bodies[0] == "pi\u00e8ce"
+
+
+def test_a_path_may_start_at_the_home_folder(shared_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(shared_path / "home"))
+    case = read_case(write(shared_path, STEADY + '[output]\ndirectory = "~/out"'), h.WORLD)
+    assert case.directory == shared_path / "home/out"
+
+
 def test_a_code_page_is_not_guessed(shared_path, capsys):
     on_first_rank((shared_path / "case.toml").write_bytes, TEXT.encode("cp1252"))
     status, _, errors = command(capsys, "check", shared_path / "case.toml")
