@@ -27,6 +27,8 @@ _OPTIONS = {
     "Mesh.ReadGroupsOfElements": 1,
     "Mesh.CgnsImportIgnoreSolution": 1,
     "Mesh.SwitchElementTags": 0,
+    # Gmsh would make an entity of each partition, and its tag would pass for that of a group.
+    "Mesh.PartitionConvertMsh2": 0,
 }
 
 

@@ -189,3 +189,22 @@ def test_an_accent_may_be_saved_apart_from_its_letter(comm, shared_path):
     path = write_model(comm, shared_path / "strip.msh", draw)
     body = read_mesh(path, comm, bodies={"part": "pie\u0300ce"})["part"]
     assert (volume(body), area(body, "c\u00f4t\u00e9")) == exactly((2, 1))
+
+
+@pytest.mark.parametrize("version", [2.2, 4.1])
+def test_a_partitioned_file_keeps_its_groups(comm, shared_path, version):
+    def write():
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+        gmsh.option.setNumber("General.Terminal", 0)
+        gmsh.option.setNumber("Mesh.MshFileVersion", version)
+        draw_strip()
+        gmsh.model.mesh.generate(2)
+        gmsh.model.mesh.partition(3)
+        gmsh.write(str(shared_path / "strip.msh"))
+        gmsh.finalize()
+
+    on_first_rank(comm, write)
+    bodies = read_mesh(shared_path / "strip.msh", comm)
+    volumes = {name: volume(body) for name, body in bodies.items()}
+    assert volumes == exactly({"left": 1, "right": 2, "30": 3})
+    assert area(bodies["right"], "corner") == exactly(3)
