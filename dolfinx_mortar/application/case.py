@@ -9,7 +9,7 @@ from dolfinx_mortar.application.entries import Formula, Vector
 from dolfinx_mortar.models.methods import Method
 
 #: A remainder below this share of a step is round-off.
-ROUND_OFF = 1e-9
+_ROUND_OFF = 1e-9
 
 
 @dataclass(frozen=True)
@@ -99,10 +99,10 @@ class Schedule:
 
     def after(self, time: float) -> list[float]:
         """The times that remain. They do not depend on where a run was interrupted."""
-        if time >= self.end - ROUND_OFF * min(self.step, self.end):
+        if time >= self.end - _ROUND_OFF * min(self.step, self.end):
             return []
-        first = math.floor(time / self.step + ROUND_OFF) + 1
-        last = math.ceil(self.end / self.step - ROUND_OFF)
+        first = math.floor(time / self.step + _ROUND_OFF) + 1
+        last = math.ceil(self.end / self.step - _ROUND_OFF)
         # Three steps of 0.1 must end at 0.3, or a condition such as t <= 0.3 would miss one.
         return [*(float(f"{k * self.step:.15g}") for k in range(first, last)), self.end]
 

@@ -21,7 +21,7 @@ from dolfinx_mortar.errors import MortarError, shared_errors
 from dolfinx_mortar.files import write_atomically, writing
 from dolfinx_mortar.parallel import Route, fetch
 
-FORMAT = 1
+_FORMAT = 1
 HEADER, PIECES = "checkpoint/checkpoint.json", "checkpoint/*_rank*.npz*"
 _KEYS = (
     "ranks",
@@ -58,7 +58,7 @@ def write_checkpoint(
         write_atomically(piece, buffer.getvalue(), durable=True)
     with shared_errors(comm), writing(path):
         if comm.rank == 0:
-            content = {"format": FORMAT, "ranks": comm.size, "pieces": stem, **header}
+            content = {"format": _FORMAT, "ranks": comm.size, "pieces": stem, **header}
             write_atomically(path, json.dumps(content, indent=1).encode(), durable=True)
             for old in folder.glob(PIECES):
                 if not old.name.startswith(stem):
@@ -72,10 +72,10 @@ def read_header(folder: Path, comm: MPI.Comm) -> dict[str, Any] | None:
         if comm.rank == 0 and path.exists():
             try:
                 header = json.loads(path.read_bytes())
-                if header["format"] != FORMAT:
+                if header["format"] != _FORMAT:
                     raise MortarError(
                         f"{path} has format {header['format']}, and this version reads format "
-                        f"{FORMAT}. Use the version that wrote it."
+                        f"{_FORMAT}. Use the version that wrote it."
                     )
                 optional = {"secondaries": dict(header.get("secondaries", {}))}
                 header = {key: header[key] for key in _KEYS} | optional

@@ -19,7 +19,7 @@ from dolfinx_mortar.errors import MortarError, shared_errors
 from dolfinx_mortar.jit import I1
 
 #: The quadrature follows an expression's polynomial degree, and its cost the cube of that.
-MAX_POLYNOMIAL_DEGREE = 40
+_MAX_POLYNOMIAL_DEGREE = 40
 
 
 class _Watched(NamedTuple):
@@ -127,9 +127,9 @@ def require_symbolic(formula: Formula, body: PlacedBody) -> None:
         value = ufl.as_ufl(formula.at(x, dolfinx.fem.Constant(body.mesh, 0.0), x[0]))
     except (ArithmeticError, ValueError) as error:
         raise MortarError(f"{formula.key}: It has no finite value: {error}. Correct it.") from error
-    if estimate_total_polynomial_degree(value) > MAX_POLYNOMIAL_DEGREE:
+    if estimate_total_polynomial_degree(value) > _MAX_POLYNOMIAL_DEGREE:
         raise MortarError(
-            f"{formula.key}: Its polynomial degree is above {MAX_POLYNOMIAL_DEGREE}. Simplify it."
+            f"{formula.key}: Its polynomial degree is above {_MAX_POLYNOMIAL_DEGREE}. Simplify it."
         )
 
 

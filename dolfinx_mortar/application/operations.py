@@ -35,7 +35,7 @@ def _power(base: Any, exponent: Any) -> Any:
     return ufl.as_ufl(base) ** (int(exponent) if whole else exponent)
 
 
-OPERATORS = {
+_OPERATORS = {
     "+": Operation(2, np.add, operator.add),
     "-": Operation(2, np.subtract, operator.sub),
     "*": Operation(2, np.multiply, operator.mul),
@@ -66,7 +66,7 @@ FUNCTIONS = {
     "log10": Operation(1, np.log10, lambda a: ufl.ln(a) / float(np.log(10))),
     "erf": Operation(1, scipy.special.erf, ufl.erf),
     "abs": Operation(1, np.abs, abs),
-    "pow": OPERATORS["**"],
+    "pow": _OPERATORS["**"],
     "hypot": Operation(2, np.hypot, lambda a, b: ufl.sqrt(a * a + b * b)),
     "min": Operation(2, np.minimum, ufl.min_value),
     "max": Operation(2, np.maximum, ufl.max_value),
@@ -75,4 +75,4 @@ FUNCTIONS = {
     "ceil": Operation(1, np.ceil, None),
     "mod": Operation(2, np.mod, None),
 }
-OPERATIONS = OPERATORS | FUNCTIONS
+OPERATIONS = _OPERATORS | FUNCTIONS

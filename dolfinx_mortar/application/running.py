@@ -21,7 +21,7 @@ from dolfinx_mortar.application.simulation import Simulation
 from dolfinx_mortar.errors import MortarError, shared_errors
 from dolfinx_mortar.files import write_atomically, writing
 
-SUMMARY_FORMAT = 1
+_SUMMARY_FORMAT = 1
 #: Without `checkpoint_every`, the seconds between two checkpoints.
 _CHECKPOINT_SECONDS = 30.0
 
@@ -209,7 +209,7 @@ class _Run:
     def _write_summary(self) -> dict[str, Any]:
         simulation, record = self._simulation, self._record
         summary = {
-            "format": SUMMARY_FORMAT,
+            "format": _SUMMARY_FORMAT,
             "physics": self._case.physics,
             "ranks": self._comm.size,
             "time": self._time,

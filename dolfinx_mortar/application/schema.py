@@ -18,12 +18,12 @@ from dolfinx_mortar.application.expressions import NAME, RESERVED, Node
 from dolfinx_mortar.application.text import read_tables
 from dolfinx_mortar.errors import shared_errors
 from dolfinx_mortar.models import methods
+from dolfinx_mortar.models.elasticity.part import _POISSON
 from dolfinx_mortar.models.ranges import NOT_NEGATIVE, POSITIVE, SHARE, Range
 from dolfinx_mortar.multipliers.families import FAMILIES
 from dolfinx_mortar.solvers.strategies import STRATEGIES
 
-MAX_DEGREE, MAX_STEPS = 4, 10_000_000
-_POISSON = Range("above -1 and below 0.5", lambda value: -1 < value < 0.5)
+_MAX_DEGREE, _MAX_STEPS = 4, 10_000_000
 _TOLERANCE = Range("above 0 and below 1", lambda value: 0 < value < 1)
 _TOP = ("physics", "mesh", "degree", "parameters", "bodies", "boundaries", "interfaces", "time")
 _TOP_REST = ("probes", "exact", "solver", "output")
@@ -246,8 +246,8 @@ def _probe(entry: Entry, known: Collection[str]) -> spec.ProbeSpec:
 def _schedule(entry: Entry) -> spec.Schedule:
     entry.table("end", "step")
     end, step = entry["end"].number(POSITIVE), entry["step"].number(POSITIVE)
-    if end / step > MAX_STEPS:
-        entry["step"].refuse(f"A run may have {MAX_STEPS} steps at most. Give a longer step.")
+    if end / step > _MAX_STEPS:
+        entry["step"].refuse(f"A run may have {_MAX_STEPS} steps at most. Give a longer step.")
     return spec.Schedule(end, step)
 
 
@@ -261,7 +261,7 @@ def _options(top: Entry) -> dict[str, Any]:
             entry.wrong("a number, a text, true or false")
         petsc[name.lstrip("-")] = entry.value
     options = {
-        "degree": top["degree"].otherwise(1).integer(1, MAX_DEGREE),
+        "degree": top["degree"].otherwise(1).integer(1, _MAX_DEGREE),
         "strategy": solver["strategy"].otherwise("auto").choice("strategy", STRATEGIES),
         "petsc_options": petsc,
     }

@@ -8,7 +8,7 @@ from typing import Any
 
 from dolfinx_mortar.errors import MortarError
 
-MAX_BYTES = 1_000_000
+_MAX_BYTES = 1_000_000
 #: UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -31,11 +31,11 @@ def read_tables(path: Path) -> dict[str, Any]:
     """The file's content. Not collective."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(_MAX_BYTES + 1)
     except OSError as error:
         raise MortarError(f"Cannot read it: {error.strerror}. Give a case file's path.") from error
-    if len(data) > MAX_BYTES:
-        raise MortarError(f"A case file may have {MAX_BYTES} bytes at most. Is this the mesh?")
+    if len(data) > _MAX_BYTES:
+        raise MortarError(f"A case file may have {_MAX_BYTES} bytes at most. Is this the mesh?")
     # Ctrl-Z ends a text file for some Windows programs.
     text = re.sub("\r+\n?", "\n", _decode(data)).lstrip("\ufeff").rstrip("\x1a")
     if _LONG_KEY.search(text):
