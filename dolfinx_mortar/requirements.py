@@ -27,7 +27,13 @@ def load_requirements() -> None:
         _refuse(f"needs DOLFINx {_SERIES}, which is not installed", _GET_DOLFINX)
     # Some DOLFINx builds find the MPI library only if mpi4py has loaded it.
     _load("mpi4py.MPI", _GET_DOLFINX)
-    version = _load("dolfinx", _GET_DOLFINX).__version__
+    # DOLFINx hands the arguments to its logger, which fails on bytes that the locale cannot decode.
+    arguments = sys.argv
+    sys.argv = [word.encode(errors="replace").decode() for word in arguments]
+    try:
+        version = _load("dolfinx", _GET_DOLFINX).__version__
+    finally:
+        sys.argv = arguments
     if version.split(".")[:2] != _SERIES.split("."):
         _refuse(f"needs DOLFINx {_SERIES}, but this is DOLFINx {version}", _GET_DOLFINX)
     scalar = _load("petsc4py.PETSc", _GET_DOLFINX).ScalarType.__name__

@@ -1,28 +1,26 @@
-"""The facets of a case's interfaces and boundaries, whether it names them or they are found."""
+"""The facets of a case's interfaces, whether it names them or they are found."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any, NamedTuple
 
-import dolfinx
 import numpy as np
 
-from dolfinx_mortar.application.bodies import PlacedBody, select_facets
+from dolfinx_mortar.application.bodies import PlacedBody
 from dolfinx_mortar.application.case import Case, InterfaceSpec, Selection
 from dolfinx_mortar.application.console import Console
-from dolfinx_mortar.application.entries import located
+from dolfinx_mortar.application.selection import select_facets
+from dolfinx_mortar.detection.criterion import TOUCHING_GAP
 from dolfinx_mortar.detection.touching import choose_secondary, find_touching
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.interface.interface import Interface
 from dolfinx_mortar.jit import I1
-from dolfinx_mortar.models.coupling import multipliers_of
 from dolfinx_mortar.models.methods import Mortar
 from dolfinx_mortar.parallel import on_any_rank
 
-#: Worth a warning: so little of each side covered, and a gap of this share of a facet's width.
-_POOR_COVERAGE, _LARGE_GAP = 0.5, 0.1
-#: A side is covered if less than this share of it is not. Two polygons of one circle differ more.
-_ROUND_OFF, _FACETING = 1e-9, 0.02
+#: An interface measures a gap along other normals than the search does, so it may find more.
+_GAP_RESERVE = 1.25
 
 
 class Face(NamedTuple):
@@ -57,20 +55,27 @@ class Link:
         return Interface(*sides, search_distance=self.spec.search_distance)
 
 
-class Condition(NamedTuple):
-    """One condition of a boundary entry, on one body."""
+class _Contact(NamedTuple):
+    """What two bodies touch with at any time: each one's facets, and the largest gap."""
 
-    kind: str
-    value: Any
-    body: PlacedBody
-    facets: I1
+    facets: list[I1]
+    gap: float
 
 
-def find_links(case: Case, bodies: Mapping[str, PlacedBody], console: Console) -> dict[str, Link]:
+def find_links(
+    case: Case, bodies: Mapping[str, PlacedBody], secondaries: Mapping[str, str], console: Console
+) -> dict[str, Link]:
     """The interfaces by name, with the bodies where they are at t = 0. Collective.
 
     All motion is prescribed, so contact is sought at every time of the run beforehand. The model
     and the columns of the history then stay as they are, and a restart finds the same facets.
+
+    Args:
+        case: The case.
+        bodies: Its bodies.
+        secondaries: The secondary bodies that an earlier part of the run chose. With a later end
+            the choice might differ, and with it the sign of a column of the history.
+        console: For progress and warnings.
     """
     times = case.schedule.after(0.0) if case.schedule else []
     if case.interfaces is None:
@@ -84,46 +89,47 @@ def find_links(case: Case, bodies: Mapping[str, PlacedBody], console: Console) -
             if case.interfaces is not None:
                 cure = "It is in no entry of [interfaces]; add one if it should be tied."
             console.warn(f"{body.spec.key}: It touches nothing. {cure}")
-    return links
+    return {name: _oriented(link, secondaries.get(name)) for name, link in links.items()}
 
 
 def _positions(bodies: list[PlacedBody], times: list[float], console: Console) -> Iterator[None]:
     """Pause with the bodies at t = 0, and at each time if any moves; then put them back."""
     yield
-    if any(body.motion for body in bodies):
+    if moving := [body for body in bodies if body.motion]:
         for time in console.progress("seeking contact", times):
-            for body in bodies:
+            for body in moving:
                 body.move(time)
             yield
-        for body in bodies:
+        for body in moving:
             body.move(0.0)
 
 
-def _touching(
+def _contacts(
     bodies: list[PlacedBody], times: list[float], console: Console, **options: Any
-) -> dict[tuple[int, int], dict[int, I1]]:
-    """For each pair of bodies that ever touch, the facets of each that do."""
-    pairs: dict[tuple[int, int], dict[int, I1]] = {}
+) -> dict[tuple[int, int], _Contact]:
+    """The pairs of bodies that ever touch."""
+    pairs: dict[tuple[int, int], _Contact] = {}
     for _ in _positions(bodies, times, console):
         for touch in find_touching([body.mesh for body in bodies], **options):
-            first, second = sorted([touch.secondary[0], touch.primary[0]])
-            sides = pairs.setdefault((first, second), {})
-            for k, facets in (touch.secondary, touch.primary):
-                owned = np.intersect1d(facets, bodies[k].outer)
-                sides[k] = np.union1d(sides.get(k, owned), owned)
+            (i, first), (j, second) = sorted([touch.secondary, touch.primary], key=itemgetter(0))
+            now = [first.astype(np.int64), second.astype(np.int64)]
+            before = pairs.get((i, j), _Contact(now, 0.0))
+            facets = list(map(np.union1d, before.facets, now))
+            pairs[i, j] = _Contact(facets, max(before.gap, touch.max_gap))
     return dict(sorted(pairs.items()))
 
 
 def _all_links(bodies: list[PlacedBody], times: list[float], console: Console) -> dict[str, Link]:
     links: dict[str, Link] = {}
-    for (i, j), facets in _touching(bodies, times, console).items() if len(bodies) > 1 else ():
+    for (i, j), contact in _contacts(bodies, times, console).items() if len(bodies) > 1 else ():
         name = f"{bodies[i].name}-{bodies[j].name}"
         while name in links:
             name += "'"
         key = f"interfaces.{name}"
         first, second = (Selection(key, [bodies[k].name], None, None) for k in (i, j))
         spec = InterfaceSpec(key, (first, second), False, Mortar())
-        links[name] = _oriented(spec, *(Face(bodies[k], facets[k], True) for k in (i, j)))
+        faces = map(Face, (bodies[i], bodies[j]), contact.facets, (True, True))
+        links[name] = _parting(Link(spec, *faces), contact.gap)
     return links
 
 
@@ -138,120 +144,38 @@ def _link(
             f"{spec.key}: Its sides share facets of {pair[0].name!r}. Give two bodies, or give "
             "each side facets of its own."
         )
-    if any(is_open):
-        options = {"candidates": facets, "search_distance": spec.search_distance}
-        if not (touching := _touching(pair, times, console, **options)):
-            raise _never_meet(spec)
-        facets = [touching[0, 1][k] if is_open[k] else facets[k] for k in range(2)]
-    return _oriented(spec, *map(Face, pair, facets, is_open))
+    if not any(is_open):
+        return Link(spec, *map(Face, pair, facets, is_open))
+    options = {"candidates": facets, "search_distance": spec.search_distance}
+    if (contact := _contacts(pair, times, console, **options).get((0, 1))) is None:
+        raise never_meet(spec)
+    facets = [contact.facets[k] if is_open[k] else facets[k] for k in range(2)]
+    return _parting(Link(spec, *map(Face, pair, facets, is_open)), contact.gap)
 
 
-def _oriented(spec: InterfaceSpec, first: Face, second: Face) -> Link:
-    if not spec.ordered and choose_secondary(*((f.body.mesh, f.facets) for f in (first, second))):
-        first, second = second, first
-    return Link(spec, first, second)
+def _parting(link: Link, gap: float) -> Link:
+    """Let found sides part as they cease to touch. By default they would at half a facet's size."""
+    if not link.moves or link.spec.search_distance is not None:
+        return link
+    width = min(face.body.measure(face.facets)[1] for face in link.faces)
+    distance = max(TOUCHING_GAP * width, _GAP_RESERVE * gap)
+    return replace(link, spec=replace(link.spec, search_distance=distance))
 
 
-def _never_meet(spec: InterfaceSpec) -> MortarError:
+def _oriented(link: Link, secondary: str | None) -> Link:
+    first, second = link.faces
+    if link.spec.ordered:
+        return link
+    if first.body is not second.body and secondary in (first.body.name, second.body.name):
+        swap = secondary == second.body.name
+    else:
+        swap = choose_secondary(*((face.body.mesh, face.facets) for face in link.faces))
+    return Link(link.spec, second, first) if swap else link
+
+
+def never_meet(spec: InterfaceSpec) -> MortarError:
+    """The error for sides that are apart at all times."""
     return MortarError(
         f"{spec.key}: Its sides never meet. Check their facets, and the scale and translate of "
         "their bodies; to bridge a gap, give a search_distance."
     )
-
-
-def survey(case: Case, links: Mapping[str, Link], console: Console) -> dict[str, Interface]:
-    """Intersect each link at t = 0; refuse or point out what looks wrong. Collective."""
-    interfaces = {name: link.interface() for name, link in links.items()}
-    for link, gamma in zip(links.values(), interfaces.values(), strict=True):
-        key, (first, second) = link.spec.key, (f.body.measure(f.facets) for f in link.faces)
-        if link.spec.method != Mortar():
-            V = dolfinx.fem.functionspace(link.secondary.body.mesh, ("P", case.options["degree"]))
-            with located(f"{key}.multiplier"):
-                multipliers_of(link.spec.method, gamma, V)
-        named = not any(face.found for face in link.faces)
-        if gamma.area == 0:
-            if not _meets_later(link, case.schedule.after(0.0) if case.schedule else []):
-                raise _never_meet(link.spec)
-        elif named and not link.moves and gamma.area < _POOR_COVERAGE * min(first[0], second[0]):
-            console.warn(
-                f"{key}: The coverage is poor: {gamma.coverage:.1%} of the secondary side and "
-                f"{gamma.area / second[0]:.1%} of the primary. Check the facets and positions."
-            )
-        if gamma.max_gap > _LARGE_GAP * (width := max(first[1], second[1])):
-            console.warn(
-                f"{key}: It bridges a gap of {gamma.max_gap:.3g}, which is large for facets of "
-                f"width {width:.3g}. Check the positions, or give a smaller search_distance."
-            )
-    return interfaces
-
-
-def _meets_later(link: Link, times: list[float]) -> bool:
-    gamma, met = link.interface(), False
-    for time in times if link.moves else ():
-        for face in link.faces:
-            face.body.move(time)
-        gamma.update()
-        if met := gamma.area > 0:
-            break
-    for face in link.faces:
-        face.body.move(0.0)
-    return met
-
-
-def find_conditions(
-    case: Case,
-    bodies: Mapping[str, PlacedBody],
-    links: list[tuple[Link, Interface]],
-    console: Console,
-) -> list[Condition]:
-    """The boundary conditions, body by body. Collective."""
-    chosen = [
-        None if entry.selection.is_open else select_facets(entry.selection, bodies, console)
-        for entry in case.boundaries
-    ]
-    conditions: list[Condition] = []
-    for entry, selected in zip(case.boundaries, chosen, strict=True):
-        key, before = entry.selection.key, len(conditions)
-        for name in entry.selection.bodies if selected is None else selected:
-            body = bodies[name]
-            if selected is not None:
-                facets = selected[name]
-            else:
-                taken = [other[name] for other in chosen if other and name in other]
-                partial = bool(entry.conditions.keys() & {"flux", "convection"})
-                facets = _rest(body, taken, links, key if partial else None, console)
-            if on_any_rank(body.comm, len(facets)):
-                conditions += [Condition(*item, body, facets) for item in entry.conditions.items()]
-        if len(conditions) == before:
-            console.warn(f"{key}: Interfaces and other entries leave it no facets. Remove it.")
-    return conditions
-
-
-def _rest(
-    body: PlacedBody,
-    taken: list[I1],
-    links: list[tuple[Link, Interface]],
-    partial_entry: str | None,
-    console: Console,
-) -> I1:
-    """The facets of an entry that selects none.
-
-    A side that was found is no more than the place where the bodies touch. So a condition that
-    acts only where nothing covers a facet, that of `partial_entry`, keeps such a side's facets.
-    """
-    free = np.setdiff1d(body.outer, np.concatenate([body.outer[:0], *taken]))
-    rest = free
-    for link, gamma in links:
-        for face in (face for face in link.faces if face.body is body):
-            if partial_entry:
-                exposed = 1 - gamma.area / body.measure(face.facets)[0]
-                if face.found and (link.moves or exposed > _ROUND_OFF):
-                    continue
-                if exposed > _FACETING and on_any_rank(body.comm, np.isin(face.facets, free).any()):
-                    console.warn(
-                        f"{partial_entry}: It leaves out the side of {link.spec.key} on "
-                        f"{body.name!r}, of which {exposed:.0%} is uncovered and so insulated. "
-                        "To reach that part, name those facets in an entry."
-                    )
-            rest = np.setdiff1d(rest, face.facets)
-    return rest

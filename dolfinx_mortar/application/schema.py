@@ -2,7 +2,9 @@
 
 import hashlib
 import json
+import os
 import re
+import sys
 import unicodedata
 from collections.abc import Callable, Collection
 from pathlib import Path
@@ -16,12 +18,12 @@ from dolfinx_mortar.application.expressions import NAME, RESERVED, Node
 from dolfinx_mortar.application.text import read_tables
 from dolfinx_mortar.errors import shared_errors
 from dolfinx_mortar.models import methods
+from dolfinx_mortar.models.elasticity.part import POISSON
 from dolfinx_mortar.models.ranges import NOT_NEGATIVE, POSITIVE, SHARE, Range
 from dolfinx_mortar.multipliers.families import FAMILIES
 from dolfinx_mortar.solvers.strategies import STRATEGIES
 
-MAX_DEGREE, MAX_STEPS = 4, 10_000_000
-_POISSON = Range("above -1 and below 0.5", lambda value: -1 < value < 0.5)
+_MAX_DEGREE, _MAX_STEPS = 4, 10_000_000
 _TOLERANCE = Range("above 0 and below 1", lambda value: 0 < value < 1)
 _TOP = ("physics", "mesh", "degree", "parameters", "bodies", "boundaries", "interfaces", "time")
 _TOP_REST = ("probes", "exact", "solver", "output")
@@ -55,7 +57,7 @@ _BODY_VALUES: dict[str, dict[str, Callable[[Entry], Any]]] = {
     },
     "elasticity": {
         "young": lambda entry: entry.formula(FIELD, POSITIVE),
-        "poisson": lambda entry: entry.formula(FIELD, _POISSON),
+        "poisson": lambda entry: entry.formula(FIELD, POISSON),
         "body_force": Entry.vector,
     },
 }
@@ -113,7 +115,11 @@ def read_case(path: Path, comm: MPI.Comm) -> spec.Case:
 
 
 def _path(entry: Entry, folder: Path) -> Path:
-    return folder / entry.text("a path").replace("\\", "/")
+    # In an ASCII locale, as on some clusters, the names of files are UTF-8 all the same.
+    text = entry.text("a path").replace("\\", "/")
+    if sys.getfilesystemencoding() == "ascii":
+        text = os.fsdecode(text.encode())
+    return folder / os.path.expanduser(text)
 
 
 def _body(entry: Entry, top: Entry, folder: Path) -> spec.BodySpec:
@@ -128,9 +134,7 @@ def _body(entry: Entry, top: Entry, folder: Path) -> spec.BodySpec:
             by_group = {group: read(item) for group, item in entry[name].named().items()}
             if not by_group:
                 entry[name].wrong("a value for each group of cells")
-            zero = Entry(entry[name].key, 0, {}).formula()
-            default = zero if name in ("source", "body_force") else None
-            values[name] = spec.ByGroup(entry[name].key, by_group, default)
+            values[name] = spec.ByGroup(entry[name].key, by_group, name in ("source", "body_force"))
         elif entry[name] or name in required:
             values[name] = read(entry[name])
     mesh = entry["mesh"] or top["mesh"]
@@ -242,8 +246,8 @@ def _probe(entry: Entry, known: Collection[str]) -> spec.ProbeSpec:
 def _schedule(entry: Entry) -> spec.Schedule:
     entry.table("end", "step")
     end, step = entry["end"].number(POSITIVE), entry["step"].number(POSITIVE)
-    if end / step > MAX_STEPS:
-        entry["step"].refuse(f"A run may have {MAX_STEPS} steps at most. Give a longer step.")
+    if end / step > _MAX_STEPS:
+        entry["step"].refuse(f"A run may have {_MAX_STEPS} steps at most. Give a longer step.")
     return spec.Schedule(end, step)
 
 
@@ -257,7 +261,7 @@ def _options(top: Entry) -> dict[str, Any]:
             entry.wrong("a number, a text, true or false")
         petsc[name.lstrip("-")] = entry.value
     options = {
-        "degree": top["degree"].otherwise(1).integer(1, MAX_DEGREE),
+        "degree": top["degree"].otherwise(1).integer(1, _MAX_DEGREE),
         "strategy": solver["strategy"].otherwise("auto").choice("strategy", STRATEGIES),
         "petsc_options": petsc,
     }

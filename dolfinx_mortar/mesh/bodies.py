@@ -1,6 +1,6 @@
 """Distribute the bodies of a mesh file, each as a DOLFINx mesh with its groups."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -12,12 +12,17 @@ import numpy as np
 import ufl
 from numpy.typing import NDArray
 
-from dolfinx_mortar.errors import MortarError, shared_errors
+from dolfinx_mortar.communicators import require_communicators
+from dolfinx_mortar.errors import shared_errors
 from dolfinx_mortar.mesh.contents import MeshFile
+from dolfinx_mortar.mesh.markers import Markers
 from dolfinx_mortar.mesh.names import NameMap
-from dolfinx_mortar.mesh.split import BodyArrays, Markers, Selection, geometry_element, split_bodies
+from dolfinx_mortar.mesh.split import BodyArrays, Selection, geometry_element, split_bodies
+from dolfinx_mortar.requirements import load_gmsh
 
 _CELLS_PER_FACET = 2
+#: Those that a mesh holds once it has its facets.
+_COMMUNICATORS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,12 +73,24 @@ def read_mesh(
         MortarError: On every rank, if the file is missing or damaged, a group is unknown, or a
             body's cells are not supported or are inverted.
     """
+    return read_chosen(Path(path), comm, lambda _: bodies)
+
+
+def read_chosen(
+    path: Path, comm: MPI.Comm, choose: Callable[[MeshFile], Selection | None]
+) -> Mapping[str | int, Body]:
+    """As `read_mesh`, with the bodies that a function chooses from the file's content."""
     with dolfinx.common.Timer("mortar: read mesh"):
         parts: list[BodyArrays] = []
         with shared_errors(comm):
             if comm.rank == 0:
-                parts = split_bodies(_read_file(Path(path)), bodies)
+                content = _read_file(path)
+                parts = split_bodies(content, choose(content))
+                del content
         outlines = comm.bcast([part.outline() for part in parts])
+        # DOLFINx numbers the edges of a 3D mesh only if they have nodes.
+        edges = any(part.order > 1 and part.x.shape[1] == 3 for part in outlines)
+        require_communicators(comm, len(outlines), _COMMUNICATORS + edges)
         if comm.rank > 0:
             parts = outlines
         by_name = {part.name: _distribute_body(part, comm) for part in parts}
@@ -82,14 +99,9 @@ def read_mesh(
 
 
 def _read_file(path: Path) -> MeshFile:
-    # Gmsh needs system libraries that nothing else in the package does.
-    try:
-        from dolfinx_mortar.mesh.gmsh_file import read_gmsh_file
-    except (ImportError, OSError) as error:
-        raise MortarError(
-            f"Reading '{path}' needs Gmsh, which cannot be loaded: {error}. Install the Python "
-            "package gmsh and the system libraries that it needs; see docs/installation.md."
-        ) from None
+    load_gmsh(f"Reading '{path}'")
+    from dolfinx_mortar.mesh.gmsh_file import read_gmsh_file
+
     return read_gmsh_file(path)
 
 

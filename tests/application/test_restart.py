@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,7 +10,6 @@ import time
 
 from mpi4py import MPI
 
-import numpy as np
 import pytest
 from pytest import approx
 
@@ -66,7 +66,7 @@ def test_a_run_continues_whichever_file_it_was_killed_before(shared_path, monkey
             raise Killed
         replace(source, target)
 
-    for moment in (0, 1, 2, 4, 5, 7, 10, 15, 16, 17, 18, 22, 24, 25):
+    for moment in (0, 1, 2, 4, 5, 7, 10, 12, 13, 14, 15, 17, 18, 19, 20):
         left, folder = moment, broken / str(moment)
         with monkeypatch.context() as patch, pytest.raises(Killed):
             patch.setattr(os, "replace", fragile)
@@ -77,6 +77,32 @@ def test_a_run_continues_whichever_file_it_was_killed_before(shared_path, monkey
         dm.run_case(case, output=folder, restart=True)
         assert_same_results(folder, shared_path / "case_results")
         assert len(list((folder / "checkpoint").iterdir())) == 2
+
+
+def test_a_series_that_was_killed_within_an_entry_is_continued(shared_path):
+    solve(shared_path, SLIDING)
+    broken = shared_path / "broken"
+    dm.run_case(write(shared_path, SLIDING, SHORTER), output=broken)
+
+    def tear(path):
+        path.write_text(path.read_text().replace("</Collection>", "<DataSet time"))
+
+    on_first_rank(tear, broken / "temperature.pvd")
+    dm.run_case(write(shared_path, SLIDING), output=broken, restart=True)
+    assert_same_results(broken, shared_path / "case_results")
+
+
+def test_a_later_end_keeps_the_secondary_side_and_so_the_sign_of_the_flow(shared_path):
+    # The lower block is the finer. Once the narrow upper one slides, only that is wholly covered.
+    joint = SLIDING[SLIDING.index("[interfaces") : SLIDING.index("[time]")]
+    narrow = ('"1 + x"', "1\nscale = 0.5\ntranslate = [0, 0.5]"), ("[0.3, 1.6]", "[0.3, 1.3]")
+    changes = (joint, ""), ("0.5*t", "max(t - 0.3, 0)"), *narrow
+    mesh = {"cells": ("quadrilateral",) * 2, "divisions": (8, 2)}
+    solve(shared_path, SLIDING, *changes, SHORTER, **mesh)
+    summary = dm.run_case(write(shared_path, SLIDING, *changes), restart=True).summary
+    assert summary["interfaces"]["lower-upper"]["secondary"] == "lower"
+    assert max(history(shared_path / "case_results")["interfaces.lower-upper.heat_flow"]) < 0
+    assert solve(shared_path, SLIDING, *changes)["interfaces"]["lower-upper"]["heat_flow"] > 0
 
 
 @pytest.mark.serial
@@ -136,44 +162,17 @@ def test_two_runs_cannot_share_a_folder(shared_path, capsys):
     assert status == 2 and "Another run" in errors
 
 
-SQUARE = """$MeshFormat\n2.2 0 8\n$EndMeshFormat
-$Nodes\n5\n1 0 0 0\n2 1 0 0\n3 1 1 0\n4 0 1 0\n5 0.5 0.5 0\n$EndNodes
-$Elements\n4\n1 2 2 1 1 1 2 5\n2 2 2 1 1 2 3 5\n3 2 2 1 1 3 4 5\n4 2 2 1 1 4 1 5\n$EndElements
-"""
-WARMED = """
-physics = "heat"
-mesh = "square.msh"
-bodies.square = { cells = 1, conductivity = 1e-14, density = 1, specific_heat = 1, source = 2 }
-time = { end = 2, step = 1 }
-probes.point = { body = "square", at = [0.25, 0.6] }
-"""
-#: As format 1 was first released. Every later version must continue from it.
-HEADER = """{
- "format": 1, "ranks": 2, "pieces": "step1_0a1b2c3d", "physics": "heat", "degree": 1,
- "bodies": {"square": "f1689a5209d09557"}, "case": "0", "step": 1, "time": 1.0,
- "state": {"stored": {"square": 2.0}, "supplied": 2.0, "content": 7.5, "iterations": 1},
- "record": {"probes": {"point": 8.25}, "interfaces": {},
-  "energy": {"stored": 2.0, "supplied": 2.0, "imbalance": 0.0},
-  "bodies": {"square": {"min": 2.0, "max": 13.0}}}
-}"""
-
-
-def test_a_checkpoint_of_format_1_is_continued(shared_path):
-    results = shared_path / "case_results"
-
-    def recorded():
-        (results / "checkpoint").mkdir(parents=True)
-        (shared_path / "square.msh").write_text(SQUARE)
-        (results / "history.csv").write_text("step,time,probes.point\n1,1.0,8.25\n")
-        (results / "checkpoint/checkpoint.json").write_text(HEADER)
-        # The temperature is 2 + x + 10 y.
-        values = np.array([[2, 3, 7.5], [3, 13, 7.5], [13, 12, 7.5], [12, 2, 7.5]])[..., None]
-        for rank, cells in enumerate(([3, 0], [1, 2])):
-            path = results / f"checkpoint/step1_0a1b2c3d_rank{rank}.npz"
-            np.savez(path, cells0=np.array(cells), values0=values[cells])
-
-    on_first_rank(recorded)
-    summary = dm.run_case(write(shared_path, WARMED), restart=True).summary
-    assert (summary["steps"], summary["probes"]["point"]) == (2, approx(10.25))
-    assert summary["energy"]["stored"] == approx(4)
-    assert (results / "history.csv").read_text().splitlines()[1].startswith("1,1.0,8.25,")
+def test_results_of_format_1_are_continued(shared_path):
+    """Commit 604baa0 wrote the archive's results, up to t = 0.3 on two ranks. Never renew it."""
+    archive = h.ROOT / "tests/application/data/format_1.zip"
+    on_first_rank(shutil.unpack_archive, archive, shared_path)
+    text, results = (shared_path / "case.toml").read_text(), shared_path / "case_results"
+    recorded = (results / "history.csv").read_text()
+    case = write(shared_path, text, SHORTER[::-1])
+    summary = dm.run_case(case, restart=True).summary
+    assert (summary["steps"], summary["warnings"]) == (6, [])
+    # Friction makes 1.5 on each unit of the covered length, 1 - t / 2.
+    assert summary["energy"]["stored"] == approx(0.15 * (6 - 2.1 / 2))
+    assert (results / "history.csv").read_text().startswith(recorded)
+    dm.run_case(case, output=shared_path / "unbroken")
+    assert_same_results(results, shared_path / "unbroken")

@@ -11,7 +11,7 @@ from dolfinx_mortar.models.elasticity.inputs import Solid
 from dolfinx_mortar.models.ranges import POSITIVE, Range
 from dolfinx_mortar.models.values import Domain, Expr
 
-_POISSON = Range("above -1 and below 0.5", lambda value: -1 < value < 0.5)
+POISSON = Range("above -1 and below 0.5", lambda value: -1 < value < 0.5)
 
 
 class Part(Domain):
@@ -23,7 +23,7 @@ class Part(Domain):
         self.space = dolfinx.fem.functionspace(solid.mesh, ("Lagrange", degree, (self.dim,)))
         self.displacement = dolfinx.fem.Function(self.space, name="displacement")
         young = self.expression(solid.young, f"{name}'s young", POSITIVE, in_cells=True)
-        nu = self.expression(solid.poisson, f"{name}'s poisson", _POISSON, in_cells=True)
+        nu = self.expression(solid.poisson, f"{name}'s poisson", POISSON, in_cells=True)
         self._thin = self.dim == 2 and plane == "stress"
         self.mu = young / (2 * (1 + nu))
         self.lam = 2 * self.mu * nu / (1 - nu if self._thin else 1 - 2 * nu)
