@@ -80,30 +80,25 @@ def locate(
         side's measure in the segment's; and the distance between the sides.
     """
     points, densities, gaps = np.empty((2, len(at), 2)), np.empty(len(at)), np.empty(len(at))
-    own_corners, own_normals, own_pieces = secondary.corners, secondary.normals, secondary.pieces
-    corners, pieces, own_piece, piece = (
-        primary.corners,
-        primary.pieces,
-        secondary.piece,
-        primary.piece,
-    )
+    own_corners, own_normals, _, own_tolerances, _, own_piece, own_pieces = secondary
+    corners, _, _, tolerances, _, piece, pieces = primary
     for i in range(len(own)):
         if i == 0 or own[i] != own[i - 1]:
             frame = frame_of(own_corners, own_normals, own[i])
             own_map = bilinear(frame, own_corners, own[i])
+            plain, first = is_affine(own_map, own_tolerances[own[i]]), affine_inverse(own_map)
         other_map = bilinear(frame, corners, other[i])
-        a, b = _piece(own_pieces, own_piece[own[i]]), _piece(pieces, piece[other[i]])
         # Unsigned indices spare the check for negative ones.
         start, stop = np.uint64(offsets[i]), np.uint64(offsets[i + 1])
-        tolerance = min(secondary.tolerance[own[i]], primary.tolerance[other[i]])
-        if not curved and is_affine(own_map, tolerance) and is_affine(other_map, tolerance):
-            first, second = affine_inverse(own_map), affine_inverse(other_map)
+        if plain and not curved and is_affine(other_map, tolerances[other[i]]):
+            second = affine_inverse(other_map)
             for q in range(start, stop):
                 s, t, height = along(along(first[0], at[q, 0], first[1]), at[q, 1], first[2])
                 u, v, above = along(along(second[0], at[q, 0], second[1]), at[q, 1], second[2])
                 points[0, q, 0], points[0, q, 1], points[1, q, 0], points[1, q, 1] = s, t, u, v
                 gaps[q], densities[q] = abs(above - height), 1.0
             continue
+        a, b = _piece(own_pieces, own_piece[own[i]]), _piece(pieces, piece[other[i]])
         for q in range(start, stop):
             s, t, height = invert(own_map, at[q, 0], at[q, 1])
             u, v, other_height = invert(other_map, at[q, 0], at[q, 1])

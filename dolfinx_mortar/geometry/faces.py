@@ -4,13 +4,9 @@ import numpy as np
 
 from dolfinx_mortar.geometry import polygons
 from dolfinx_mortar.geometry.patches import FACING_COSINE, Patches, Segments
-from dolfinx_mortar.geometry.planes import Frame, bilinear, frame_of, in_frame, invert
+from dolfinx_mortar.geometry.planes import Frame, bilinear, frame_of, height, in_frame
 from dolfinx_mortar.geometry.polygons import MAX_VERTICES
-from dolfinx_mortar.geometry.vectors import (
-    corner,
-    dot,
-    row,
-)
+from dolfinx_mortar.geometry.vectors import corner, dot, row
 from dolfinx_mortar.jit import F3, I1, inner, kernel
 
 #: Segments lie in one layer if their gaps agree to this share of the reach, and their areas
@@ -78,7 +74,8 @@ def clip(
             for k in range(count):
                 x, y = x + work[0, k, 0], y + work[0, k, 1]
             x, y = x / count, y / count
-            gap = invert(bilinear(frame, corners, other), x, y)[2] - invert(own_map, x, y)[2]
+            gap = height(bilinear(frame, corners, other), x, y, tolerance)
+            gap -= height(own_map, x, y, tolerance)
             within = abs(gap) <= own_reach[own] + reach[other] + tolerance
             if within and (alignment < 0 or gap < -tolerance):
                 paired[found], counts[found], gaps[found] = other, count, gap

@@ -34,7 +34,7 @@ _PATCHES_AT_ONCE = 2048
 #: The segments get room for so many times the patches of both sides, and more if need be.
 _ROOM = 4
 #: Points in a chunk of quadrature, unless the caller's tables ask for fewer.
-POINTS_AT_ONCE = 16384
+POINTS_AT_ONCE = 32768
 
 
 class Points(NamedTuple):

@@ -65,17 +65,18 @@ def pieces(facet: CellType) -> F3:
 
 
 @kernel
-def measure_patches(corners: F3) -> tuple[F2, F1, F1, F1]:
+def measure_patches(corners: F3) -> tuple[F2, F1, F1, F1, F1]:
     """Describe each patch.
 
     Returns:
         The mean of its area vector d/ds x d/dt, with d/dt along z for an edge; its diameter; its
-        tolerance; and its distortion, the largest relative change of the area vector from the
-        mean. That is 0 for a parallelogram and above 1 for a quadrilateral that is not convex.
+        tolerance; its distortion, the largest relative change of the area vector from the
+        mean, which is 0 for a parallelogram and above 1 for a quadrilateral that is not convex;
+        and its warp, by which an edge rises over the mean plane.
     """
     count, size = corners.shape[:2]
     areas, diameters = np.empty((count, 3)), np.zeros(count)
-    tolerances, distortions = np.empty(count), np.zeros(count)
+    tolerances, distortions, warps = np.empty(count), np.zeros(count), np.zeros(count)
     for i in range(count):
         origin = corner(corners, i, 0)
         first = minus(corner(corners, i, 1), origin)
@@ -87,6 +88,7 @@ def measure_patches(corners: F3) -> tuple[F2, F1, F1, F1]:
             area = along(along(area, 0.5, by_s), 0.5, by_t)
             change = max(norm(along(by_s, 1.0, by_t)), norm(minus(by_s, by_t)))
             distortions[i] = 0.5 * change / norm(area)
+            warps[i] = abs(dot(first, area)) / norm(area)
         for axis in range(3):
             areas[i, axis] = area[axis]
         for j in range(size):
@@ -95,7 +97,7 @@ def measure_patches(corners: F3) -> tuple[F2, F1, F1, F1]:
                 diameters[i] = max(diameters[i], dot(chord, chord))
         diameters[i] = math.sqrt(diameters[i])
         tolerances[i] = _RESOLUTION * (diameters[i] + norm(origin))
-    return areas, diameters, tolerances, distortions
+    return areas, diameters, tolerances, distortions, warps
 
 
 @kernel

@@ -63,6 +63,15 @@ def affine_inverse(patch: Bilinear) -> tuple[Vector, Vector, Vector]:
 
 
 @inner
+def height(patch: Bilinear, x: float, y: float, tolerance: float) -> float:
+    """The height of the patch over a point."""
+    if not is_affine(patch, tolerance):
+        return invert(patch, x, y)[2]
+    normal = cross(patch[1], patch[2])
+    return dot(normal, minus(patch[0], (x, y, 0.0))) / normal[2]
+
+
+@inner
 def invert(patch: Bilinear, x: float, y: float) -> tuple[float, float, float]:
     """The (s, t) that the patch maps over the point, and its height there.
 

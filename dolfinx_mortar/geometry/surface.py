@@ -60,14 +60,10 @@ class Surface:
         if not np.isfinite(nodes).all():
             raise MortarError("An interface node has a coordinate that is not finite.")
         corners = np.ascontiguousarray(nodes[:, : len(basix.geometry(shape))])
-        areas, diameters, tolerances, self.distortion = measure_patches(corners)
+        areas, diameters, tolerances, self.distortion, warps = measure_patches(corners)
         lengths = np.sqrt(np.einsum("fi,fi->f", areas, areas))
         self._flat_areas = lengths * basix.cell.volume(shape)
-        # Every edge of a warped quadrilateral is inclined to its mean plane.
-        self._warped = np.zeros(len(nodes), dtype=bool)
-        if shape == CellType.quadrilateral:
-            heights = np.einsum("fi,fi->f", corners[:, 1] - corners[:, 0], areas)
-            self._warped = np.abs(heights) > tolerances * lengths
+        self._warped = warps > tolerances
         self._reject_collapsed(lengths, diameters)
         facet, piece = np.arange(len(nodes)), np.zeros(len(nodes), dtype=np.int64)
         self.curved = np.zeros(len(nodes), dtype=bool)
@@ -78,7 +74,7 @@ class Surface:
             bulge = np.linalg.norm(nodes - straight, axis=2).max(axis=1)
             self.curved = bulge > _STRAIGHT * diameters + 4 * tolerances
             facet, piece, corners = self._subdivide(corners)
-            areas, _, tolerances, self.distortion = measure_patches(corners)
+            areas, _, tolerances, self.distortion, _ = measure_patches(corners)
             lengths = np.linalg.norm(areas, axis=1)
         normals = areas * (self.orientation[facet] / lengths)[:, None]
         if search_distance is None:

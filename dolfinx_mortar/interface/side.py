@@ -89,8 +89,9 @@ class Side:
 
     def select(self, per_cell: NDArray[Any], positions: NDArray[np.integer]) -> NDArray[Any]:
         """For each facet, the entries `positions[its local index]` of its cell's row."""
-        flat = positions.take(self.local_facet, axis=0) % per_cell.shape[1]
-        return per_cell.take(flat + per_cell.shape[1] * self.cells[:, None])
+        flat = (positions % per_cell.shape[1]).take(self.local_facet, axis=0)
+        flat += per_cell.shape[1] * self.cells[:, None]
+        return per_cell.take(flat)
 
 
 def scattered(numbers: NDArray[np.integer]) -> NDArray[np.uint64]:

@@ -32,7 +32,7 @@ def polynomials(coefficients: F3, exponents: I2, which: I1, offsets: I1, points:
             lower -= 1
         for q in range(len(points)):
             monomials[m, q] = monomials[lower, q] * (2 * points[q, axis] - 1)
-    result = np.zeros((coefficients.shape[1], len(points)))
+    result = np.empty((coefficients.shape[1], len(points)))
     _combine(coefficients, which, offsets, monomials, result)
     return result
 
@@ -40,7 +40,7 @@ def polynomials(coefficients: F3, exponents: I2, which: I1, offsets: I1, points:
 @kernel
 def combine(weights: F3, which: I1, offsets: I1, table: F3) -> F3:
     """On segment `i`, the combinations `weights[which[i]]`, (combinations, functions)."""
-    result = np.zeros((len(table), weights.shape[1], table.shape[2]))
+    result = np.empty((len(table), weights.shape[1], table.shape[2]))
     for derivative in range(len(table)):
         _combine(weights, which, offsets, table[derivative], result[derivative])
     return result
@@ -54,12 +54,19 @@ def _combine(weights: F3, which: I1, offsets: I1, functions: F2, result: F2) -> 
             continue
         # Unsigned indices spare the check for negative ones, which would prevent vectorisation.
         start, stop = np.uint64(offsets[first]), np.uint64(offsets[last + 1])
+        own, count = which[first], weights.shape[2]
         for i in range(weights.shape[1]):
-            for j in range(weights.shape[2]):
-                weight = weights[which[first], i, j]
-                if weight != 0:
-                    for q in range(start, stop):
-                        result[i, q] += weight * functions[j, q]
+            # Four terms in each pass over the result; those beyond the last have no weight.
+            for j in range(0, count, 4):
+                j1, j2, j3 = min(j + 1, count - 1), min(j + 2, count - 1), min(j + 3, count - 1)
+                a, b = weights[own, i, j], weights[own, i, j1] * (j + 1 < count)
+                c, d = weights[own, i, j2] * (j + 2 < count), weights[own, i, j3] * (j + 3 < count)
+                for q in range(start, stop):
+                    terms = a * functions[j, q] + b * functions[j1, q]
+                    terms += c * functions[j2, q] + d * functions[j3, q]
+                    if j > 0:
+                        terms += result[i, q]
+                    result[i, q] = terms
         first = last + 1
 
 
@@ -112,7 +119,6 @@ def contract(test: F3, trial: F3, tensor: F3, window: I2, weights: F1, offsets: 
     """
     num_test, num_trial, count = test.shape[1], trial.shape[1], len(weights)
     result = np.zeros((len(offsets) - 1, num_test * num_trial, window[0, 1] * window[1, 1]))
-    stride = 1 if len(tensor) > 1 else 0
     factor, partial = np.empty(count), np.empty((num_trial, count))
     for row in range(window[0, 1] * len(test)):
         a, alpha = divmod(row, len(test))
@@ -120,9 +126,15 @@ def contract(test: F3, trial: F3, tensor: F3, window: I2, weights: F1, offsets: 
             used = False
             for beta in range(len(trial)):
                 column, nonzero = window[1, 0] + b * len(trial) + beta, False
-                for q in range(count):
-                    factor[q] = weights[q] * tensor[q * stride, window[0, 0] + row, column]
-                    nonzero |= factor[q] != 0
+                if len(tensor) > 1:
+                    for q in range(count):
+                        factor[q] = weights[q] * tensor[q, window[0, 0] + row, column]
+                        nonzero |= factor[q] != 0
+                else:
+                    entry = tensor[0, window[0, 0] + row, column]
+                    nonzero = entry != 0
+                    for q in range(count if nonzero else 0):
+                        factor[q] = weights[q] * entry
                 if nonzero:
                     for j in range(num_trial):
                         for q in range(count):
