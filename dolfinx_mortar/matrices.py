@@ -177,12 +177,10 @@ def sum_by_block(parts: Iterable[tuple[tuple[int, ...], PETSc.Mat]], *, keep: bo
     """The sum of the matrices of each block. Unless they are kept, they are used up."""
     blocks: Blocks = {}
     for block, matrix in parts:
-        if block not in blocks:
-            blocks[block] = matrix.copy() if keep else matrix
-            continue
-        add(blocks[block], matrix)
-        if not keep:
-            matrix.destroy()
+        term = matrix.convert(PETSc.Mat.Type.AIJ, PETSc.Mat()) if keep else matrix
+        if blocks.setdefault(block, term) is not term:
+            add(blocks[block], term)
+            term.destroy()
     return blocks
 
 

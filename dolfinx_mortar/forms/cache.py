@@ -28,7 +28,7 @@ class MatrixCache:
         for part in changed:
             for _, matrix in self._parts[part]:
                 matrix.destroy()
-            self._parts[part] = self.form.matrices(part)
+            self._parts[part] = self.form.matrices(part, compact=True)
             self._snapshots[part].take()
         self._versions = versions
         return bool(changed)

@@ -18,6 +18,7 @@ from dolfinx_mortar.forms.changes import Snapshot
 from dolfinx_mortar.forms.interface_integral import InterfaceIntegral
 from dolfinx_mortar.interface.pairing import require_current
 from dolfinx_mortar.matrices import layout_of, matrix_from_entries
+from dolfinx_mortar.multipliers.space import multipliers_in
 from dolfinx_mortar.tabulation.entries import Entries
 
 Matrices = list[tuple[Block, PETSc.Mat]]
@@ -110,14 +111,21 @@ class CompiledForm:
         versions = [integral.pairing.version for integral in self._interface]
         return versions + [0] * len(self._ordinary)
 
-    def matrices(self, part: int) -> Matrices:
-        """New matrices for the blocks of one part of a bilinear form."""
+    def matrices(self, part: int, *, compact: bool = False) -> Matrices:
+        """New matrices for the blocks of one part of a bilinear form.
+
+        With `compact`, those within one vector space store an index only for each pair of nodes.
+        """
         if part >= len(self._interface):
             part -= len(self._interface)
+            row, column = block = self._ordinary_forms[part][0]
+            V = self.spaces[0][row]
+            compact &= row == column and V.dofmap.index_map_bs > 1 and not multipliers_in(V)
             with Timer("mortar: bulk matrix"):
-                matrix = dolfinx.fem.petsc.assemble_matrix(self._ordinary[part])
+                kind = PETSc.Mat.Type.BAIJ if compact else None
+                matrix = dolfinx.fem.petsc.assemble_matrix(self._ordinary[part], kind=kind)
                 matrix.assemble()
-            return [(self._ordinary_forms[part][0], matrix)]
+            return [(block, matrix)]
         integral = self._interface[part]
         found = list(zip(integral.blocks, integral.integrate(), strict=True))
         with Timer("mortar: coupling matrix"):

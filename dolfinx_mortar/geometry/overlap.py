@@ -100,14 +100,15 @@ class Overlap:
         if self._edges:
             sides += (_normals_at_patch_ends(self.secondary, nodal_normals),)
         with timer("search"):
-            tree, own = self.primary.tree, self.secondary.tree
+            tree, boxes = self.primary.tree, self.secondary.boxes
+            order = search.curve_order(boxes)
         # Memory that is never written costs nothing, and a copy costs much.
-        out, count = _room(_ROOM * (len(own.order) + len(tree.order))), 0
-        for first in range(0, len(own.order), _PATCHES_AT_ONCE):
-            # Along the tree's curve, neighbours share their search and most of their data.
-            chunk = slice(first, first + _PATCHES_AT_ONCE)
+        out, count = _room(_ROOM * (len(order) + len(tree.order))), 0
+        for first in range(0, len(order), _PATCHES_AT_ONCE):
+            # Along a Morton curve, neighbours share their search and most of their data.
+            chunk = order[first : first + _PATCHES_AT_ONCE]
             with timer("search"):
-                found = own.order[chunk], *search.overlaps(tree, own.boxes[chunk])
+                found = chunk, *search.overlaps(tree, boxes.take(chunk, axis=0))
             with timer("clip"):
                 while (total := self._clipping.clip(*sides, *found, out, count)) < 0:
                     out = _room(2 * len(out.secondary), _first(out, count))
@@ -163,26 +164,36 @@ class Overlap:
             parts: In 2D, integrate separately over so many equal parts of each secondary edge.
             points_at_once: The size of a chunk, roughly.
         """
-        chosen = np.arange(len(self))
-        if facets is not None:
-            chosen = chosen[facets[self.secondary.patches.facet[self.segments.secondary]]]
-        if len(chosen) == 0:
-            return
-        rules = np.zeros_like(chosen) if fixed else self._extra_degrees[chosen]
-        table = joined_rules(self._edges, degree, int(rules.max()))
-        ends = np.cumsum(np.diff(table[0])[rules] * (parts if self._edges else 2))
-        cuts = np.unique(np.searchsorted(ends, np.arange(0, ends[-1], points_at_once), "right"))
-        for start, stop in zip(cuts, [*cuts[1:], len(chosen)], strict=True):
-            some = chosen[start:stop]
+        for some in self._chunks(degree, fixed, facets, parts, points_at_once):
+            rules = np.zeros_like(some) if fixed else self._extra_degrees[some]
+            table = joined_rules(self._edges, degree, int(rules.max()))
             segments, listed = self.segments, some
             if parts > 1:
                 segments, listed = cut_intervals(self.secondary.patches, segments, some, parts)
             offsets, at, weights = self._kernels.place_rules(
-                segments, listed, np.repeat(rules[start:stop], parts), *table
+                segments, listed, np.repeat(rules, parts), *table
             )
             points = self._locate(some, offsets[::parts].copy(), at)
             points.weights[:] *= weights
             yield points
+
+    def _chunks(
+        self, degree: int, fixed: bool, facets: np.ndarray | None, parts: int, points: int
+    ) -> Iterator[I1]:
+        """The wanted segments, in runs of about so many points."""
+        most = 0 if fixed else int(self._extra_degrees.max(initial=0))
+        sizes = np.diff(joined_rules(self._edges, degree, most)[0]) * (parts if self._edges else 2)
+        step = max(points // int(sizes[0]), 1)
+        for first in range(0, len(self), step):
+            run = np.arange(first, min(first + step, len(self)))
+            if facets is not None:
+                run = run[facets[self.secondary.patches.facet[self.segments.secondary[run]]]]
+            if most and len(run):
+                ends = np.cumsum(sizes[self._extra_degrees[run]])
+                cuts = np.searchsorted(ends, np.arange(points, ends[-1], points))
+                yield from filter(len, np.split(run, cuts))
+            elif len(run):
+                yield run
 
     def own_quadrature(
         self, degree: int, side: int, points_at_once: int = POINTS_AT_ONCE
@@ -210,8 +221,9 @@ class Overlap:
         located = self._kernels.locate(
             secondary.patches, primary.patches, own, other, offsets, at, high_order
         )
-        facets = np.array([secondary.patches.facet[own], primary.patches.facet[other]])
+        facets = np.array([own, other])
         if high_order:
+            facets = np.array([secondary.patches.facet[own], primary.patches.facet[other]])
             curved.lift(secondary.maps, primary.maps, facets, offsets, *located)
         return Points(facets, offsets, *located)
 

@@ -38,6 +38,11 @@ def build_tree(boxes: F2) -> Tree:
     return Tree(_enclose(nodes, ordered), nodes, ordered, order)
 
 
+def curve_order(boxes: F2) -> I1:
+    """The boxes in the order of a Morton curve."""
+    return np.argsort(_morton_codes(boxes), kind="stable")
+
+
 def coarse_boxes(tree: Tree, most: int) -> F2:
     """At most so many boxes that together hold all of the tree's."""
     chosen = np.arange(min(len(tree.boxes), 1))

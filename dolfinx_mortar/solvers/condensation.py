@@ -183,12 +183,11 @@ class Condensation:
                 X = keep(self._M.transposeMatMult(keep(self._half_product(parts))))
                 terms = [X, keep(X.transpose(PETSc.Mat()))]
                 terms += [keep(term.copy()) for term in (*self._soft, *self._at_jumps)]
-                for term in terms:
-                    matrices.scale(term, 1 / rows, 1 / columns)
-            factors = rows * self.free, columns * self.free
-            return preconditioner_matrix(
-                primal, parts, terms, factors, 1.0 * ~self.free, primal.layout.block_size
-            )
+            for term in terms:
+                matrices.scale(term, 1 / rows, 1 / columns)
+            extra = [matrices.owned_rows(term) for term in terms]
+        factors, size = (rows * self.free, columns * self.free), primal.layout.block_size
+        return preconditioner_matrix(primal, parts, extra, factors, 1.0 * ~self.free, size)
 
     def _half_product(self, parts: Parts) -> PETSc.Mat:
         """Z = R A (I + N / 2), with which (I + N)^T A (I + N) = A + M^T Z + Z^T M."""

@@ -96,7 +96,7 @@ class FieldSplit(Method):
             matrix = preconditioner_matrix(
                 primal,
                 scaled.system.parts[-1],
-                [penalty],
+                [matrices.owned_rows(penalty)],
                 (rows * free, columns * free),
                 1.0 * ~free,
                 primal.layout.block_size,

@@ -71,7 +71,7 @@ def joined(rows: Numbering, columns: Numbering, parts: Parts) -> PETSc.Mat:
 def preconditioner_matrix(
     numbering: Numbering,
     parts: Parts,
-    extra: Iterable[PETSc.Mat],
+    extra: list[scipy.sparse.csr_array],
     factors: tuple[F1, F1],
     diagonal: F1,
     block_size: int,
@@ -83,7 +83,7 @@ def preconditioner_matrix(
     Args:
         numbering: Of its rows and columns.
         parts: Matrices by block.
-        extra: Matrices in the numbering.
+        extra: The owned rows of matrices in the numbering. The list is emptied.
         factors: Of the owned rows and columns.
         diagonal: The owned part of what is added.
         block_size: The result's.
@@ -92,7 +92,8 @@ def preconditioner_matrix(
     compile_kernels(comm, sys.modules[__name__])
     terms = _by_row(numbering, numbering, parts)
     small = scipy.sparse.csr_array((layout.owned, layout.total))
-    small = sum(map(matrices.owned_rows, extra), small)
+    while extra:
+        small += extra.pop()
     # Memory that is never written costs nothing.
     room = layout.owned + small.nnz + sum(_num_entries(m) for row in terms.values() for m, _ in row)
     own, other = (
