@@ -1,11 +1,15 @@
-"""The manual's examples run, and the layers import one way."""
+"""The manual's examples run, its reference is complete, and the layers import one way."""
 
 import ast
+import inspect
 import re
 
 import pytest
 
+import dolfinx_mortar as dm
 import helpers as h
+from dolfinx_mortar.application.example import write_example
+from tests.application.cases import on_first_rank
 
 PAGES = [h.ROOT / "README.md", *sorted((h.ROOT / "docs").glob("*.md"))]
 EXAMPLES = {
@@ -39,11 +43,49 @@ def test_a_layer_imports_only_from_earlier_ones():
     )
     layers = re.findall(r"\w+", diagram[1])
     package, wrong = h.ROOT / "dolfinx_mortar", []
-    for path in package.glob("*/**/*.py"):
-        own = layers.index(path.relative_to(package).parts[0])
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("dolfinx_mortar."):
-                layer = node.module.split(".")[1]
-                if layer in layers[own + 1 :]:
-                    wrong.append((path.name, node.module))
+    assert set(layers) == {path.parent.name for path in package.glob("*/__init__.py")}
+    for path in set(package.rglob("*.py")) - {package / "__init__.py"}:
+        folder = path.relative_to(package).parts[0]
+        # The modules at the top of the package come before every layer.
+        later = layers[layers.index(folder) + 1 :] if folder in layers else layers
+        banned = [f"dolfinx_mortar.{layer}." for layer in later]
+        banned += ["mpi4py.", "ufl.", "petsc4py.", "dolfinx."] * (folder == "geometry")
+        wrong += [(path.name, name) for name in imports(path) if name.startswith(tuple(banned))]
     assert wrong == []
+
+
+def imports(path):
+    """What a file imports, each name with a final dot."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert getattr(node, "level", 0) == 0
+            module = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            yield from (f"{module}{alias.name}." for alias in node.names)
+
+
+@pytest.mark.serial
+def test_the_reference_has_every_public_name_with_its_arguments():
+    listed = re.findall(r"^\| `(\w+\.\w+.*?)` \|", (h.ROOT / "docs/api.md").read_text(), re.M)
+    modules = {"dm": dm, "heat": dm.heat, "elasticity": dm.elasticity, "methods": dm.methods}
+    public = [
+        f"{prefix}.{name}{arguments(getattr(module, name))}"
+        for prefix, module in modules.items()
+        for name in set(module.__all__) - set(modules)
+    ]
+    assert sorted(listed) == sorted(public)
+
+
+def arguments(thing):
+    if inspect.isclass(thing) and issubclass(thing, Exception):
+        return ""
+    parameters = inspect.signature(thing).parameters.values()
+    plain = inspect.Signature([p.replace(annotation=p.empty) for p in parameters])
+    return re.sub("<.*?>", "...", str(plain)).replace("'", '"')
+
+
+def test_the_case_of_the_readme_passes_all_its_power_through_the_joint(shared_path, comm):
+    (text,) = re.findall(r"```toml\n(.*?)```", PAGES[0].read_text(), re.DOTALL)
+    write_example(shared_path, comm, overwrite=False)
+    on_first_rank((shared_path / "case.toml").write_text, text)
+    summary = dm.run_case(shared_path / "case.toml", quiet=True).summary
+    assert abs(summary["interfaces"]["joint"]["heat_flow"]) == pytest.approx(50)
