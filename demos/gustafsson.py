@@ -79,16 +79,16 @@ def profile(model, tie, y):
 
 def plane(example, folder, full=False):
     """For each method, the norm of sqrt(h) times the multiplier's error, against P3-P2."""
-    (cells, methods), finest = PLANE[example], 4 if full else 3
+    (cells, compared), finest = PLANE[example], 4 if full else 3
     supports = {("a", "held"): (0.1, 0), ("b", "held"): (0, 0)}
     y = (np.arange(2**13) + 0.5) / 2**13
     fine = solved(
         squares(cells, finest + full, folder), ("cut", "cut"), supports, methods.Stabilised(), 3
     )
-    reference, tables, tangential = profile(*fine, y), {name: [] for name in methods}, {}
+    reference, tables, tangential = profile(*fine, y), {name: [] for name in compared}, {}
     for level in range(0 if full else finest - 1, finest + 1):
         bodies, h = squares(cells, level, folder), 1 / (cells[0] * 2**level)
-        for name, (method, _) in methods.items():
+        for name, (method, _) in compared.items():
             model, tie = solved(bodies, ("cut", "cut"), supports, method)
             traction = profile(model, tie, y)
             error = np.sqrt(h * ((traction - reference) ** 2).sum(axis=1).mean())

@@ -5,6 +5,7 @@ when it cannot get one.
 """
 
 from contextlib import suppress
+from typing import Any
 
 from mpi4py import MPI
 
@@ -12,6 +13,18 @@ from dolfinx_mortar.errors import MortarError
 
 #: So many are left for solvers and output.
 _RESERVE = 48
+
+
+def comm_of(mesh: Any) -> MPI.Intracomm:
+    """A communicator of the mesh's ranks for collective calls; its own only if there is no other.
+
+    mpi4py duplicates each communicator that it reduces objects on, and guards it by a lock. It
+    deadlocks if such a communicator is freed, with its mesh, while an exception is under way.
+    """
+    for known in (MPI.COMM_WORLD, MPI.COMM_SELF):
+        if mesh.comm.Compare(known) in (MPI.IDENT, MPI.CONGRUENT):
+            return known
+    return mesh.comm
 
 
 def can_spare(comm: MPI.Comm, count: int) -> bool:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from dolfinx_mortar.application.case import BodySpec, Case, Motion
 from dolfinx_mortar.application.entries import located
+from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import MortarError, shared_errors
 from dolfinx_mortar.interface.side import Side, scattered
 from dolfinx_mortar.jit import F1, I1
@@ -30,7 +31,7 @@ class PlacedBody:
     def __init__(self, body: Body, spec: BodySpec):
         self.name, self.spec, self.mesh = body.name, spec, body.mesh
         self.cell_groups, self.facet_groups = body.cells, body.facets
-        self.comm, self.dim = self.mesh.comm, self.mesh.topology.dim
+        self.comm, self.dim = comm_of(self.mesh), self.mesh.topology.dim
         self.mesh.geometry.x[:] *= spec.scale
         if spec.translate:
             self.mesh.geometry.x[:, : self.dim] += spec.translate.numbers(self.dim)
@@ -122,6 +123,6 @@ def _key_at_fault(specs: Mapping[str, BodySpec], message: str) -> str:
 def bounds(mesh: dolfinx.mesh.Mesh) -> tuple[F1, F1]:
     """The least and the greatest of each coordinate. Collective."""
     x = mesh.geometry.x[:, : mesh.geometry.dim]
-    ends = mesh.comm.allgather([x.min(axis=0, initial=np.inf), -x.max(axis=0, initial=-np.inf)])
+    ends = comm_of(mesh).allgather([x.min(axis=0, initial=np.inf), -x.max(axis=0, initial=-np.inf)])
     low, negated_high = np.min(ends, axis=0)
     return low, -negated_high

@@ -12,6 +12,7 @@ from dolfinx_mortar.application.bodies import bounds
 from dolfinx_mortar.application.console import Console
 from dolfinx_mortar.application.entries import located
 from dolfinx_mortar.application.pieces import pieces_of
+from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.detection.touching import find_touching
 from dolfinx_mortar.mesh.bodies import Body, read_chosen
 from dolfinx_mortar.mesh.split import covering_groups
@@ -52,15 +53,15 @@ def _groups(body: Body) -> list[tuple[str, int, Mapping[Any, Any]]]:
 
 def _count(body: Body, dim: int, indices: Any) -> int:
     owned = body.mesh.topology.index_map(dim).size_local
-    return body.mesh.comm.allreduce(int(np.count_nonzero(indices < owned)))
+    return comm_of(body.mesh).allreduce(int(np.count_nonzero(indices < owned)))
 
 
 def _outline(body: Body) -> list[object]:
     mesh, dim = body.mesh, body.mesh.topology.dim
     cells = mesh.topology.index_map(dim)
     sizes = mesh.h(dim, np.arange(cells.size_local, dtype=np.int32))
-    least = mesh.comm.allreduce(sizes.min(initial=np.inf), op=MPI.MIN)
-    greatest = mesh.comm.allreduce(sizes.max(initial=0.0), op=MPI.MAX)
+    least = comm_of(mesh).allreduce(sizes.min(initial=np.inf), op=MPI.MIN)
+    greatest = comm_of(mesh).allreduce(sizes.max(initial=0.0), op=MPI.MAX)
     return [
         body.name,
         mesh.topology.cell_name(),

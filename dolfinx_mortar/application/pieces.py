@@ -13,6 +13,7 @@ from dolfinx_mortar.application.case import ByGroup, Case
 from dolfinx_mortar.application.conditions import PRESCRIBED, Condition
 from dolfinx_mortar.application.console import Console
 from dolfinx_mortar.application.links import Link
+from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.jit import I1
 from dolfinx_mortar.parallel import Ghosts, Route, on_any_rank
@@ -20,7 +21,7 @@ from dolfinx_mortar.parallel import Ghosts, Route, on_any_rank
 
 def pieces_of(mesh: dolfinx.mesh.Mesh) -> tuple[int, I1]:
     """The number of parts of a mesh that share no node, and each local cell's part. Collective."""
-    comm, nodes, size = mesh.comm, mesh.geometry.dofmaps[0], len(mesh.geometry.x)
+    comm, nodes, size = comm_of(mesh), mesh.geometry.dofmaps[0], len(mesh.geometry.x)
     count, local = _components(size, nodes[:, :1].repeat(nodes.shape[1], axis=1), nodes)
     # Each rank's parts take the lowest number of any part that they share a node with.
     numbers = comm.scan(count) - count + np.arange(count)

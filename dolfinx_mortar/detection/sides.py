@@ -6,6 +6,7 @@ import dolfinx
 from basix import CellType
 from numpy.typing import ArrayLike
 
+from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.interface.interface import Interface, pairing_of
 from dolfinx_mortar.interface.pairing import SECONDARY
 
@@ -56,6 +57,6 @@ def _extent(
     side: tuple[dolfinx.mesh.Mesh, ArrayLike], other: tuple[dolfinx.mesh.Mesh, ArrayLike]
 ) -> Extent:
     gamma = Interface(side, other)
-    comm, surface = side[0].comm, pairing_of(gamma).surfaces[SECONDARY]
+    comm, surface = comm_of(side[0]), pairing_of(gamma).surfaces[SECONDARY]
     area, count = comm.allreduce(surface.areas.sum()), comm.allreduce(len(surface.areas))
     return Extent(gamma.area, area, count, surface.shape)

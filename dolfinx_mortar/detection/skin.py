@@ -12,6 +12,7 @@ import dolfinx
 import numpy as np
 from basix import CellType
 
+from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import shared_errors
 from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.geometry.patches import SUBDIVISIONS, measure_patches
@@ -86,7 +87,7 @@ def current_skins(meshes: Sequence[dolfinx.mesh.Mesh]) -> list[Skin]:
             mesh.topology.create_connectivity(mesh.topology.dim - 1, mesh.topology.dim)
             outer = dolfinx.mesh.exterior_facet_indices(mesh.topology)
             _skins[mesh] = Skin(Side(f"number {index}", mesh, outer))
-    comm = meshes[0].comm
+    comm = comm_of(meshes[0])
     moved = on_any_rank_each(comm, [_skins[mesh].has_moved(mesh.geometry.x) for mesh in meshes])
     for index in np.flatnonzero(moved).tolist():
         _skins[meshes[index]].follow(comm, meshes[index].geometry.x)

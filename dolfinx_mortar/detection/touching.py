@@ -9,6 +9,7 @@ import dolfinx
 import numpy as np
 from numpy.typing import NDArray
 
+from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.detection import arguments
 from dolfinx_mortar.detection.criterion import Overlaps, tile_table, touching_tiles
 from dolfinx_mortar.detection.margins import extended
@@ -73,7 +74,7 @@ def find_touching(
     arguments.check_meshes(meshes)
     if not meshes:
         return []
-    comm = meshes[0].comm
+    comm = comm_of(meshes[0])
     with shared_errors(comm):
         arguments.check_lengths(search_distance, margin)
         wanted = None if pairs is None else arguments.listed_pairs(pairs, len(meshes))

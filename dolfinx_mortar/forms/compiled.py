@@ -12,6 +12,7 @@ import ufl
 from dolfinx.common import Timer
 from petsc4py import PETSc
 
+from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.forms.blocks import Block, Forms, split
 from dolfinx_mortar.forms.changes import Snapshot
@@ -56,6 +57,7 @@ class CompiledForm:
                     part,
                     form_compiler_options=dict(form_compiler_options or {}),
                     jit_options=jit_options,
+                    jit_comm=self.comm,
                     entity_maps=entity_maps,
                 )
                 for _, part in parts.ordinary
@@ -67,7 +69,7 @@ class CompiledForm:
         """The communicator of the form's meshes."""
         if self._mesh is None:
             raise MortarError("The form is empty, so it has neither a mesh nor a function space.")
-        return self._mesh.comm
+        return comm_of(self._mesh)
 
     def scalar(self) -> float:
         """The value of a form without arguments."""

@@ -16,6 +16,7 @@ from basix import CellType
 from numpy.typing import ArrayLike
 
 from dolfinx_mortar import vtu
+from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import MortarError, shared_errors, unknown_name
 from dolfinx_mortar.geometry.curved import evaluate_maps
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing
@@ -51,7 +52,7 @@ class Interface:
         sharp_angle: float = 28.0,
     ):
         _check_sides(secondary, primary)
-        with shared_errors(secondary[0].comm):
+        with shared_errors(comm_of(secondary[0])):
             _check_settings(search_distance, sharp_angle)
         sides = Side("secondary", *secondary), Side("primary", *primary)
         self._pairing = Pairing(*sides, search_distance, math.radians(sharp_angle))

@@ -9,6 +9,7 @@ from basix import CellType
 from dolfinx.common import Timer
 from numpy.typing import NDArray
 
+from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import MortarError, shared_errors
 from dolfinx_mortar.geometry import search
 from dolfinx_mortar.geometry.overlap import Overlap, kernel_modules
@@ -46,7 +47,7 @@ class Pairing:
     def __init__(
         self, secondary: Side, primary: Side, search_distance: float | None, sharp_angle: float
     ):
-        self.comm: MPI.Comm = secondary.mesh.comm
+        self.comm: MPI.Comm = comm_of(secondary.mesh)
         self.sides = (secondary, primary)
         self._search_distance, self._sharp_angle = search_distance, sharp_angle
         self._owned: dict[int, tuple[FacetCells, Surface]] = {}

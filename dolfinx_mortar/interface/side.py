@@ -8,6 +8,7 @@ import dolfinx
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import MortarError, shared_errors
 from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.geometry.edges import averaged_normals
@@ -37,7 +38,7 @@ class Side:
         _check_mesh(name, mesh)
         self.name, self.mesh = name, mesh
         self.facets = outer_facets(mesh, facets, f"the {name} side")
-        if not on_any_rank(mesh.comm, len(self.facets)):
+        if not on_any_rank(comm_of(mesh), len(self.facets)):
             raise MortarError(f"The {name} side has no facets on any rank. Check their selection.")
         dim = mesh.topology.dim
         facet_to_cell = mesh.topology.connectivity(dim - 1, dim)
@@ -80,7 +81,7 @@ class Side:
 
     @cached_property
     def _node_ghosts(self) -> Ghosts:
-        return Ghosts(self.mesh.comm, self.mesh.geometry.index_map())
+        return Ghosts(comm_of(self.mesh), self.mesh.geometry.index_map())
 
     def keys(self) -> I1:
         """A scattered number below 2^52 for each owned facet, the same on any partition."""
@@ -109,7 +110,7 @@ def outer_facets(mesh: dolfinx.mesh.Mesh, facets: ArrayLike, owner: str) -> I1:
     topology.create_connectivity(dim, dim - 1)
     index_map = topology.index_map(dim - 1)
     count = index_map.size_local + index_map.num_ghosts
-    with shared_errors(mesh.comm):
+    with shared_errors(comm_of(mesh)):
         given = np.asarray(facets)
         if given.ndim != 1 or (given.size and given.dtype.kind not in "iu"):
             raise MortarError(
@@ -123,14 +124,14 @@ def outer_facets(mesh: dolfinx.mesh.Mesh, facets: ArrayLike, owner: str) -> I1:
             )
     given = given.astype(np.int64)
     ghosts = given[given >= index_map.size_local] - index_map.size_local
-    heard = Route(mesh.comm, ghosts, index_map.owners[ghosts]).send(index_map.ghosts)
+    heard = Route(comm_of(mesh), ghosts, index_map.owners[ghosts]).send(index_map.ghosts)
     owned = np.concatenate([given[given < index_map.size_local], heard - index_map.local_range[0]])
     owned.sort(kind="stable")
     owned = owned[np.diff(owned, prepend=-1) > 0]
     offsets = topology.connectivity(dim - 1, dim).offsets
     shared = np.isin(owned, topology.interprocess_facets())
     inside = np.count_nonzero(shared | (offsets[owned + 1] - offsets[owned] > 1))
-    if total := mesh.comm.allreduce(inside):
+    if total := comm_of(mesh).allreduce(inside):
         raise MortarError(
             f"{total} facets of {owner} lie inside the mesh, between two cells. Select facets on "
             "its boundary, as locate_entities_boundary does, and of this mesh and no other."

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.csgraph
 
+from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.geometry.surface import Surface
 from dolfinx_mortar.interface.side import Side
 from dolfinx_mortar.jit import F2, I1, I2
@@ -32,7 +33,7 @@ class Trace:
     """
 
     def __init__(self, side: Side, surface: Surface, sharp_angle: float):
-        comm = side.mesh.comm
+        comm = comm_of(side.mesh)
         vertices, x = _split_vertices(side, surface, sharp_angle)
         self.mesh = unpartitioned_mesh(comm, side.shape, vertices, x[:, : side.mesh.geometry.dim])
         if surface.degree > 1:
@@ -69,7 +70,7 @@ def _split_vertices(side: Side, surface: Surface, sharp_angle: float) -> tuple[I
 
     The owner of a vertex hears from every facet around it, and numbers the fans.
     """
-    comm, geometry = side.mesh.comm, side.mesh.geometry
+    comm, geometry = comm_of(side.mesh), side.mesh.geometry
     corners = side.vertex_nodes()
     nodes = corners.ravel()
     index_map = geometry.index_map()

@@ -12,7 +12,7 @@ import numpy as np
 import ufl
 from numpy.typing import NDArray
 
-from dolfinx_mortar.communicators import require_communicators
+from dolfinx_mortar.communicators import comm_of, require_communicators
 from dolfinx_mortar.errors import shared_errors
 from dolfinx_mortar.mesh.contents import MeshFile
 from dolfinx_mortar.mesh.markers import Markers
@@ -22,7 +22,7 @@ from dolfinx_mortar.requirements import load_gmsh
 
 _CELLS_PER_FACET = 2
 #: Those that a mesh holds once it has its facets.
-_COMMUNICATORS = 6
+_COMMUNICATORS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +137,7 @@ def _distribute_groups(
         indices.flags.writeable = False
         return indices
 
-    present = set().union(*mesh.comm.allgather(np.unique(tags.values).tolist()))
+    present = set().union(*comm_of(mesh).allgather(np.unique(tags.values).tolist()))
     labels_by_name: dict[str, list[int]] = {}
     by_tag = {}
     for name, tag, group_labels in markers.groups:

@@ -6,7 +6,7 @@ from typing import Any, get_args
 import dolfinx
 import numpy as np
 
-from dolfinx_mortar.communicators import require_communicators
+from dolfinx_mortar.communicators import comm_of, require_communicators
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.parallel import on_any_rank
 
@@ -42,8 +42,8 @@ def check_description(
     if len(set(contacts)) < len(contacts):
         raise MortarError(f"A {word.lower()} is listed twice. Remove one.")
     # A solid's space and its matrix take one each, edges one, and its functions two in parallel.
-    comm = solids[0].mesh.comm
-    require_communicators(comm, len(solids), 2 + (degree > 1) + 2 * (comm.size > 1))
+    comm = comm_of(solids[0].mesh)
+    require_communicators(comm, len(solids), 2 + int(degree > 1) + 2 * (comm.size > 1))
     return names
 
 
@@ -53,5 +53,5 @@ def _check_face(face: object, names: Mapping[Any, str], what: str) -> None:
     solid, facets = face
     if solid not in names:
         raise MortarError(f"{what} belongs to a solid that the model lacks. Add it to the solids.")
-    if not on_any_rank(solid.mesh.comm, np.size(facets)):
+    if not on_any_rank(comm_of(solid.mesh), np.size(facets)):
         raise MortarError(f"{what}, on {names[solid]}, has no facets. Check their selection.")

@@ -9,6 +9,7 @@ import ufl
 from numpy.typing import ArrayLike
 from ufl.core.expr import Expr
 
+from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.interface.interface import Interface, pairing_of
 from dolfinx_mortar.interface.side import outer_facets
@@ -56,7 +57,7 @@ class Contacts:
             facets = np.concatenate([pairing.sides[side].facets for pairing, side in faces])
             shares = np.concatenate([pairing.coverage(side) for pairing, side in faces])
             if on_any_rank(
-                solid.mesh.comm, (np.bincount(facets, shares.clip(0, 1)) > _TWICE).any()
+                comm_of(solid.mesh), (np.bincount(facets, shares.clip(0, 1)) > _TWICE).any()
             ):
                 raise MortarError(
                     f"Two contacts cover the same place on {name}. Remove a contact that is there "
@@ -98,4 +99,4 @@ def _interface(
 
 def _share_facets(mesh: dolfinx.mesh.Mesh, owned: ArrayLike, other: ArrayLike) -> bool:
     common = np.intersect1d(owned, outer_facets(mesh, other, "a contact"))
-    return on_any_rank(mesh.comm, len(common))
+    return on_any_rank(comm_of(mesh), len(common))

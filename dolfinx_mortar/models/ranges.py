@@ -14,6 +14,7 @@ import ufl
 from ufl.core.expr import Expr
 from ufl.corealg.traversal import traverse_unique_terminals
 
+from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import MortarError
 
 #: A value that varies may reach the end of its range, or pass it by this share of its size.
@@ -58,7 +59,7 @@ class Watch:
         midpoint = basix.geometry(self._mesh.basix_cell()).mean(axis=0, keepdims=True)
         # A uniform expression has no mesh of its own.
         value = self._value * ufl.sign(ufl.SpatialCoordinate(self._mesh)[0] ** 2 + 1)
-        return dolfinx.fem.Expression(value, midpoint, comm=self._mesh.comm)
+        return dolfinx.fem.Expression(value, midpoint, comm=comm_of(self._mesh))
 
     def check(self) -> None:
         """Check the present values, at the middle of each cell. Collective."""
@@ -74,7 +75,7 @@ class Watch:
         # The solver reports what is not finite.
         values = values[np.isfinite(values)]
         ends = np.array([values.min(initial=np.inf), -values.max(initial=-np.inf)])
-        mesh.comm.Allreduce(MPI.IN_PLACE, ends, op=MPI.MIN)
+        comm_of(mesh).Allreduce(MPI.IN_PLACE, ends, op=MPI.MIN)
         slack = max(_ROUND_OFF * np.abs(ends).max(), math.ulp(0))
         for end in (ends[0], -ends[1]) if np.isfinite(ends).all() else ():
             if not any(map(self._allowed.holds, (end - slack, end, end + slack))):

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ufl.algorithms import estimate_total_polynomial_degree
 from ufl.core.expr import Expr
 
+from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.models.ranges import FINITE, Range, Watch
 
@@ -127,7 +128,7 @@ def interpolator(function: dolfinx.fem.Function, value: Expr) -> Callable[[], No
         blocks = function.x.array.reshape(-1, len(components))
         return lambda: np.copyto(blocks, [component.value for component in components])
     V = function.function_space
-    compiled = dolfinx.fem.Expression(value, V.element.interpolation_points, comm=V.mesh.comm)
+    compiled = dolfinx.fem.Expression(value, V.element.interpolation_points, comm=comm_of(V.mesh))
 
     def interpolate() -> None:
         function.interpolate(compiled)

@@ -18,6 +18,7 @@ import numpy as np
 from dolfinx.fem import FunctionSpace
 from numpy.typing import NDArray
 
+from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY
 from dolfinx_mortar.interface.side import scattered
@@ -80,7 +81,7 @@ class Reducer:
             if block is not None and Q.family != "discontinuous" and not richer:
                 self._partners[i] = block, _partner_dofs(Q)
         self._ghosts = {
-            block: Ghosts(spaces[block].mesh.comm, spaces[block].dofmap.index_map)
+            block: Ghosts(comm_of(spaces[block].mesh), spaces[block].dofmap.index_map)
             for block in sorted({block for block, _ in self._partners.values()})
         }
 

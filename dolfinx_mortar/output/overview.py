@@ -12,6 +12,7 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
+from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import shared_errors
 from dolfinx_mortar.files import write_atomically
 from dolfinx_mortar.jit import F1, F2
@@ -35,7 +36,7 @@ def write_overview(
 ) -> None:
     """Write a PNG file; only rank 0 needs the history. Collective."""
     mesh = fields[0][0].mesh
-    comm, triangles = mesh.comm, triangles_of(fields)
+    comm, triangles = comm_of(mesh), triangles_of(fields)
     views = {"": np.eye(3)}
     if mesh.topology.dim == 3:
         views = {"from above": _view(-55, 28), "from below and behind": _view(125, -28)}

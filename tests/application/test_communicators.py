@@ -32,5 +32,5 @@ def test_the_output_of_many_steps_does_not_use_up_the_communicators(shared_path)
 
 def test_a_file_with_more_bodies_than_mpi_can_hold_is_refused(shared_path):
     write(shared_path, PRESSED)
-    with communicators_left(8), pytest.raises(dm.MortarError, match="2 bodies need 12 more"):
+    with communicators_left(8), pytest.raises(dm.MortarError, match="2 bodies need 10 more"):
         dm.read_mesh(shared_path / "blocks.msh")

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.models.elasticity.inputs import Solid, Tie
 from dolfinx_mortar.models.elasticity.part import Part
@@ -30,7 +31,7 @@ def require_supports(
 
 
 def _free_motions(parts: list[Part], fixed: list[NDArray[np.bool_]]) -> list[str]:
-    comm, dim = parts[0].mesh.comm, parts[0].dim
+    comm, dim = comm_of(parts[0].mesh), parts[0].dim
     x, held = np.vstack([p.space.tabulate_dof_coordinates() for p in parts]), np.vstack(fixed)
     x -= comm.allreduce(x.sum(axis=0)) / comm.allreduce(len(x))
     x /= max(comm.allgather(np.abs(x).max(initial=0)))

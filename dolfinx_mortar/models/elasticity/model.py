@@ -12,6 +12,7 @@ import ufl
 from dolfinx.fem import Function
 from numpy.typing import NDArray
 
+from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import MortarError, unknown_name
 from dolfinx_mortar.forms.assemble import assemble_scalar, assemble_vector
 from dolfinx_mortar.interface.interface import Interface
@@ -221,7 +222,7 @@ class Model:
         force = np.zeros(part.dim)
         for k, dofs in self._dofs[boundary].items():
             force[k] = owned[dofs[dofs < len(owned)]].sum()
-        return np.asarray(part.mesh.comm.allreduce(force))
+        return np.asarray(comm_of(part.mesh).allreduce(force))
 
     def traction(self, tie: Tie) -> TieTraction:
         """The traction of the primary side on the secondary."""

@@ -6,6 +6,7 @@ import dolfinx
 import numpy as np
 import ufl
 
+from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.models.elasticity.inputs import Solid
 from dolfinx_mortar.models.ranges import POSITIVE, Range
@@ -54,6 +55,6 @@ class Part(Domain):
         """The expression as a discontinuous function. Collective."""
         V = dolfinx.fem.functionspace(self.mesh, ("DG", self.degree, value.ufl_shape))
         result, points = dolfinx.fem.Function(V, name=name), V.element.interpolation_points
-        result.interpolate(dolfinx.fem.Expression(value, points, comm=self.mesh.comm))
+        result.interpolate(dolfinx.fem.Expression(value, points, comm=comm_of(self.mesh)))
         result.x.scatter_forward()
         return result

@@ -10,6 +10,7 @@ import numpy as np
 from dolfinx.fem import Function
 from ufl.core.expr import Expr
 
+from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import MortarError, shared_errors
 from dolfinx_mortar.forms.assemble import assemble_scalar
 from dolfinx_mortar.interface.interface import Interface
@@ -55,7 +56,7 @@ class Model:
         names = check_description(
             (solids, boundaries, contacts), (Solid, Boundary, Contact), degree
         )
-        self._comm = solids[0].mesh.comm
+        self._comm = comm_of(solids[0].mesh)
         #: The present time, and the start of the step that led to it.
         self._time = self._since = 0.0
         self._parts = {solid: Part(solid, names[solid], degree) for solid in solids}
