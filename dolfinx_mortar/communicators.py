@@ -10,6 +10,7 @@ from typing import Any
 from mpi4py import MPI
 
 from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.parallel import on_any_rank
 
 #: So many are left for solvers and output.
 _RESERVE = 48
@@ -35,7 +36,7 @@ def can_spare(comm: MPI.Comm, count: int) -> bool:
             taken.append(MPI.COMM_SELF.Dup())
     for duplicate in taken:
         duplicate.Free()
-    return comm.allreduce(len(taken), MPI.MIN) == count + _RESERVE
+    return not on_any_rank(comm, len(taken) < count + _RESERVE)
 
 
 def require_communicators(comm: MPI.Comm, bodies: int, each: int) -> None:

@@ -1,6 +1,7 @@
 """The package's exceptions, and the way an error on one rank reaches all."""
 
 import pickle
+from array import array
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -27,7 +28,10 @@ def shared_errors(comm: MPI.Comm) -> Iterator[None]:
         yield
     except Exception as caught:
         error = caught
-    first = comm.allreduce(comm.size if error is None else comm.rank, op=MPI.MIN)
+    # A buffer takes one round of messages, and an object three.
+    ranks = array("i", [comm.size if error is None else comm.rank])
+    comm.Allreduce(MPI.IN_PLACE, ranks, op=MPI.MIN)
+    first = ranks[0]
     if first == comm.size:
         return
     copy = comm.bcast(_portable(error) if comm.rank == first else None, root=first)

@@ -17,6 +17,7 @@ from numba import types
 from numpy.typing import NDArray
 
 from dolfinx_mortar.errors import shared_errors
+from dolfinx_mortar.parallel import on_any_rank
 
 # C-contiguous arrays of floats (F) and integers (I), by number of axes.
 F1 = Annotated[NDArray[np.float64], types.float64[::1]]
@@ -56,7 +57,7 @@ def kernel[Function: Callable[..., Any]](function: Function) -> Function:
 def compile_kernels(comm: MPI.Comm, *modules: ModuleType) -> None:
     """Compile the modules' kernels on rank 0; the other ranks load them from disk. Collective."""
     missing = [k for m in modules for k in _kernels.get(m.__name__, ()) if not k.signatures]
-    if not comm.allreduce(bool(missing), op=MPI.LOR):
+    if not on_any_rank(comm, missing):
         return
     with shared_errors(comm):
         try:

@@ -55,6 +55,13 @@ class Route:
         return incoming
 
 
+def sum_over_ranks(comm: MPI.Comm, value: float) -> float:
+    """The sum of each rank's number. Collective."""
+    total = np.array([value], dtype=np.float64)
+    comm.Allreduce(MPI.IN_PLACE, total)
+    return float(total[0])
+
+
 def on_any_rank(comm: MPI.Comm, condition: object) -> bool:
     """Whether the condition holds on at least one rank. Collective."""
     return bool(on_any_rank_each(comm, [bool(condition)])[0])

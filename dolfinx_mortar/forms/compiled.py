@@ -20,6 +20,7 @@ from dolfinx_mortar.forms.interface_integral import InterfaceIntegral
 from dolfinx_mortar.interface.pairing import require_current
 from dolfinx_mortar.matrices import layout_of, matrix_from_entries
 from dolfinx_mortar.multipliers.space import multipliers_in
+from dolfinx_mortar.parallel import sum_over_ranks
 from dolfinx_mortar.tabulation.entries import Entries
 
 Matrices = list[tuple[Block, PETSc.Mat]]
@@ -76,7 +77,7 @@ class CompiledForm:
         require_current(self.comm, self.pairings)
         total = sum(dolfinx.fem.assemble_scalar(form) for form in self._ordinary)
         total += sum(e.values.sum() for integral in self._interface for e in integral.integrate())
-        return float(self.comm.allreduce(total, op=MPI.SUM))
+        return sum_over_ranks(self.comm, total)
 
     def add_to(self, vectors: Sequence[PETSc.Vec]) -> None:
         """Add a linear form to ghosted vectors, one for each block, whose ghosts are zero."""

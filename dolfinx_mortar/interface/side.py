@@ -15,7 +15,7 @@ from dolfinx_mortar.geometry.edges import averaged_normals
 from dolfinx_mortar.geometry.patches import same_rows
 from dolfinx_mortar.interface.cells import FacetCells
 from dolfinx_mortar.jit import F3, I1
-from dolfinx_mortar.parallel import Ghosts, Route, on_any_rank
+from dolfinx_mortar.parallel import Ghosts, Route, on_any_rank, sum_over_ranks
 
 _CELL_TYPES = ("triangle", "quadrilateral", "tetrahedron", "hexahedron")
 
@@ -131,7 +131,7 @@ def outer_facets(mesh: dolfinx.mesh.Mesh, facets: ArrayLike, owner: str) -> I1:
     offsets = topology.connectivity(dim - 1, dim).offsets
     shared = np.isin(owned, topology.interprocess_facets())
     inside = np.count_nonzero(shared | (offsets[owned + 1] - offsets[owned] > 1))
-    if total := comm_of(mesh).allreduce(inside):
+    if total := int(sum_over_ranks(comm_of(mesh), inside)):
         raise MortarError(
             f"{total} facets of {owner} lie inside the mesh, between two cells. Select facets on "
             "its boundary, as locate_entities_boundary does, and of this mesh and no other."

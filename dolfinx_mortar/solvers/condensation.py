@@ -18,7 +18,7 @@ from dolfinx_mortar import matrices
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.matrices import times
-from dolfinx_mortar.parallel import on_any_rank_each
+from dolfinx_mortar.parallel import on_any_rank, on_any_rank_each
 from dolfinx_mortar.solvers.joining import Parts, joined_rows, preconditioner_matrix
 from dolfinx_mortar.solvers.scaled import ScaledSystem
 
@@ -78,7 +78,7 @@ class Condensation:
 
     def _require(self, found: F1, expected: F1, size: F1, reason: str) -> None:
         misfit = np.abs(found - expected) > _MISFIT * np.abs(size)
-        if self._comm.allreduce(np.count_nonzero(~np.isfinite(found) | misfit)):
+        if on_any_rank(self._comm, (~np.isfinite(found) | misfit).any()):
             raise _refusal(reason)
 
     def _eliminate(self) -> None:
@@ -124,7 +124,7 @@ class Condensation:
         """The matrix that picks the secondary dof of each hard multiplier."""
         system = self._scaled.system
         partners = system.multipliers.join(system.partner_dofs())
-        if self._comm.allreduce(np.count_nonzero(partners[hard] < 0)):
+        if on_any_rank(self._comm, (partners[hard] < 0).any()):
             raise _refusal("the space that they constrain is no unknown of the problem")
         rows = np.flatnonzero(hard)
         shape = self._dual.owned, self._primal.total
@@ -144,7 +144,7 @@ class Condensation:
             self._own(matrices.diagonal_matrix(self._comm, self._dual, reciprocal))
             for _ in range(2)
         )
-        for _ in range(_TERMS if self._comm.allreduce(np.count_nonzero(kept)) else 0):
+        for _ in range(_TERMS if on_any_rank(self._comm, kept.any()) else 0):
             term = self._own(step.matMult(term))
             if term.norm(PETSc.NormType.INFINITY) < _DROPPED:
                 break

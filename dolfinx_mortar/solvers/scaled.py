@@ -1,12 +1,11 @@
 """The system [[A, G], [B, C]] of primal dofs and multipliers, scaled so that units drop out."""
 
-from mpi4py import MPI
-
 import numpy as np
 from petsc4py import PETSc
 
 from dolfinx_mortar import matrices
 from dolfinx_mortar.jit import F1
+from dolfinx_mortar.parallel import sum_over_ranks
 from dolfinx_mortar.solvers.joining import joined
 from dolfinx_mortar.solvers.system import BlockSystem
 
@@ -106,7 +105,7 @@ class ScaledSystem:
 
     def dot(self, a: F1, b: F1) -> float:
         """The inner product of two distributed vectors."""
-        return float(self.comm.allreduce(a @ b, op=MPI.SUM))
+        return sum_over_ranks(self.comm, a @ b)
 
     def norm(self, a: F1) -> float:
         """The length of a distributed vector."""

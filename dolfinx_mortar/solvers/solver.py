@@ -197,7 +197,9 @@ class BlockSolver:
             x = self.method.solve(b, 0 * b)
         ksp.setIterationNumber(spent)
         ksp.setConvergedReason(reason)
-        size, residual = scaled.norm(x), scaled.norm(b - scaled.apply(x))
+        if not np.isfinite(size := scaled.norm(x)):
+            return False
+        residual = scaled.norm(b - scaled.apply(x))
         return size <= _LARGEST_GAIN * scaled.norm(b) and residual <= 1e-2 + _ROUND_OFF * size
 
     def destroy(self) -> None:
