@@ -1,6 +1,7 @@
 """Mortar finite elements on non-matching meshes, for DOLFINx.
 
-The names in `__all__` are the public interface. The subpackages are not.
+The names in `__all__` are the public interface. The subpackages are not, except for
+`find_touching` and `choose_secondary` in `detection.touching`.
 """
 
 from dolfinx_mortar import launch as _launch  # noqa: F401

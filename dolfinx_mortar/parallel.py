@@ -55,7 +55,7 @@ class Route:
         return incoming
 
 
-def sum_over_ranks(comm: MPI.Comm, value: float) -> float:
+def sum_over_ranks(comm: MPI.Comm, value: Any) -> float:
     """The sum of each rank's number. Collective."""
     total = np.array([value], dtype=np.float64)
     comm.Allreduce(MPI.IN_PLACE, total)

@@ -108,7 +108,7 @@ class Heat(Physics):
         return asdict(self._model.energy)
 
     def state(self) -> dict[str, Any]:
-        gains, supplied, content = self._model._balance()
+        gains, supplied, content = self._model._state()
         stored = dict(zip(self.fields, gains, strict=True))
         return {"stored": stored, "supplied": supplied, "content": content}
 

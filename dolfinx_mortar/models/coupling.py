@@ -16,7 +16,7 @@ from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.interface.interface import Interface
 
 
-class Trace(NamedTuple):
+class SideValues(NamedTuple):
     """What one side of a contact gives to a method, each restricted to that side."""
 
     space: dolfinx.fem.FunctionSpace
@@ -44,8 +44,8 @@ class Coupling(NamedTuple):
     """A contact as a method sees it. Without multipliers, `lam` and `mu` are None."""
 
     dS: ufl.Measure
-    secondary: Trace
-    primary: Trace
+    secondary: SideValues
+    primary: SideValues
     lam: Expr | None
     mu: Expr | None
     #: None for perfect contact.

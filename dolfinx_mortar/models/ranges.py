@@ -52,7 +52,9 @@ class Watch:
         self.terminals = list(traverse_unique_terminals(value))
         fields = ufl.classes.FormArgument | ufl.classes.GeometricQuantity
         self._uniform = not any(isinstance(terminal, fields) for terminal in self.terminals)
-        self._in_cells = in_cells
+        # A function of a quadrature element has no value at a cell's middle.
+        functions = [t for t in self.terminals if isinstance(t, ufl.Coefficient)]
+        self._in_cells = in_cells and not any(f.ufl_element().is_quadrature for f in functions)
 
     @cached_property
     def _at_midpoints(self) -> dolfinx.fem.Expression:

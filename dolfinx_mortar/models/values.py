@@ -125,8 +125,8 @@ def interpolator(function: dolfinx.fem.Function, value: Expr) -> Callable[[], No
     """A call that sets a function to the expression's present value. Collective."""
     components = value.ufl_operands if isinstance(value, ufl.classes.ListTensor) else [value]
     if all(isinstance(component, dolfinx.fem.Constant) for component in components):
-        blocks = function.x.array.reshape(-1, len(components))
-        return lambda: np.copyto(blocks, [component.value for component in components])
+        blocks = function.x.array.reshape(-1, function.function_space.dofmap.index_map_bs)
+        return lambda: np.copyto(blocks, np.ravel([component.value for component in components]))
     V = function.function_space
     compiled = dolfinx.fem.Expression(value, V.element.interpolation_points, comm=comm_of(V.mesh))
 

@@ -6,10 +6,10 @@ from petsc4py import PETSc
 
 from dolfinx_mortar import matrices
 from dolfinx_mortar.jit import F1
+from dolfinx_mortar.solvers.choice import GMRES
 from dolfinx_mortar.solvers.condensation import Condensation
 from dolfinx_mortar.solvers.finest_level import FinestLevel
-from dolfinx_mortar.solvers.method import Method
-from dolfinx_mortar.solvers.strategies import GMRES
+from dolfinx_mortar.solvers.strategy import Strategy
 
 #: A matrix is symmetric if two products that should agree do so to this share.
 _SYMMETRIC = 1e-10
@@ -19,7 +19,7 @@ _PASSES = 4
 _ROUND_OFF = 1e-14
 
 
-class Condensed(Method):
+class Condensed(Strategy):
     """A KSP on the condensed system, whose matrix is formed only for the multigrid."""
 
     _finest: FinestLevel | None = None

@@ -13,9 +13,9 @@ from petsc4py import PETSc
 from dolfinx_mortar import matrices
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.matrices import times
+from dolfinx_mortar.solvers.factorisation import small_solver
 from dolfinx_mortar.solvers.joining import preconditioner_matrix
-from dolfinx_mortar.solvers.method import Method
-from dolfinx_mortar.solvers.strategies import small_solver
+from dolfinx_mortar.solvers.strategy import Strategy
 
 #: W is one over this plus |C|. A smaller number, a larger penalty, harms multigrid, most of all
 #: in parallel, where the smoother does not see across ranks.
@@ -35,7 +35,7 @@ class _SchurInverse:
         self._solver.solve(y, y)
 
 
-class FieldSplit(Method):
+class FieldSplit(Strategy):
     """A KSP on the augmented system."""
 
     def _set_up(self, keep: bool) -> None:

@@ -10,14 +10,14 @@ from petsc4py import PETSc
 from dolfinx_mortar import matrices
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.solvers.joining import preconditioner_matrix
-from dolfinx_mortar.solvers.method import Method
+from dolfinx_mortar.solvers.strategy import Strategy
 
 #: The shift for a complete factorisation, and for any other preconditioner.
 _EXACT_SHIFT, _SHIFT = 1e-12, 0.1
 _FACTORISATIONS = ("lu", "cholesky", "redundant", "svd")
 
 
-class Monolithic(Method):
+class Monolithic(Strategy):
     """A KSP on the scaled system."""
 
     def _lags(self) -> bool:

@@ -15,10 +15,10 @@ from dolfinx_mortar.errors import ConvergenceError, MortarError
 from dolfinx_mortar.forms.blocks import Forms
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.multipliers.space import AnyFunction
+from dolfinx_mortar.solvers.choice import NEWTON
 from dolfinx_mortar.solvers.options import Options
 from dolfinx_mortar.solvers.problem import Problem
 from dolfinx_mortar.solvers.solver import CAUSES, BlockSolver, reason_name
-from dolfinx_mortar.solvers.strategies import NEWTON
 from dolfinx_mortar.solvers.system import BlockSystem
 
 #: The scaled matrix has a unit diagonal, so a residual of this share of the unknowns is round-off.
@@ -103,8 +103,8 @@ class NonlinearProblem(Problem):
         )
         self._newton.most_iterations = 0
         with system.undone_on_failure():
-            for _ in range(1 + _RESTARTS):
-                settled = self._iterate(np.nan_to_num(guess))
+            for start in range(1 + _RESTARTS):
+                settled = self._iterate(np.nan_to_num(guess), again=start > 0)
                 steps += self._snes.getIterationNumber()
                 if settled:
                     break
@@ -117,7 +117,7 @@ class NonlinearProblem(Problem):
             self._options.warn_of_unread(self.strategy)
         return self.u
 
-    def _iterate(self, guess: F1) -> bool:
+    def _iterate(self, guess: F1, *, again: bool) -> bool:
         """Run the SNES; return whether its result is settled, beside it and the first guess."""
         snes, newton = self._snes, self._newton
         comm, layout = self._system.comm, self._system.numbering.layout
@@ -139,8 +139,12 @@ class NonlinearProblem(Problem):
             if newton.failure:
                 raise type(newton.failure)(f"In a step of Newton's method: {newton.failure}")
             newton.residual(snes, x, f)
+            reason, reasons = snes.getConvergedReason(), PETSc.SNES.ConvergedReason
+            # A test of the user's own may end a further start before it has gained much.
+            if again and reason > 0 and 1e-3 * start < f.norm() <= start:
+                return True
             self._check(f.norm(), start, max(rtol * start, atol, _STALLED * _ROUND_OFF * x.norm()))
-            by_choice = snes.getConvergedReason() == PETSc.SNES.ConvergedReason.CONVERGED_ITS
+            by_choice = reason in (reasons.CONVERGED_ITS, reasons.CONVERGED_SNORM_RELATIVE)
             share = max(_SETTLED, _TOLERANCE_MARGIN * rtol)
             return by_choice or f.norm() <= atol or newton.is_within(share, x, f, guess)
 

@@ -1,6 +1,7 @@
 """The attributes of linear and nonlinear problems."""
 
 import sys
+import warnings
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -12,6 +13,7 @@ from dolfinx_mortar.errors import ConvergenceError, MortarError
 from dolfinx_mortar.solvers import disposal
 from dolfinx_mortar.solvers.solver import BlockSolver
 from dolfinx_mortar.solvers.system import BlockSystem
+from dolfinx_mortar.solvers.uniqueness import Verdict
 
 _OWNED = ("_snes", "_solver", "_system")
 
@@ -53,12 +55,19 @@ class Problem:
     def _undone_on_failure(self) -> AbstractContextManager[None]:
         return self._system.undone_on_failure()
 
-    def _require_unique(self, cure: str) -> None:
-        """Refuse the last solution if it is not the only one. Collective."""
-        if not self._solver.is_regular():
-            raise ConvergenceError(
-                f"The solution is not unique: some part is loose, or nearly so. {cure}"
-            )
+    def _require_unique(self, cure: str, *, allow_idle: bool = False) -> None:
+        """Refuse the last solution if it is not the only one, and warn if in doubt. Collective.
+
+        Args:
+            cure: What to look for.
+            allow_idle: Only warn of a loose mode that the solution does not hold.
+        """
+        verdict = self._solver.verdict()
+        cause = f"some part is loose, or nearly so. {cure}"
+        if verdict is Verdict.LOOSE or (verdict is Verdict.IDLE and not allow_idle):
+            raise ConvergenceError(f"The solution is not unique: {cause}")
+        if verdict is not Verdict.UNIQUE:
+            warnings.warn(f"The solution may not be unique: perhaps {cause}", stacklevel=3)
 
     @property
     def A(self) -> PETSc.Mat:

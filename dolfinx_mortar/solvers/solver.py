@@ -13,15 +13,16 @@ from petsc4py import PETSc
 from dolfinx_mortar.errors import ConvergenceError, MortarError
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.multipliers.space import multipliers_in
+from dolfinx_mortar.solvers.choice import MOST_ITERATIONS, candidates, strategy_options
 from dolfinx_mortar.solvers.condensation import NotCondensableError
 from dolfinx_mortar.solvers.condensed import Condensed
 from dolfinx_mortar.solvers.fieldsplit import FieldSplit
-from dolfinx_mortar.solvers.method import Method
 from dolfinx_mortar.solvers.monolithic import Monolithic
 from dolfinx_mortar.solvers.options import Options
 from dolfinx_mortar.solvers.scaled import ScaledSystem
-from dolfinx_mortar.solvers.strategies import MOST_ITERATIONS, candidates, strategy_options
+from dolfinx_mortar.solvers.strategy import Strategy
 from dolfinx_mortar.solvers.system import BlockSystem
+from dolfinx_mortar.solvers.uniqueness import Verdict, judge
 
 #: A solve has failed if its true relative residual is above this, and above this multiple of its
 #: tolerance.
@@ -35,8 +36,6 @@ _PROGRESS, _FLOOR = 1e-4, 1e-12
 #: A solution is corrected, at most so many times, while a Jacobi step would change it by more than
 #: this share and than the margin times the tolerance.
 _CORRECTIONS, _SETTLED = 3, 1e-9
-#: A matrix with a unit diagonal is singular if its inverse magnifies a vector more than this.
-_LARGEST_GAIN = 1e13
 CAUSES = (
     "Check that every body is held by a Dirichlet or Robin condition or is coupled to one that is, "
     "and that the multipliers are stable and do not contradict the conditions."
@@ -62,11 +61,11 @@ class BlockSolver:
         size, dim = system.numbering.layout.total, system.spaces[0].mesh.geometry.dim
         self._candidates = candidates(strategy, size, dim, [Q.family for Q in spaces if Q])
         self._scaled: ScaledSystem | None = None
-        self._scaled_version = self._method_version = 0
+        self._scaled_version = self._method_version = self._unique_version = 0
         #: The matrix's version and the length of the right-hand side at the last solve.
         self._last_state = 0, 0.0
         # A KSP stays after its strategy is given up, since the user may hold it.
-        self._methods: dict[str, Method] = {}
+        self._methods: dict[str, Strategy] = {}
         self._choose(self._candidates[0])
 
     def _choose(self, strategy: str) -> None:
@@ -180,27 +179,20 @@ class BlockSolver:
             r = b - scaled.apply(x)
         return x, r
 
-    def is_regular(self) -> bool:
-        """Whether the primal solution is unique, as far as double precision can tell.
-
-        A residual cannot show that: a loose part with a small load passes beside large Dirichlet
-        values. A load in no special position has no solution on a loose part.
-        """
-        scaled, ksp = self.scaled, self.method.ksp
+    def verdict(self) -> Verdict:
+        """Whether the solution in the system's functions is the only one."""
+        system, scaled = self._system, self.scaled
+        if self._unique_version == system.version:
+            return Verdict.UNIQUE
         self._prepare()
-        b = scaled.probe(3) * scaled.free
-        b[scaled.count :] = 0
-        spent, reason = ksp.getIterationNumber(), ksp.getConvergedReason()
-        # Each entry of b is about 1, so that is what a loose part leaves at least.
-        most = ksp.getTolerances()[3] if self.strategy == "direct" else MOST_ITERATIONS
-        with Timer("mortar: solve"), self.method.tolerances(rtol=0, atol=1e-3, max_it=most):
-            x = self.method.solve(b, 0 * b)
-        ksp.setIterationNumber(spent)
-        ksp.setConvergedReason(reason)
-        if not np.isfinite(size := scaled.norm(x)):
-            return False
-        residual = scaled.norm(b - scaled.apply(x))
-        return size <= _LARGEST_GAIN * scaled.norm(b) and residual <= 1e-2 + _ROUND_OFF * size
+        solution = system.numbering.join(system.unknowns()) / scaled.columns
+        most = self.method.ksp.getTolerances()[3]
+        with Timer("mortar: solve"):
+            most = most if self.strategy == "direct" else max(most, MOST_ITERATIONS)
+            verdict = judge(scaled, self.method, solution, most)
+        if verdict is Verdict.UNIQUE:
+            self._unique_version = system.version
+        return verdict
 
     def destroy(self) -> None:
         """Free the PETSc objects."""

@@ -1,5 +1,8 @@
 """Models without one right answer are refused, and heat capacities that vary lose no heat."""
 
+import warnings
+
+import basix.ufl
 import dolfinx
 import numpy as np
 import pytest
@@ -41,6 +44,30 @@ def test_a_tie_that_acts_as_a_hinge_is_refused():
     lift = elasticity.Displacement(a, h.face(lower, -1), [0, 1])
     with pytest.raises(dm.ConvergenceError, match="hinge"):
         elasticity.Model([a, b], [lift], [elasticity.Tie((a, top), (b, bottom))]).solve()
+
+
+def test_a_large_contrast_is_not_taken_for_a_loose_part():
+    (lower, top), (upper, bottom) = h.stack(TRIANGLES, (40, 30))
+    a, b = heat.Solid(lower, conductivity=1), heat.Solid(upper, conductivity=1e7, source=1)
+    contact, held = heat.Contact((a, top), (b, bottom)), heat.Temperature(a, h.face(lower, -1), 0)
+    model = heat.Model([a, b], [held], [contact], strategy="condensed")
+    with warnings.catch_warnings(action="error"):
+        model.solve_steady()
+    assert model.heat_flow(contact) == pytest.approx(-1, rel=1e-4)
+
+
+def test_values_may_be_components_of_a_constant_or_live_at_quadrature_points():
+    mesh = h.box("triangle", (0, 0), (1, 1), 3)
+    element = basix.ufl.quadrature_element("triangle", degree=1)
+    young = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, element))
+    young.x.array[:] = 2
+    solid, shift = (
+        elasticity.Solid(mesh, young=young, poisson=0),
+        dolfinx.fem.Constant(mesh, (1.0, 2.0)),
+    )
+    model = elasticity.Model([solid], [elasticity.Displacement(solid, h.face(mesh, 0), [*shift])])
+    model.solve()
+    assert h.largest(model.displacements[solid].x.array.reshape(-1, 2) - (1, 2)) < 1e-10
 
 
 def test_a_tie_without_area_warns():

@@ -8,7 +8,7 @@ import dolfinx_mortar as dm
 import helpers as h
 from benchmarks.problems import Cubes
 from dolfinx_mortar import heat, methods
-from dolfinx_mortar.solvers import strategies
+from dolfinx_mortar.solvers import choice
 
 
 def count(problem):
@@ -100,7 +100,7 @@ def test_condensation_refuses_what_lacks_its_structure():
 @pytest.fixture
 def large(monkeypatch):
     """Makes every problem count as too large to factorise at once."""
-    monkeypatch.setitem(strategies._DIRECT_FIRST, 3, 0)
+    monkeypatch.setitem(choice._DIRECT_FIRST, 3, 0)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import ufl
 import dolfinx_mortar as dm
 import helpers as h
 from dolfinx_mortar import heat
-from dolfinx_mortar.solvers import strategies
+from dolfinx_mortar.solvers import choice
 
 STRATEGIES = ["direct", "condensed", "fieldsplit"]
 UNIT = {"conductivity": 1.0, "density": 1.0, "specific_heat": 1.0}
@@ -61,7 +61,7 @@ def test_a_sound_problem_solves_with_error_if_not_converged():
 
 
 def test_a_held_solver_and_its_tolerance_outlive_a_change_of_strategy(monkeypatch):
-    monkeypatch.setitem(strategies._DIRECT_FIRST, 2, 0)
+    monkeypatch.setitem(choice._DIRECT_FIRST, 2, 0)
     model, _ = stacked(conductance=lambda x, t: ufl.conditional(x[0] < 0.37, 1, 100))
     held = model.problem.solver
     held.setTolerances(rtol=1e-7)
@@ -92,6 +92,15 @@ def test_newton_reaches_the_root_from_a_far_guess(guess):
     u.x.array[:] = guess
     dm.NonlinearProblem(F, u, petsc_options_prefix="far_").solve()
     assert h.largest(u.x.array) < 1e-6
+
+
+def test_picards_method_may_stop_by_the_size_of_its_step():
+    u = dolfinx.fem.Function(h.space(h.box("triangle", (0, 0), (1, 1), 3)))
+    v, w = ufl.TestFunction(u.function_space), ufl.TrialFunction(u.function_space)
+    J = (ufl.inner(ufl.grad(w), ufl.grad(v)) + (3 + u) * w * v) * ufl.dx
+    F, options = ufl.action(J, u) - 4 * v * ufl.dx, {"snes_stol": 1e-4}
+    dm.NonlinearProblem(F, u, J=J, petsc_options_prefix="picard_", petsc_options=options).solve()
+    assert h.largest(u.x.array - 1) < 1e-4  # (3 + 1) * 1 = 4
 
 
 def test_newton_lumps_merged_multipliers_as_a_linear_problem_does():

@@ -19,7 +19,7 @@ from dolfinx_mortar.interface.interface import Interface
 from dolfinx_mortar.interface.side import outer_facets
 from dolfinx_mortar.models.checks import check_description
 from dolfinx_mortar.models.contacts import Contacts
-from dolfinx_mortar.models.coupling import Coupling, Trace, terms_of
+from dolfinx_mortar.models.coupling import Coupling, SideValues, terms_of
 from dolfinx_mortar.models.elasticity.checks import require_supports
 from dolfinx_mortar.models.elasticity.inputs import Boundary, Displacement, Pressure, Solid, Tie
 from dolfinx_mortar.models.elasticity.part import Part
@@ -160,7 +160,7 @@ class Model:
             n = sign * ufl.FacetNormal(part.mesh)
             flux, test_flux = (-ufl.dot(part.sigma(f), n)(side) for f in fields)
             modulus = (part.lam + 2 * part.mu)(side)
-            traces.append(Trace(part.space, side, u, v, flux, test_flux, modulus))
+            traces.append(SideValues(part.space, side, u, v, flux, test_flux, modulus))
         return Coupling(gamma.dS, traces[0], traces[1], self._u.get(tie), self._v.get(tie), None)
 
     @property
@@ -187,7 +187,9 @@ class Model:
         with self._problem._undone_on_failure():
             self._problem.solve()
             self._problem._require_unique(
-                "Look for a tie so small that it acts as a hinge, or a solid in several pieces."
+                "Look for a tie so small that it acts as a hinge, a solid in several pieces, or "
+                "one over 1,000 times as long as it is thick.",
+                allow_idle=True,
             )
 
     def _trust_values(self) -> None:

@@ -91,7 +91,7 @@ class Model:
             self._problem = NonlinearProblem(F, unknowns, petsc_options_prefix="heat_", **options)
         else:
             self._problem = LinearProblem(a, L, u=unknowns, petsc_options_prefix="heat_", **options)
-        self._powers = Balance(form, self._parts, solution, fixed)
+        self._balance = Balance(form, self._parts, solution, fixed)
 
     def _dirichlet(
         self, boundary: Temperature, fixed: dict[Solid, Function]
@@ -138,7 +138,7 @@ class Model:
     @property
     def energy(self) -> Energy:
         """The heat balance of the time steps so far."""
-        return self._powers.energy
+        return self._balance.energy
 
     def heat_flow(self, contact: Contact) -> float:
         """The power that the contact passes from its secondary side to its primary."""
@@ -146,7 +146,7 @@ class Model:
 
     def friction_heat(self, contact: Contact) -> float:
         """The power that friction makes at the contact."""
-        return self._powers.friction_heat(contact)
+        return self._balance.friction_heat(contact)
 
     def solve_steady(self) -> None:
         """Solve for the steady state, with the solids and the data as they are at `time`."""
@@ -180,7 +180,7 @@ class Model:
     def _require_anchors(self) -> None:
         names = {solid: part.name for solid, part in self._parts.items()}
         touching = [contact for contact, gamma in self._interfaces.items() if gamma.area > 0]
-        require_anchors(names, self._powers.anchored(), touching)
+        require_anchors(names, self._balance.anchored(), touching)
 
     def step(self, dt: float) -> None:
         """Move the solids to `time + dt`, then take an implicit Euler step.
@@ -204,17 +204,17 @@ class Model:
             self._place(self._time, self._since)
             raise
         self._time, self._since = time, self._time
-        self._powers.add_step(dt)
+        self._balance.add_step(dt)
 
-    def _balance(self) -> tuple[list[float], float, float]:
+    def _state(self) -> tuple[list[float], float, float]:
         """What `_resume` needs to carry `energy` on."""
-        return self._powers.gains.tolist(), self._powers.supplied, self._powers.content
+        return self._balance.gains.tolist(), self._balance.supplied, self._balance.content
 
     def _resume(self, time: float, gains: list[float], supplied: float, content: float) -> None:
         self._place(time, time)
         self._time = self._since = time
-        self._powers.gains = np.array(gains, dtype=np.float64)
-        self._powers.supplied, self._powers.content = supplied, content
+        self._balance.gains = np.array(gains, dtype=np.float64)
+        self._balance.supplied, self._balance.content = supplied, content
 
     def _move(self, time: float, since: float) -> None:
         with shared_errors(self._comm):

@@ -14,7 +14,7 @@ from ufl.classes import Restricted
 
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.models.contacts import Contacts
-from dolfinx_mortar.models.coupling import Coupling, Trace, terms_of
+from dolfinx_mortar.models.coupling import Coupling, SideValues, terms_of
 from dolfinx_mortar.models.heat.inputs import (
     Contact,
     Convection,
@@ -152,11 +152,11 @@ class WeakForm:
             self.internal += terms
             self.flux[contact] += flux
 
-    def _trace(self, solid: Solid, side: str) -> Trace:
+    def _trace(self, solid: Solid, side: str) -> SideValues:
         part, T, v = self._parts[solid], self.trial[solid], self.test[solid]
         k, n = part.conductivity, ufl.FacetNormal(part.mesh) * (1 if side == "+" else -1)
         flux, test_flux = ((-k * ufl.dot(ufl.grad(f), n))(side) for f in (T, v))
-        return Trace(part.space, side, T(side), v(side), flux, test_flux, k(side))
+        return SideValues(part.space, side, T(side), v(side), flux, test_flux, k(side))
 
     def _speed(
         self, contact: Contact, friction: Friction, value: Callable[..., Expr], where: str

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from petsc4py import PETSc
-
 from dolfinx_mortar.errors import MortarError, unknown_name
+from dolfinx_mortar.solvers.factorisation import factoriser
 from dolfinx_mortar.solvers.options import Options
 
 STRATEGIES = ("auto", "direct", "ilu", "fieldsplit", "condensed")
@@ -78,7 +77,7 @@ def strategy_options(
 ) -> dict[str, Any]:
     """A strategy's options, less those that suit only a method that the user has replaced."""
     if name == "direct":
-        own = _DIRECT | {"pc_factor_mat_solver_type": _factoriser(options)}
+        own = _DIRECT | {"pc_factor_mat_solver_type": factoriser(options)}
         if has_P or options.is_set("pc_type"):
             own |= GMRES
     elif name == "fieldsplit":
@@ -87,26 +86,3 @@ def strategy_options(
         own = _ILU if name == "ilu" else _CG | MULTIGRID
     unsuited = ("ksp_pc_", "ksp_gmres_", "ksp_norm_") if options.is_set("ksp_type") else ()
     return {key: value for key, value in (GMRES | own).items() if not key.startswith(unsuited)}
-
-
-def _factoriser(options: Options | None = None) -> str:
-    """A parallel LU that pivots, which PETSc's own does not."""
-    for package in ("mumps", "superlu_dist"):
-        if PETSc.Sys.hasExternalPackage(package):
-            return package
-    if options and (options.is_set("pc_type") or options.is_set("pc_factor_mat_solver_type")):
-        return "petsc"
-    raise MortarError(
-        "This PETSc has neither MUMPS nor SuperLU_DIST. Install one that has, such as Spack's "
-        "petsc+mumps, or use strategy='ilu'."
-    )
-
-
-def small_solver(matrix: PETSc.Mat) -> PETSc.KSP:
-    """A direct solver for a matrix of the size of an interface. Collective."""
-    package, solver = _factoriser(), PETSc.KSP().create(matrix.comm)
-    solver.setOperators(matrix)
-    solver.setType(PETSc.KSP.Type.PREONLY)
-    solver.getPC().setType(PETSc.PC.Type.LU)
-    solver.getPC().setFactorSolverType(package)
-    return solver

@@ -17,7 +17,7 @@ from dolfinx_mortar.solvers.scaled import ScaledSystem
 _SETUP_COST = 20
 
 
-class Method(ABC):
+class Strategy(ABC):
     """Solves a scaled system. Construction and all methods are collective."""
 
     def __init__(self, comm: Any, options: Options):

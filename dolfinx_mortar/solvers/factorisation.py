@@ -1,0 +1,29 @@
+"""Direct solvers from the packages that PETSc has."""
+
+from petsc4py import PETSc
+
+from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.solvers.options import Options
+
+
+def factoriser(options: Options | None = None) -> str:
+    """A parallel LU that pivots, which PETSc's own does not."""
+    for package in ("mumps", "superlu_dist"):
+        if PETSc.Sys.hasExternalPackage(package):
+            return package
+    if options and (options.is_set("pc_type") or options.is_set("pc_factor_mat_solver_type")):
+        return "petsc"
+    raise MortarError(
+        "This PETSc has neither MUMPS nor SuperLU_DIST. Install one that has, such as Spack's "
+        "petsc+mumps, or use strategy='ilu'."
+    )
+
+
+def small_solver(matrix: PETSc.Mat) -> PETSc.KSP:
+    """A direct solver for a matrix of the size of an interface. Collective."""
+    package, solver = factoriser(), PETSc.KSP().create(matrix.comm)
+    solver.setOperators(matrix)
+    solver.setType(PETSc.KSP.Type.PREONLY)
+    solver.getPC().setType(PETSc.PC.Type.LU)
+    solver.getPC().setFactorSolverType(package)
+    return solver
