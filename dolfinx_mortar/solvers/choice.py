@@ -47,7 +47,13 @@ _FIELDSPLIT = {
     "fieldsplit_primal_ksp_type": "preonly",
     **{f"fieldsplit_primal_{key}": value for key, value in MULTIGRID.items()},
 }
-_CG = {"ksp_type": "cg", "ksp_pc_side": "left", "ksp_norm_type": "unpreconditioned"}
+#: Where a stiff body floats, CG's first residual is far above PETSc's limit for divergence.
+_CG = {
+    "ksp_type": "cg",
+    "ksp_pc_side": "left",
+    "ksp_norm_type": "unpreconditioned",
+    "ksp_divtol": 1e30,
+}
 NEWTON = {"snes_type": "newtonls", "snes_rtol": 1e-11, "snes_stol": 1e-12, "snes_max_it": 50}
 
 
