@@ -7,7 +7,7 @@ as stiff. Both ways use the same forms, multigrid settings and tolerance.
 from dataclasses import dataclass
 
 import dolfinx_mortar as dm
-from dolfinx_mortar.solvers.choice import MULTIGRID
+from dolfinx_mortar.solvers.choice import multigrid_options
 
 # isort: split
 from mpi4py import MPI
@@ -21,6 +21,7 @@ from petsc4py import PETSc
 TOLERANCE = 1e-8
 #: Along an edge, the finer cube has this many times the cells of the coarser.
 RATIO = 1.3
+MULTIGRID = multigrid_options(MPI.COMM_WORLD)
 dx = ufl.dx(degree=2)
 
 

@@ -32,7 +32,7 @@ def draw(results, path):
             axes.set_xscale("log")
             axes.set_xticks(ranks, map(str, ranks))
         axes.minorticks_off()
-        axes.set(xlabel="ranks", ylabel=label, ylim=(0, None))
+        axes.set(xlabel="ranks", ylabel=label, ylim=(0, 1.05 * axes.get_ylim()[1]))
     figure.axes[0].legend()
     figure.savefig(path, dpi=100)
 
