@@ -21,7 +21,6 @@ from petsc4py import PETSc
 TOLERANCE = 1e-8
 #: Along an edge, the finer cube has this many times the cells of the coarser.
 RATIO = 1.3
-MULTIGRID = multigrid_options(MPI.COMM_WORLD)
 dx = ufl.dx(degree=2)
 
 
@@ -90,15 +89,16 @@ class Cubes:
         lower.x.array[:] = mesh.geometry.x[mesh.geometry.dofmaps[0][:, ::7], 2].sum(axis=1) < 0
         k = 1 + dolfinx.fem.Constant(mesh, self.contrast - 1) * lower
         options = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned", "ksp_rtol": TOLERANCE}
+        multigrid = multigrid_options(mesh.comm, scalar=not self.shape)
         problem = dolfinx.fem.petsc.LinearProblem(
             k * self.energy(u, v) * dx,
             lower * self.load(v) * dx,
             bcs=[self.held(V)],
             petsc_options_prefix="conforming_",
-            petsc_options=options | MULTIGRID,
+            petsc_options=options | multigrid,
         )
         # Multigrid reads its smoothers' options only as it starts, after DOLFINx has removed them.
-        for key, value in MULTIGRID.items():
+        for key, value in multigrid.items():
             PETSc.Options("conforming_")[key] = value
         if self.shape:
             problem.A.setNearNullSpace(rigid_motions(V))

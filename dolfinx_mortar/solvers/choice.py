@@ -71,14 +71,15 @@ def candidates(name: str, unknowns: int, dim: int, families: Sequence[str]) -> l
     ]
 
 
-def multigrid_options(comm: MPI.Comm) -> dict[str, Any]:
+def multigrid_options(comm: MPI.Comm, *, scalar: bool) -> dict[str, Any]:
     """The options of GAMG."""
     return {
         "pc_type": "gamg",
         "pc_use_amat": False,
         "pc_gamg_threshold": 0.01,
-        # In parallel, squaring the graph takes over half of the set-up. On one rank it is faster.
-        "pc_gamg_aggressive_square_graph": comm.size == 1,
+        # In parallel, squaring the graph takes over half of the set-up. On one rank it is faster,
+        # and vector fields need its larger aggregates for their rigid motions.
+        "pc_gamg_aggressive_square_graph": comm.size == 1 or not scalar,
         # With the default smoother, the cycle turns indefinite if the secondary is the stiffer.
         "mg_levels_ksp_type": "richardson",
         "mg_levels_ksp_max_it": 1,
@@ -88,7 +89,8 @@ def multigrid_options(comm: MPI.Comm) -> dict[str, Any]:
 
 def strategy_options(name: str, system: BlockSystem, options: Options) -> dict[str, Any]:
     """A strategy's options, less those that suit only a method that the user has replaced."""
-    multigrid = multigrid_options(system.comm)
+    scalar = all(layout.block_size == 1 for layout in system.layouts)
+    multigrid = multigrid_options(system.comm, scalar=scalar)
     if name == "direct":
         own = _DIRECT | {"pc_factor_mat_solver_type": factoriser(options)}
         if system.has_P or options.is_set("pc_type"):
