@@ -72,7 +72,7 @@ def candidates(name: str, unknowns: int, dim: int, families: Sequence[str]) -> l
 
 
 def multigrid_options(comm: MPI.Comm, *, scalar: bool) -> dict[str, Any]:
-    """The options of GAMG."""
+    """The options of GAMG; `scalar` is for a plain scalar field, with no augmentation."""
     return {
         "pc_type": "gamg",
         "pc_use_amat": False,
@@ -90,7 +90,7 @@ def multigrid_options(comm: MPI.Comm, *, scalar: bool) -> dict[str, Any]:
 def strategy_options(name: str, system: BlockSystem, options: Options) -> dict[str, Any]:
     """A strategy's options, less those that suit only a method that the user has replaced."""
     scalar = all(layout.block_size == 1 for layout in system.layouts)
-    multigrid = multigrid_options(system.comm, scalar=scalar)
+    multigrid = multigrid_options(system.comm, scalar=scalar and name == "condensed")
     if name == "direct":
         own = _DIRECT | {"pc_factor_mat_solver_type": factoriser(options)}
         if system.has_P or options.is_set("pc_type"):
