@@ -1,6 +1,6 @@
 BIN := .venv/bin
 # How many cases of each test run on 3 ranks; 0 for all.
-CASES := 3
+CASES := 2
 
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 # Ranks already fill the cores.

@@ -7,7 +7,7 @@ as stiff. Both ways use the same forms, multigrid settings and tolerance.
 from dataclasses import dataclass
 
 import dolfinx_mortar as dm
-from dolfinx_mortar.solvers.choice import multigrid_options
+from dolfinx_mortar.solvers.choice import MULTIGRID
 
 # isort: split
 from mpi4py import MPI
@@ -89,16 +89,15 @@ class Cubes:
         lower.x.array[:] = mesh.geometry.x[mesh.geometry.dofmaps[0][:, ::7], 2].sum(axis=1) < 0
         k = 1 + dolfinx.fem.Constant(mesh, self.contrast - 1) * lower
         options = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned", "ksp_rtol": TOLERANCE}
-        multigrid = multigrid_options(mesh.comm, scalar=not self.shape)
         problem = dolfinx.fem.petsc.LinearProblem(
             k * self.energy(u, v) * dx,
             lower * self.load(v) * dx,
             bcs=[self.held(V)],
             petsc_options_prefix="conforming_",
-            petsc_options=options | multigrid,
+            petsc_options=options | MULTIGRID,
         )
         # Multigrid reads its smoothers' options only as it starts, after DOLFINx has removed them.
-        for key, value in multigrid.items():
+        for key, value in MULTIGRID.items():
             PETSc.Options("conforming_")[key] = value
         if self.shape:
             problem.A.setNearNullSpace(rigid_motions(V))

@@ -3,12 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from mpi4py import MPI
-
 from dolfinx_mortar.errors import MortarError, unknown_name
 from dolfinx_mortar.solvers.factorisation import factoriser
 from dolfinx_mortar.solvers.options import Options
-from dolfinx_mortar.solvers.system import BlockSystem
 
 STRATEGIES = ("auto", "direct", "ilu", "fieldsplit", "condensed")
 #: By dimension, up to how many unknowns "auto" factorises at once, and as a last resort.
@@ -32,6 +29,15 @@ _DIRECT: dict[str, Any] = {
     "mat_mumps_icntl_14": 200,
 }
 _ILU = {"pc_type": "asm", "sub_pc_type": "ilu", "sub_pc_factor_levels": 1}
+#: With PETSc's default smoother, the cycle turns indefinite if the secondary body is the stiffer.
+MULTIGRID = {
+    "pc_type": "gamg",
+    "pc_use_amat": False,
+    "pc_gamg_threshold": 0.01,
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
+}
 _FIELDSPLIT = {
     "pc_type": "fieldsplit",
     "pc_fieldsplit_type": "schur",
@@ -39,6 +45,7 @@ _FIELDSPLIT = {
     "pc_fieldsplit_schur_precondition": "a11",
     "fieldsplit_multipliers_ksp_type": "preonly",
     "fieldsplit_primal_ksp_type": "preonly",
+    **{f"fieldsplit_primal_{key}": value for key, value in MULTIGRID.items()},
 }
 #: Where a stiff body floats, CG's first residual is far above PETSc's limit for divergence.
 _CG = {
@@ -71,34 +78,17 @@ def candidates(name: str, unknowns: int, dim: int, families: Sequence[str]) -> l
     ]
 
 
-def multigrid_options(comm: MPI.Comm, *, scalar: bool) -> dict[str, Any]:
-    """The options of GAMG; `scalar` is for a plain scalar field, with no augmentation."""
-    return {
-        "pc_type": "gamg",
-        "pc_use_amat": False,
-        "pc_gamg_threshold": 0.01,
-        # In parallel, squaring the graph takes over half of the set-up. On one rank it is faster,
-        # and vector fields need its larger aggregates for their rigid motions.
-        "pc_gamg_aggressive_square_graph": comm.size == 1 or not scalar,
-        # With the default smoother, the cycle turns indefinite if the secondary is the stiffer.
-        "mg_levels_ksp_type": "richardson",
-        "mg_levels_ksp_max_it": 1,
-        "mg_levels_pc_type": "sor",
-    }
-
-
-def strategy_options(name: str, system: BlockSystem, options: Options) -> dict[str, Any]:
+def strategy_options(
+    name: str, has_multipliers: bool, has_P: bool, options: Options
+) -> dict[str, Any]:
     """A strategy's options, less those that suit only a method that the user has replaced."""
-    scalar = all(layout.block_size == 1 for layout in system.layouts)
-    multigrid = multigrid_options(system.comm, scalar=scalar and name == "condensed")
     if name == "direct":
         own = _DIRECT | {"pc_factor_mat_solver_type": factoriser(options)}
-        if system.has_P or options.is_set("pc_type"):
+        if has_P or options.is_set("pc_type"):
             own |= GMRES
     elif name == "fieldsplit":
-        inner = {f"fieldsplit_primal_{key}": value for key, value in multigrid.items()}
-        own = _FIELDSPLIT | inner if system.multipliers.slices else multigrid
+        own = _FIELDSPLIT if has_multipliers else MULTIGRID
     else:
-        own = _ILU if name == "ilu" else _CG | multigrid
+        own = _ILU if name == "ilu" else _CG | MULTIGRID
     unsuited = ("ksp_pc_", "ksp_gmres_", "ksp_norm_") if options.is_set("ksp_type") else ()
     return {key: value for key, value in (GMRES | own).items() if not key.startswith(unsuited)}

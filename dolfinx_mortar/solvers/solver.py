@@ -71,7 +71,7 @@ class BlockSolver:
     def _choose(self, strategy: str) -> None:
         system, options = self._system, self.options
         has_multipliers = bool(system.multipliers.slices)
-        options.defaults = strategy_options(strategy, system, options)
+        options.defaults = strategy_options(strategy, has_multipliers, system.has_P, options)
         if strategy not in self._methods:
             split = has_multipliers and options.get("pc_type") == "fieldsplit"
             kind = Condensed if strategy == "condensed" else FieldSplit if split else Monolithic
