@@ -19,7 +19,7 @@ from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.matrices import times
 from dolfinx_mortar.parallel import on_any_rank, on_any_rank_each
-from dolfinx_mortar.solvers.joining import Parts, joined_rows, preconditioner_matrix
+from dolfinx_mortar.solvers.joining import Parts, joined, preconditioner_matrix
 from dolfinx_mortar.solvers.scaled import ScaledSystem
 
 #: A multiplier is hard below this compliance, and perfect below the next.
@@ -193,8 +193,7 @@ class Condensation:
         """Z = R A (I + N / 2), with which (I + N)^T A (I + N) = A + M^T Z + Z^T M."""
         scaled, primal, R = self._scaled, self._scaled.system.primal, self._select
         with matrices.temporaries() as keep:
-            near = joined_rows(primal, primal, parts, self.is_jump)
-            A = keep(matrices.matrix_from_rows(self._comm, self._primal, self._primal, near))
+            A = keep(joined(primal, primal, parts, self.is_jump))
             matrices.scale(A, scaled.rows[: scaled.count], scaled.columns[: scaled.count])
             Z = R.matMult(A)
             for term in self._soft:

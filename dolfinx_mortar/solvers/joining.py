@@ -46,10 +46,13 @@ def _num_entries(matrix: PETSc.Mat) -> int:
     return int(matrix.getInfo(PETSc.Mat.InfoType.LOCAL)["nz_used"])
 
 
-def joined_rows(
+def joined(
     rows: Numbering, columns: Numbering, parts: Parts, wanted: NDArray[np.bool_] | None = None
-) -> scipy.sparse.csr_array:
-    """This rank's rows of the sum of the parts within the numberings; unwanted rows are empty."""
+) -> PETSc.Mat:
+    """The sum of the parts within the numberings, without a block size. Collective.
+
+    Owned rows that are not `wanted` are left empty.
+    """
     stack = []
     for i, terms in _by_row(rows, columns, parts).items():
         place = rows.slices[i]
@@ -58,14 +61,10 @@ def joined_rows(
             term = _renumbered(matrix, j, columns)
             total += term if wanted is None else matrices.scaled_rows(term, wanted[place])
         stack.append(total)
-    return scipy.sparse.vstack(stack, format="csr")
-
-
-def joined(rows: Numbering, columns: Numbering, parts: Parts) -> PETSc.Mat:
-    """`joined_rows` as a matrix without a block size. Collective."""
-    first, second = (numbering.layout.unblocked for numbering in (rows, columns))
-    local = joined_rows(rows, columns, parts)
-    return matrices.matrix_from_rows(rows.comm, first, second, local)
+    local = scipy.sparse.vstack(stack, format="csr")
+    return matrices.matrix_from_rows(
+        rows.comm, rows.layout.unblocked, columns.layout.unblocked, local
+    )
 
 
 def preconditioner_matrix(

@@ -50,17 +50,19 @@ def test_every_format_keeps_overlapping_spanning_and_unnamed_groups(
     assert [area(left, "floor"), area(left, "seam"), area(both, "floor")] == exactly([1, 1, 3])
 
 
-def test_a_partitioned_file_gives_whole_bodies(comm, shared_path):
-    def write():
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
-        gmsh.option.setNumber("General.Terminal", 0)
-        draw_strip()
-        gmsh.model.mesh.generate(2)
-        gmsh.model.mesh.partition(3)
-        gmsh.write(str(shared_path / "parts.msh"))
-        gmsh.finalize()
+def write_partitioned(path, version=4.1):
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    gmsh.option.setNumber("General.Terminal", 0)
+    gmsh.option.setNumber("Mesh.MshFileVersion", version)
+    draw_strip()
+    gmsh.model.mesh.generate(2)
+    gmsh.model.mesh.partition(3)
+    gmsh.write(str(path))
+    gmsh.finalize()
 
-    on_first_rank(comm, write)
+
+def test_a_partitioned_file_gives_whole_bodies(comm, shared_path):
+    on_first_rank(comm, write_partitioned, shared_path / "parts.msh")
     right = read_mesh(shared_path / "parts.msh", comm)["right"]
     assert [volume(right), area(right, "corner")] == exactly([2, 3])
 
@@ -193,17 +195,7 @@ def test_an_accent_may_be_saved_apart_from_its_letter(comm, shared_path):
 
 @pytest.mark.parametrize("version", [2.2, 4.1])
 def test_a_partitioned_file_keeps_its_groups(comm, shared_path, version):
-    def write():
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
-        gmsh.option.setNumber("General.Terminal", 0)
-        gmsh.option.setNumber("Mesh.MshFileVersion", version)
-        draw_strip()
-        gmsh.model.mesh.generate(2)
-        gmsh.model.mesh.partition(3)
-        gmsh.write(str(shared_path / "strip.msh"))
-        gmsh.finalize()
-
-    on_first_rank(comm, write)
+    on_first_rank(comm, write_partitioned, shared_path / "strip.msh", version)
     bodies = read_mesh(shared_path / "strip.msh", comm)
     volumes = {name: volume(body) for name, body in bodies.items()}
     assert volumes == exactly({"left": 1, "right": 2, "30": 3})

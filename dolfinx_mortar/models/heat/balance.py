@@ -45,11 +45,9 @@ class Energy:
 class _Enthalpy:
     """The heat that a step stores in a solid whose capacity depends on the temperature."""
 
-    def __init__(self, part: Part):
+    def __init__(self, part: Part, one: Function):
         self._share = dolfinx.fem.Constant(part.mesh, 0.0)
-        # It stands for the test function, so that the points in space are the weak form's.
-        one = zero_like(part.temperature)
-        one.x.array[:] = 1
+        # `one` stands for the test function, so that the points in space are the weak form's.
         self._form = part.integral(
             part.capacity_at(self._share) * (part.temperature - part.previous) * one
         )
@@ -113,7 +111,9 @@ class Balance:
         ]
         self._fixed = set(fixed)
         self._enthalpies = {
-            k: _Enthalpy(part) for k, part in enumerate(parts.values()) if part.capacity_varies
+            k: _Enthalpy(part, ones[solid])
+            for k, (solid, part) in enumerate(parts.items())
+            if part.capacity_varies
         }
         self.gains, self.supplied, self.content = np.zeros(len(parts)), 0.0, 0.0
 
