@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import dolfinx_mortar as dm
 from dolfinx_mortar import heat, parallel
+from dolfinx_mortar.interface import balance
 from dolfinx_mortar.interface.interface import pairing_of
 
 # isort: split
@@ -14,8 +15,9 @@ from mpi4py import MPI
 
 import dolfinx
 import numpy as np
+import ufl
 from launch import memory, reset_peak_memory
-from problems import TOLERANCE, Cubes, plane
+from problems import TOLERANCE, Cubes, layers_on_ranks, plane
 
 COMM = MPI.COMM_WORLD
 INTERFACE_PHASES = (
@@ -93,6 +95,26 @@ def solve(physics="heat", unknowns=400_000, strategy="condensed"):
         "most_bytes": bytes_received,
         "interface_seconds": sum(phases[name] for name in INTERFACE_PHASES),
     }
+
+
+def piled_up(n=300, rounds=3):
+    """The P1 matrix of a side that rank 0 owns alone, with facets lent and without, in turns."""
+
+    def job(sides):
+        spaces = [dolfinx.fem.functionspace(mesh, ("Lagrange", 1)) for mesh, _ in sides]
+        start = clock()
+        gamma = dm.Interface(*sides)
+        form = ufl.TestFunction(spaces[0]) * ufl.TrialFunction(spaces[1]) * gamma.dS
+        dm.assemble_matrix(form).destroy()
+        return clock() - start, most(len(pairing_of(gamma).overlap))
+
+    job(layers_on_ranks(2))  # Loads the compiled code.
+    sides, runs = layers_on_ranks(n), {balance.LEAST_SHARE: [], np.inf: []}
+    for _ in range(rounds):
+        for balance.LEAST_SHARE, found in runs.items():
+            found.append(job(sides))
+    seconds, segments = zip(*map(min, runs.values()), strict=True)
+    return {"seconds": seconds, "most_segments": segments}
 
 
 def count_bytes():

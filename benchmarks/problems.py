@@ -121,5 +121,20 @@ def box(bottom, top, n):
     )
 
 
+def layers_on_ranks(n):
+    """Two sides of triangles, the first on rank 0 and the second on the last rank."""
+    comm, sides = MPI.COMM_WORLD, []
+    for count, bottom, rank in ((n, -1 / n, 0), (round(RATIO * n) + 1, 0, comm.size - 1)):
+
+        def to_rank(_comm, _parts, _types, cells, rank=rank):
+            ranks = np.full((len(cells[0]) // 4, 1), rank, dtype=np.int32)
+            return dolfinx.graph.adjacencylist(ranks)._cpp_object
+
+        corners = [(0, 0, bottom), (1, 1, bottom + 1 / n)]
+        mesh = dolfinx.mesh.create_box(comm, corners, [count, count, 1], partitioner=to_rank)
+        sides.append((mesh, plane(mesh, 0)))
+    return sides
+
+
 def plane(mesh, z):
     return dolfinx.mesh.locate_entities_boundary(mesh, 2, lambda x: np.abs(x[2] - z) < 1e-9)

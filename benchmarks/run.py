@@ -80,13 +80,21 @@ def speedup(rounds):
     yield f"2 ranks against 1, {one['unknowns']:,} unknowns", "≥ 1.6", found, [one, two]
 
 
+def lending(_):
+    run = measure("piled_up", ranks=2)
+    found = f"{run['seconds'][1] / run['seconds'][0]:.2f} ({run['seconds'][0]:.2f} s)"
+    yield "Gain from lending facets, 180,000 triangles on 1 of 2 ranks", "> 1", found, run
+
+
 def leaks(_):
     run = measure("long_run")
     found = " and ".join(f"{size:.0f}" for size in run["megabytes"]) + " MB"
     yield "Memory after 100 and after 2,000 sliding steps", "flat", found, run
 
 
-ROWS = {f.__name__: f for f in (coupling, growth, cost, iterations, sliding, speedup, leaks)}
+ROWS = {
+    f.__name__: f for f in (coupling, growth, cost, iterations, sliding, speedup, lending, leaks)
+}
 
 
 def main():

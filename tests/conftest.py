@@ -18,6 +18,8 @@ import numpy as np
 import pytest
 from petsc4py import PETSc
 
+from dolfinx_mortar.interface import balance
+
 WORLD = MPI.COMM_WORLD
 # Seconds for mpirun to pass a report on before an abort ends it.
 REPORT_DELAY = 0.5
@@ -30,6 +32,12 @@ hypothesis.settings.load_profile("seeded")
 def comm() -> MPI.Comm:
     """All ranks of the run."""
     return WORLD
+
+
+@pytest.fixture(autouse=True)
+def _lend_facets_of_small_meshes(monkeypatch: pytest.MonkeyPatch) -> None:
+    """Otherwise only the few tests with large meshes would integrate facets of another rank."""
+    monkeypatch.setattr(balance, "LEAST_SHARE", 0.0)
 
 
 @pytest.fixture

@@ -130,9 +130,9 @@ def linear(x):
     return 1 + 2 * x[0] - 3 * x[1] + 0.5 * x[2]
 
 
-def tied_poisson(spaces, ties, bcs, family="dual", source=None, **options):
+def tied_poisson(spaces, ties, bcs, family="dual", source=None, degree=None, **options):
     """The problem -div grad u = source; a tie is (interface, secondary space, primary space)."""
-    multipliers = [dm.multiplier_space(gamma, spaces[i], family) for gamma, i, _ in ties]
+    multipliers = [dm.multiplier_space(gamma, spaces[i], family, degree) for gamma, i, _ in ties]
     W = ufl.MixedFunctionSpace(*spaces, *multipliers)
     u, v = ufl.TrialFunctions(W), ufl.TestFunctions(W)
     a = L = 0

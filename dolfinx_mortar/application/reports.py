@@ -96,7 +96,7 @@ def _facet_means(gamma: Interface, V: dolfinx.fem.FunctionSpace, density: Any) -
     vector = assemble_vector(ufl.inner(density, ufl.TestFunction(Q)) * gamma.dS)
     totals = vector.array_r.reshape(-1, Q.dofmap.index_map_bs)[Q.multipliers.facet_dofs[:, 0]]
     vector.destroy()
-    means = totals / pairing.overlap.secondary.areas[:, None]
+    means = totals / pairing.owned_surface.areas[:, None]
     element = ("DG", 1, V.value_shape) if V.value_shape else ("DG", 1)
     result = Function(dolfinx.fem.functionspace(pairing.trace.mesh, element))
     dofs = result.function_space.dofmap.list[pairing.trace.cells]

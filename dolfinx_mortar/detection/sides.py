@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.interface.interface import Interface, pairing_of
-from dolfinx_mortar.interface.pairing import SECONDARY
 
 #: A side is wholly covered from this share on; two meshes of a curved face differ at its rim.
 #: It is no round number, so that round-off does not decide for a drawn part.
@@ -57,6 +56,6 @@ def _extent(
     side: tuple[dolfinx.mesh.Mesh, ArrayLike], other: tuple[dolfinx.mesh.Mesh, ArrayLike]
 ) -> Extent:
     gamma = Interface(side, other)
-    comm, surface = comm_of(side[0]), pairing_of(gamma).surfaces[SECONDARY]
+    comm, surface = comm_of(side[0]), pairing_of(gamma).owned_surface
     area, count = comm.allreduce(surface.areas.sum()), comm.allreduce(len(surface.areas))
     return Extent(gamma.area, area, count, surface.shape)

@@ -47,6 +47,11 @@ class Basis:
         self._geometry = FacetElement(self._coordinates, owned.shape, derivatives=True)
         self._version = self._halo_version = 0
 
+    def prepare(self) -> None:
+        """Fetch what `tabulate` needs for the facets now at hand. Collective."""
+        if self._multipliers:
+            self._multipliers.prepare()
+
     def global_dofs(self) -> I2:
         """(facets at hand, functions): global indices of the blocks of dofs. Collective."""
         if self._halo_version != self._pairing.halo_version:

@@ -104,6 +104,8 @@ class InterfaceIntegral:
                 tables[basis] = basis.tabulate(points)
             return tables[basis]
 
+        for basis in self._bases.values():
+            basis.prepare()
         tensor_at = self._tensor([self._source(slot, tabulate) for slot in self._kernel.data])
         dofs = {id(s): self._basis_of[id(s)].global_dofs() for term in self._terms for s in term}
         found = [

@@ -45,11 +45,16 @@ def curve_order(boxes: F2) -> I1:
 
 def coarse_boxes(tree: Tree, most: int) -> F2:
     """At most so many boxes that together hold all of the tree's."""
+    return tree.node_boxes[coarse_nodes(tree, most)]
+
+
+def coarse_nodes(tree: Tree, most: int) -> I1:
+    """The nodes of `coarse_boxes`."""
     chosen = np.arange(min(len(tree.boxes), 1))
     for _ in range(most.bit_length() - 1):
         child = tree.nodes[chosen, 2]
         chosen = np.concatenate([chosen[child == 0], child[child > 0], child[child > 0] + 1])
-    return tree.node_boxes[chosen]
+    return chosen
 
 
 def overlaps(tree: Tree, boxes: F2) -> tuple[I1, I1]:

@@ -43,6 +43,7 @@ class Surface:
     Attributes:
         curved: (facets,): whether each has curved edges.
         orientation: (facets,): 1 where the area vector points out of the body, else -1.
+        patch_areas: (patches,): the measure of each, were it flat.
         distortion: (patches,): as `measure_patches` defines it.
     """
 
@@ -76,6 +77,7 @@ class Surface:
             facet, piece, corners = self._subdivide(corners)
             areas, _, tolerances, self.distortion, _ = measure_patches(corners)
             lengths = np.linalg.norm(areas, axis=1)
+        self.patch_areas = lengths * basix.cell.volume(shape)
         normals = areas * (self.orientation[facet] / lengths)[:, None]
         if search_distance is None:
             reach = _REACH * diameters[facet]

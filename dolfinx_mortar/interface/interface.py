@@ -92,7 +92,8 @@ class Interface:
 
     def _summarise(self) -> None:
         comm, overlap = self._pairing.comm, self._pairing.overlap
-        sums = np.array([overlap.covered.sum(), overlap.secondary.areas.sum(), len(overlap)])
+        areas = self._pairing.owned_surface.areas
+        sums = np.array([overlap.covered.sum(), areas.sum(), len(overlap)])
         comm.Allreduce(MPI.IN_PLACE, sums)
         self._area, self._coverage = float(sums[0]), float(sums[0] / sums[1])
         self._num_segments = int(sums[2])

@@ -1,4 +1,4 @@
-"""Brings the primary cells to the ranks that own the secondary facets, and intersects them."""
+"""Brings the facets of both sides together on the ranks, and intersects them."""
 
 from typing import Any
 
@@ -14,15 +14,15 @@ from dolfinx_mortar.errors import MortarError, shared_errors
 from dolfinx_mortar.geometry import search
 from dolfinx_mortar.geometry.overlap import Overlap, kernel_modules
 from dolfinx_mortar.geometry.surface import Surface
+from dolfinx_mortar.interface.balance import BOXES_PER_RANK, integrating_ranks
 from dolfinx_mortar.interface.cells import FacetCells
+from dolfinx_mortar.interface.courier import Courier, Plan
 from dolfinx_mortar.interface.side import Side
 from dolfinx_mortar.interface.trace import Trace
 from dolfinx_mortar.jit import F1, compile_kernels
-from dolfinx_mortar.parallel import Route, on_any_rank, on_any_rank_each
+from dolfinx_mortar.parallel import on_any_rank, on_any_rank_each
 
 SECONDARY, PRIMARY = 0, 1
-#: A rank describes where its secondary facets are by at most so many boxes.
-_BOXES_PER_RANK = 32
 
 
 def _timer(phase: str) -> Timer:
@@ -32,16 +32,17 @@ def _timer(phase: str) -> Timer:
 class Pairing:
     """The state of an interface on one rank. Construction and `update` are collective.
 
-    The facets at hand are the secondary ones that the rank owns, and the primary ones that it has
-    received because they lie near those. A single rank has them all.
+    The facets at hand are the secondary ones that the rank integrates, which need not be those that
+    it owns, and the primary ones that lie near them. A single rank has them all.
 
     Attributes:
         sides: The owned facets of each side.
         cells: The cells of each side's facets at hand.
         surfaces: Each side's facets at hand.
         overlap: Their segments.
+        covered: The covered measure of each owned secondary facet.
         version: Counts the changes of the segments.
-        halo_version: Counts the changes of which primary facets are at hand.
+        halo_version: Counts the changes of which facets are at hand.
     """
 
     def __init__(
@@ -51,12 +52,18 @@ class Pairing:
         self.sides = (secondary, primary)
         self._search_distance, self._sharp_angle = search_distance, sharp_angle
         self._owned: dict[int, tuple[FacetCells, Surface]] = {}
-        self._sent = np.empty((2, 0), dtype=np.int64)
-        self.version = self.halo_version = 0
+        self._at_hand: dict[int, tuple[FacetCells, Surface]] = {}
+        self._couriers = [Courier(self.comm, len(side.facets)) for side in self.sides]
+        self.version, self.halo_version = 0, 1
         self._trace: Trace | None = None
         self._keeps_trace, self._current = True, False
         compile_kernels(self.comm, *kernel_modules(secondary.shape))
         self.update()
+
+    @property
+    def owned_surface(self) -> Surface:
+        """The owned secondary facets."""
+        return self._owned[SECONDARY][1]
 
     @property
     def trace(self) -> Trace:
@@ -64,7 +71,7 @@ class Pairing:
         if self._trace is not None:
             return self._trace
         with _timer("trace mesh"):
-            trace = Trace(self.sides[SECONDARY], self._owned[SECONDARY][1], self._sharp_angle)
+            trace = Trace(self.sides[SECONDARY], self.owned_surface, self._sharp_angle)
         self._trace = trace if self._keeps_trace else None
         return trace
 
@@ -85,21 +92,21 @@ class Pairing:
         # Until the end, a failure must leave the interface outdated.
         self._current = False
         self._owned.update(fresh)
-        own_cells, secondary = self._owned[SECONDARY]
+        owned = self.owned_surface
         with _timer("exchange"):
-            if self._plan_exchange() or moved[PRIMARY]:
-                self._received = self._receive()
+            self._fetch(SECONDARY, self._secondary_plan(), moved[SECONDARY])
+            self._fetch(PRIMARY, self._primary_plan(), moved[PRIMARY])
         if moved[SECONDARY] and self._trace is not None:
-            self._trace.follow(secondary)
+            self._trace.follow(owned)
         normals = None
-        if secondary.shape == CellType.interval:
-            normals = self.sides[SECONDARY].nodal_normals(
-                secondary.corner_normals(), self._sharp_angle
-            )
-        self.cells = (own_cells, self._received[0])
-        self.surfaces = (secondary, self._received[1])
+        if owned.shape == CellType.interval:
+            normals = self.sides[SECONDARY].nodal_normals(owned.corner_normals(), self._sharp_angle)
+            normals = self.at_hand(SECONDARY, normals)
+        secondary, primary = self._at_hand[SECONDARY], self._at_hand[PRIMARY]
+        self.cells, self.surfaces = (secondary[0], primary[0]), (secondary[1], primary[1])
         with shared_errors(self.comm):
             self.overlap = Overlap(*self.surfaces, normals, _timer)
+        self.covered = self.at_owners(SECONDARY, self.overlap.covered)
         self._current = True
         self.version += 1
 
@@ -113,50 +120,54 @@ class Pairing:
     def _surface(self, cells: FacetCells, index: int) -> Surface:
         return cells.surface(primary=index == PRIMARY, search_distance=self._search_distance)
 
-    def _plan_exchange(self) -> bool:
-        """Find which ranks need which primary facets; return whether that has changed."""
+    def _secondary_plan(self) -> Plan | None:
         if self.comm.size == 1:
-            self.halo_version = 1
-            return False
-        secondary, primary = self._owned[SECONDARY][1], self._owned[PRIMARY][1]
-        boxes = self.comm.allgather(search.coarse_boxes(secondary.tree, _BOXES_PER_RANK))
+            return None
+        ranks = integrating_ranks(self.comm, self.owned_surface, self._owned[PRIMARY][1])
+        return None if ranks is None else (np.arange(len(ranks)), ranks)
+
+    def _primary_plan(self) -> Plan | None:
+        """Each facet goes to the ranks whose secondary facets at hand may lie near it."""
+        if self.comm.size == 1:
+            return None
+        tree, primary = self._at_hand[SECONDARY][1].tree, self._owned[PRIMARY][1]
+        boxes = self.comm.allgather(search.coarse_boxes(tree, BOXES_PER_RANK))
         ranks = np.repeat(np.arange(self.comm.size), [len(some) for some in boxes])
         offsets, found = search.overlaps(search.build_tree(np.concatenate(boxes)), primary.boxes)
         facets = np.repeat(primary.patches.facet, np.diff(offsets))
         count = max(len(primary.nodes), 1)
         keys = np.sort(ranks[found] * count + facets, kind="stable")
-        sent = np.array(np.divmod(keys[np.diff(keys, prepend=-1) > 0], count))
-        if self.halo_version and not on_any_rank(self.comm, not np.array_equal(sent, self._sent)):
-            return False
-        self._sent, self._route = sent, Route(self.comm, sent[1], sent[0])
-        self.halo_version += 1
-        return True
+        ranks, facets = np.divmod(keys[np.diff(keys, prepend=-1) > 0], count)
+        return facets, ranks
 
-    def _receive(self) -> tuple[FacetCells, Surface]:
-        if self.comm.size == 1:
-            return self._owned[PRIMARY]
-        owned = self._owned[PRIMARY][0]
-        nodes, local_facet = self._route.send(owned.nodes), self._route.send(owned.local_facet)
-        cells = FacetCells.of_nodes(owned.element, owned.shape, nodes, local_facet)
-        return cells, self._surface(cells, PRIMARY)
+    def _fetch(self, side: int, plan: Plan | None, moved: bool) -> None:
+        """Bring a side's cells to hand, unless the same ones are there already."""
+        courier, cells = self._couriers[side], self._owned[side][0]
+        changed = courier.follow(plan)
+        self.halo_version += changed
+        if not courier.travels:
+            self._at_hand[side] = self._owned[side]
+        elif changed or moved:
+            nodes, local_facet = courier.deliver(cells.nodes), courier.deliver(cells.local_facet)
+            cells = FacetCells.of_nodes(cells.element, cells.shape, nodes, local_facet)
+            self._at_hand[side] = cells, self._surface(cells, side)
 
     def at_hand(self, side: int, per_owned_facet: NDArray[Any]) -> NDArray[Any]:
         """From a row for each owned facet of a side, one for each at hand. Collective."""
-        travels = side == PRIMARY and self.comm.size > 1
-        return self._route.send(per_owned_facet) if travels else per_owned_facet
+        return self._couriers[side].deliver(per_owned_facet)
+
+    def at_owners(self, side: int, per_facet_at_hand: NDArray[Any]) -> NDArray[Any]:
+        """For each owned facet of a side, the sum of its rows on all ranks. Collective."""
+        return self._couriers[side].collect(per_facet_at_hand)
 
     def coverage(self, side: int) -> F1:
         """The share of each owned facet of a side that segments cover. Collective.
 
         On the primary side it is only approximate where the interface is curved.
         """
-        areas = self._owned[side][1].areas
         if side == SECONDARY:
-            return self.overlap.covered / areas
-        if self.comm.size == 1:
-            return self.overlap.covered_primary / areas
-        covered = self._route.reply(self.overlap.covered_primary)
-        return np.bincount(self._sent[1], covered, len(areas)) / areas
+            return self.covered / self.owned_surface.areas
+        return self.at_owners(side, self.overlap.covered_primary) / self._owned[side][1].areas
 
 
 def require_current(comm: MPI.Comm, pairings: list[Pairing]) -> None:

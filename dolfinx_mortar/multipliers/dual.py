@@ -105,7 +105,7 @@ class DualMultipliers(NodalMultipliers):
         return with_derivatives(self._chi, points.coordinates[SECONDARY].T, self._dim * derivatives)
 
     def _weights(self) -> F3:
-        """A on each owned facet."""
+        """A on each facet at hand."""
         if self._version != self.pairing.version:
             mass = self.covered_mass()
             irregular = self.irregular() & (self.pairing.overlap.covered > 0)

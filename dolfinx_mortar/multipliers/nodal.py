@@ -40,7 +40,6 @@ class NodalMultipliers(Multipliers):
         self._elements = [
             FacetElement(element.basix_element, shape, flag) for flag in (False, True)
         ]
-        self._only_facet = np.zeros(len(self.facet_dofs), dtype=np.int64)
         points, weights = reference.quadrature(shape, 2 * self.degree)
         values = reference.tabulate_on_facets(element.basix_element, shape, points, 0)[0, 0]
         self.unit_mass: F2 = values.T @ (values * (weights / weights.sum())[:, None])
@@ -48,10 +47,11 @@ class NodalMultipliers(Multipliers):
 
     def tabulate(self, points: Points, derivatives: bool, nodal: bool = False) -> F3:
         """The Lagrange basis."""
-        return self._elements[derivatives].tabulate(self._only_facet, points, SECONDARY)
+        only_facet = np.broadcast_to(0, len(self.pairing.overlap.covered))
+        return self._elements[derivatives].tabulate(only_facet, points, SECONDARY)
 
     def irregular(self) -> np.ndarray:
-        """For each owned facet, whether it is curved, distorted or not wholly covered."""
+        """For each facet at hand, whether it is curved, distorted or not wholly covered."""
         overlap = self.pairing.overlap
         surface = overlap.secondary
         result = surface.curved | (np.abs(overlap.covered / surface.areas - 1) > _WHOLE)
@@ -59,7 +59,7 @@ class NodalMultipliers(Multipliers):
         return result
 
     def covered_mass(self) -> F3:
-        """The mass matrix of the Lagrange functions on the covered part of each owned facet."""
+        """The mass matrix of the Lagrange functions on the covered part of each facet at hand."""
         if self._mass_version != self.pairing.version:
             irregular, areas = self.irregular(), self.pairing.overlap.secondary.areas
             self._mass = self.moments(irregular, lambda points: self.tabulate(points, False, True))

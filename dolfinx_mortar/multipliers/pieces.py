@@ -42,7 +42,7 @@ def smooth_pieces(pairing: Pairing) -> tuple[I1, I1]:
 
 def along_curves(pairing: Pairing, piece: I1, first: I1) -> F3:
     """Arc length at each edge's two ends, from -1 to 1 along its piece: (edges, 2, 1)."""
-    comm, trace, surface = pairing.comm, pairing.trace, pairing.surfaces[SECONDARY]
+    comm, trace, surface = pairing.comm, pairing.trace, pairing.owned_surface
     forward = (surface.orientation > 0)[:, None]
     start, end = np.where(forward, trace.vertices, trace.vertices[:, ::-1]).T
     ids = sum(comm.allgather(len(piece))[: comm.rank]) + np.arange(len(piece))
@@ -62,7 +62,7 @@ def along_curves(pairing: Pairing, piece: I1, first: I1) -> F3:
 
 def across_planes(pairing: Pairing, piece: I1, count: int) -> F3:
     """Coordinates from -1 to 1 on a rectangle around each flat piece: (facets, nodes, 2)."""
-    comm, surface = pairing.comm, pairing.surfaces[SECONDARY]
+    comm, surface = pairing.comm, pairing.owned_surface
     weighted = surface.corner_normals().mean(axis=1) * surface.areas[:, None]
     normals = np.stack([_sums(comm, piece, column, count) for column in weighted.T], axis=1)
     # A direction in no special position, so that round-off decides nothing.
@@ -104,7 +104,7 @@ def _in_smallest_rectangle(comm: MPI.Comm, piece: I1, z: np.ndarray, count: int)
 
 def coordinates(pairing: Pairing, piece: I1, first: I1) -> tuple[F3, int]:
     """The coordinates at the lattice nodes of each facet, and the lattice's degree."""
-    surface = pairing.surfaces[SECONDARY]
+    surface = pairing.owned_surface
     if reference.dimension(surface.shape) == 1:
         return along_curves(pairing, piece, first), 1
     return across_planes(pairing, piece, len(first)), surface.degree

@@ -28,7 +28,8 @@ class PolynomialMultipliers(Multipliers):
     def __init__(self, pairing: Pairing, V: dolfinx.fem.FunctionSpace, family: str, degree: int):
         comm, self._shape = pairing.comm, pairing.sides[SECONDARY].shape
         piece, first = pieces.smooth_pieces(pairing)
-        self._nodes, self._map_degree = pieces.coordinates(pairing, piece, first)
+        self._owned_nodes, self._map_degree = pieces.coordinates(pairing, piece, first)
+        self._halo_version = 0
         simplex = CellType.interval if self._shape == CellType.interval else CellType.triangle
         self._exponents = reference.exponents(simplex, degree)
         count = len(self._exponents)
@@ -55,6 +56,12 @@ class PolynomialMultipliers(Multipliers):
         blocks = function.x.array.reshape(-1, self.dofmap.index_map_bs)
         owned = blocks[: self.dofmap.index_map.size_local]
         return np.concatenate(self.pairing.comm.allgather(owned))[self.facet_dofs]
+
+    def prepare(self) -> None:
+        """Fetch the coordinates of the facets at hand. Collective."""
+        if self._halo_version != self.pairing.halo_version:
+            self._nodes = self.pairing.at_hand(SECONDARY, self._owned_nodes)
+            self._halo_version = self.pairing.halo_version
 
     def tabulate(self, points: Points, derivatives: bool, nodal: bool = False) -> F3:
         """The Legendre basis, by its recurrence."""

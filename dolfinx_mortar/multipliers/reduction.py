@@ -154,12 +154,12 @@ def _partner_dofs(Q: NodalMultipliers) -> I2:
 
 
 def _cover(Q: NodalMultipliers) -> Cover:
-    overlap = Q.pairing.overlap
-    covered = np.einsum("fii->fi", Q.covered_mass())
-    whole = overlap.secondary.areas[:, None] * np.diag(Q.unit_mass)
-    touching = np.broadcast_to(overlap.covered[:, None] > 0, whole.shape)
+    pairing = Q.pairing
+    covered = pairing.at_owners(SECONDARY, np.einsum("fii->fi", Q.covered_mass()))
+    whole = pairing.owned_surface.areas[:, None] * np.diag(Q.unit_mass)
+    touching = np.broadcast_to(pairing.covered[:, None] > 0, whole.shape)
     sums = Q.ghosts.sum_at(Q.facet_dofs, np.stack([covered, whole, touching], axis=2))
-    dofs = Q.facet_dofs[overlap.covered > 0]
+    dofs = Q.facet_dofs[pairing.covered > 0]
     shares = sums[:, 0] / sums[:, 1]
     outdone = shares[dofs] < _BARELY_COVERED * shares[dofs].max(axis=1, keepdims=True)
     really = shares > _NEGLIGIBLE
@@ -171,7 +171,7 @@ def _merge(
 ) -> Reduction:
     """Attach the waiting dofs to active ones; the masks are (local nodes, components)."""
     comm, index_map, size = Q.pairing.comm, Q.dofmap.index_map, active.shape[1]
-    near = (Q.pairing.overlap.covered > 0) & waiting[Q.facet_dofs].any(axis=(1, 2))
+    near = (Q.pairing.covered > 0) & waiting[Q.facet_dofs].any(axis=(1, 2))
     dofs = Q.facet_dofs[near]
     global_dofs = index_map.local_to_global(dofs)
     merges: list[list[I2]] = [[] for _ in range(_MERGE_DEPTH)]

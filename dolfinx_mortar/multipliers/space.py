@@ -68,6 +68,9 @@ class Multipliers(ufl.FunctionSpace):
         """A function's values at `facet_dofs`, (facets, functions, components). Collective."""
         return function.x.array.reshape(-1, self.dofmap.index_map_bs)[self.facet_dofs]
 
+    def prepare(self) -> None:
+        """Fetch what `tabulate` needs for the facets now at hand. Collective."""
+
     @abstractmethod
     def tabulate(self, points: Points, derivatives: bool, nodal: bool = False) -> F3:
         """The basis and, if wanted, its derivatives by the facet's reference coordinates.
