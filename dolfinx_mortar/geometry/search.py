@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dolfinx_mortar.geometry.vectors import row
 from dolfinx_mortar.jit import F2, I1, I2, inner, kernel
 
 _LEAF_SIZE = 4
@@ -156,6 +157,7 @@ def _query(tree: Tree, boxes: F2, offsets: I1, found: I1) -> None:
     node_boxes, nodes, leaves, order = tree
     stack, group = np.empty(_MAX_DEPTH, dtype=np.int64), np.empty((1, 6))
     near = np.empty(len(leaves) + 1, dtype=np.int64)
+    bounds, meets = np.empty((6, len(near))), np.empty(len(near), dtype=np.int64)
     count = first = 0
     while first < len(boxes):
         stop = _gather(boxes, first, group)
@@ -172,11 +174,22 @@ def _query(tree: Tree, boxes: F2, offsets: I1, found: I1) -> None:
                 for j in range(nodes[node, 0], nodes[node, 1]):
                     near[size] = j
                     size += _meet(group, 0, leaves, j)
+        # With each bound in a row of its own, one instruction compares several boxes.
+        for k in range(size):
+            for side in range(6):
+                bounds[side, k] = leaves[np.uint64(near[k]), side]
+            near[k] = order[np.uint64(near[k])]
         for i in range(first, stop):
+            (x0, y0, z0), x1, y1, z1 = row(boxes, i), boxes[i, 3], boxes[i, 4], boxes[i, 5]
+            for k in range(size):
+                meets[k] = (
+                    (x0 <= bounds[3, k]) & (y0 <= bounds[4, k]) & (z0 <= bounds[5, k])
+                    & (bounds[0, k] <= x1) & (bounds[1, k] <= y1) & (bounds[2, k] <= z1)
+                )  # fmt: skip
             for k in range(size):
                 if count < len(found):
-                    found[count] = order[near[k]]
-                count += _meet(boxes, i, leaves, near[k])
+                    found[np.uint64(count)] = near[k]
+                count += meets[k]
             offsets[i + 1] = count
         first = stop
 

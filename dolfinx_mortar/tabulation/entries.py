@@ -8,6 +8,8 @@ from petsc4py import PETSc
 from dolfinx_mortar.jit import F2, F3, I1, I2, kernel
 from dolfinx_mortar.matrices import Indices
 
+_CACHE_BITS = 12
+
 
 class Entries(NamedTuple):
     """A rank's contributions to one block. An index may repeat, and belong to another rank."""
@@ -60,35 +62,39 @@ def _room(count: int, components: int) -> Entries:
 def merge(
     local: F3, row_dofs: I2, row_of: I1, column_dofs: I2, column_of: I1, out: Entries, count: int
 ) -> int:
-    """Write the sums of equal row and column behind `count` entries; return the new count."""
+    """Write the entries behind `count` others, and return the new count.
+
+    Most of equal row and column are summed: a cache holds the places of recent ones. Since an
+    entry that it has lost may be written again, the loop needs no branch.
+    """
     rows, columns, sums = out
     num_rows, num_columns, components = row_dofs.shape[1], column_dofs.shape[1], local.shape[2]
-    size = 1
-    while size <= local.shape[0] * local.shape[1]:
-        size *= 2
-    # A hash table of the new entries' places, counted from 1.
-    slots, mask, before = np.zeros(size, dtype=np.uint32), np.uint64(size - 1), count - 1
+    # A row, a column and their place in each slot.
+    cache, places = np.full((2**_CACHE_BITS, 3), -1), np.empty(local.shape[:2], dtype=np.uint64)
+    end = count
     for segment in range(len(local)):
         first, second = np.uint64(row_of[segment]), np.uint64(column_of[segment])
         for i in range(num_rows):
             row = row_dofs[first, i]
             for j in range(num_columns):
                 column = column_dofs[second, j]
-                slot = np.uint64((row * 0x1F3D5B79A7 + column * 0x2545F4914F) >> 20) & mask
-                while True:
-                    place = np.uint64(before + slots[slot])
-                    if slots[slot] == 0:
-                        place, slots[slot] = np.uint64(count), count - before
-                        rows[place], columns[place], count = row, column, count + 1
-                        for k in range(components):
-                            sums[place, k] = 0
-                        break
-                    if rows[place] == row and columns[place] == column:
-                        break
-                    slot = (slot + np.uint64(1)) & mask
+                key = row * 0x2545F4914F6CDD1D + column * 0x61C8864680B583EB
+                slot = np.uint64(key) >> np.uint64(64 - _CACHE_BITS)
+                new = np.int64((cache[slot, 0] != row) | (cache[slot, 1] != column))
+                place = cache[slot, 2] + new * (end - cache[slot, 2])
+                cache[slot, 0], cache[slot, 1], cache[slot, 2] = row, column, place
+                places[segment, np.uint64(i * num_columns + j)], end = place, end + new
+    sums[count:end] = 0
+    for segment in range(len(local)):
+        first, second = np.uint64(row_of[segment]), np.uint64(column_of[segment])
+        for i in range(num_rows):
+            for j in range(num_columns):
+                source = np.uint64(i * num_columns + j)
+                at = places[segment, source]
+                rows[at], columns[at] = row_dofs[first, i], column_dofs[second, j]
                 if components == 1:
-                    sums[place, 0] += local[segment, i * num_columns + j, 0]
+                    sums[at, 0] += local[segment, source, 0]
                 else:
                     for k in range(components):
-                        sums[place, k] += local[segment, i * num_columns + j, k]
-    return count
+                        sums[at, k] += local[segment, source, k]
+    return end

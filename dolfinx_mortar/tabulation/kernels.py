@@ -13,6 +13,8 @@ from numba.extending import intrinsic
 
 from dolfinx_mortar.jit import F1, F2, F3, I1, I2, inner, kernel
 
+_Four = tuple[float, float, float, float]
+
 
 @kernel
 def polynomials(coefficients: F3, exponents: I2, which: I1, offsets: I1, points: F2) -> F2:
@@ -148,18 +150,30 @@ def contract(test: F3, trial: F3, tensor: F3, window: I2, weights: F1, offsets: 
 
 @inner
 def _sum_products(left: F2, right: F2, offsets: I1, result: F3, component: int) -> None:
-    count = len(right)
-    for segment in range(len(offsets) - 1):
-        start, stop = np.uint64(offsets[segment]), np.uint64(offsets[segment + 1])
-        for i in range(len(left)):
-            # Four sums at once: a segment has too few points to keep the processor busy with one.
-            for j in range(0, count, 4):
-                j1, j2, j3 = min(j + 1, count - 1), min(j + 2, count - 1), min(j + 3, count - 1)
-                a = b = c = d = 0.0
-                for q in range(start, stop):
-                    factor = left[i, q]
-                    a, b = a + factor * right[j, q], b + factor * right[j1, q]
-                    c, d = c + factor * right[j2, q], d + factor * right[j3, q]
-                sums = (a, b, c, d)
-                for k in range(min(4, count - j)):
-                    result[segment, i * count + j + k, component] += sums[k]
+    count, last = len(right), len(left) - 1
+    # Eight sums at once: a segment has too few points to keep the processor busy with one.
+    for i in range(0, last + 1, 2):
+        for j in range(0, count, 4):
+            upper, lower, width = left[i], left[min(i + 1, last)], count - j
+            r0, r1 = right[j], right[min(j + 1, count - 1)]
+            r2, r3 = right[min(j + 2, count - 1)], right[min(j + 3, count - 1)]
+            for segment in range(len(offsets) - 1):
+                a = b = (0.0, 0.0, 0.0, 0.0)
+                for q in range(np.uint64(offsets[segment]), np.uint64(offsets[segment + 1])):
+                    terms = r0[q], r1[q], r2[q], r3[q]
+                    a, b = _plus(a, upper[q], terms), _plus(b, lower[q], terms)
+                _add_to(result, segment, i * count + j, component, a, width)
+                if i < last:
+                    _add_to(result, segment, (i + 1) * count + j, component, b, width)
+
+
+@inner
+def _plus(a: _Four, factor: float, b: _Four) -> _Four:
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2], a[3] + factor * b[3]
+
+
+@inner
+def _add_to(result: F3, segment: int, first: int, component: int, sums: _Four, width: int) -> None:
+    for k in range(4):
+        if k < width:
+            result[np.uint64(segment), np.uint64(first + k), np.uint64(component)] += sums[k]
