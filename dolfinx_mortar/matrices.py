@@ -60,17 +60,6 @@ def owned_rows(matrix: PETSc.Mat) -> scipy.sparse.csr_array:
     return scipy.sparse.csr_array((values, columns, offsets), shape=shape)
 
 
-def scaled_rows(local: scipy.sparse.csr_array, factors: NDArray[Any]) -> scipy.sparse.csr_array:
-    """A copy with each row multiplied, and without those that this empties. Not collective."""
-    # SciPy's products take memory for every column, and these are global.
-    kept = np.flatnonzero(factors)
-    some = local[kept]
-    counts = np.zeros(len(factors) + 1, dtype=some.indptr.dtype)
-    counts[kept + 1] = np.diff(some.indptr)
-    values = some.data * np.repeat(factors[kept], counts[kept + 1])
-    return scipy.sparse.csr_array((values, some.indices, counts.cumsum()), shape=local.shape)
-
-
 def matrix_from_entries(
     comm: MPI.Comm,
     rows: Layout,
@@ -80,6 +69,19 @@ def matrix_from_entries(
     values: NDArray[Any],
 ) -> PETSc.Mat:
     """The sum of the entries that all ranks give, at global indices `i` and `j`."""
+    local = rows_from_entries(comm, rows, columns, i, j, values)
+    return matrix_from_rows(comm, rows, columns, local)
+
+
+def rows_from_entries(
+    comm: MPI.Comm,
+    rows: Layout,
+    columns: Layout,
+    i: NDArray[Any],
+    j: NDArray[Any],
+    values: NDArray[Any],
+) -> scipy.sparse.csr_array:
+    """The owned rows of `matrix_from_entries`. Collective."""
     if comm.size > 1:
         away = (i < rows.start) | (i >= rows.start + rows.owned)
         owners = np.searchsorted(comm.allgather(rows.start + rows.owned), i[away], side="right")
@@ -87,8 +89,7 @@ def matrix_from_entries(
         i, j, values = (np.concatenate([a[~away], route.send(a)]) for a in (i, j, values))
     i = i - rows.start if rows.start else i
     indices = i.astype(PETSc.IntType, copy=False), j.astype(PETSc.IntType, copy=False)
-    local = scipy.sparse.csr_array((values, indices), shape=(rows.owned, columns.total))
-    return matrix_from_rows(comm, rows, columns, local)
+    return scipy.sparse.csr_array((values, indices), shape=(rows.owned, columns.total))
 
 
 def diagonal_matrix(comm: MPI.Comm, layout: Layout, diagonal: NDArray[Any]) -> PETSc.Mat:

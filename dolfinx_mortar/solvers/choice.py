@@ -34,6 +34,8 @@ MULTIGRID = {
     "pc_type": "gamg",
     "pc_use_amat": False,
     "pc_gamg_threshold": 0.01,
+    # In parallel this squares the graph as fast as the default, in less memory.
+    "pc_gamg_square_0_mat_product_algorithm": "at*b",
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "sor",

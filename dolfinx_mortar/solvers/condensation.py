@@ -20,6 +20,7 @@ from dolfinx_mortar.jit import F1
 from dolfinx_mortar.matrices import times
 from dolfinx_mortar.parallel import on_any_rank, on_any_rank_each
 from dolfinx_mortar.solvers.joining import Parts, joined, preconditioner_matrix
+from dolfinx_mortar.solvers.rows import scaled_rows, symmetric_product
 from dolfinx_mortar.solvers.scaled import ScaledSystem
 
 #: A multiplier is hard below this compliance, and perfect below the next.
@@ -73,7 +74,7 @@ class Condensation:
 
     def _rows_of_Gt(self, factors: np.ndarray) -> PETSc.Mat:
         """A copy of G^T with its rows multiplied, and without those that this empties."""
-        local = matrices.scaled_rows(matrices.owned_rows(self._scaled.Gt), factors)
+        local = scaled_rows(matrices.owned_rows(self._scaled.Gt), factors)
         return self._own(matrices.matrix_from_rows(self._comm, self._dual, self._primal, local))
 
     def _require(self, found: F1, expected: F1, size: F1, reason: str) -> None:
@@ -103,7 +104,8 @@ class Condensation:
         self.is_jump = times(R, hard.astype(np.float64), transposed=True) > 0
         self.free = self.free & (times(R, hard * (stiffness == 0.0), transposed=True) == 0)
         G_hard = self._rows_of_Gt(hard)
-        D = self._own(G_hard.matMult(self._own(R.transpose(PETSc.Mat()))))
+        self._spread = self._own(R.transpose(PETSc.Mat()))
+        D = self._own(G_hard.matMult(self._spread))
         self._inverse = self._invert(D, hard)
         self._require(
             times(D, times(self._inverse, lam)),
@@ -135,7 +137,7 @@ class Condensation:
         """The sum of (-O)^k over the diagonal, where O is the rest of D over the diagonal."""
         diagonal = matrices.diagonal_of(D)
         reciprocal = hard / np.where(diagonal != 0, diagonal, np.inf)
-        rest = matrices.scaled_rows(matrices.owned_rows(D), -reciprocal).tocoo()
+        rest = scaled_rows(matrices.owned_rows(D), -reciprocal).tocoo()
         rows = rest.row + self._dual.start
         kept = (rows != rest.col) & (np.abs(rest.data) > _DROPPED)
         entries = rows[kept], rest.col[kept], rest.data[kept]
@@ -177,15 +179,20 @@ class Condensation:
         """The condensed matrix, for multigrid. Only the rows near the interface are multiplied."""
         scaled, primal = self._scaled, self._scaled.system.primal
         rows, columns = (factors[: scaled.count] for factors in (scaled.rows, scaled.columns))
-        parts, terms = scaled.system.parts[-1], []
+        parts, extra = scaled.system.parts[-1], []
+        # These terms are scaled already, and the sum will be.
         with matrices.temporaries() as keep:
             if scaled.B is not None:
-                X = keep(self._M.transposeMatMult(keep(self._half_product(parts))))
-                terms = [X, keep(X.transpose(PETSc.Mat()))]
-                terms += [keep(term.copy()) for term in (*self._soft, *self._at_jumps)]
-            for term in terms:
-                matrices.scale(term, 1 / rows, 1 / columns)
-            extra = [matrices.owned_rows(term) for term in terms]
+                M, Z = keep(self._M.copy()), keep(self._half_product(parts))
+                for factor in (M, Z):
+                    matrices.scale(factor, None, 1 / columns)
+                product = symmetric_product(self._comm, self._primal, M, Z)
+                product.data *= np.repeat(columns / rows, np.diff(product.indptr))
+                extra.append(product)
+            for term in (*self._soft, *self._at_jumps):
+                copy = keep(term.copy())
+                matrices.scale(copy, 1 / rows, 1 / columns)
+                extra.append(matrices.owned_rows(copy))
         factors, size = (rows * self.free, columns * self.free), primal.layout.block_size
         return preconditioner_matrix(primal, parts, extra, factors, 1.0 * ~self.free, size)
 
@@ -198,7 +205,7 @@ class Condensation:
             Z = R.matMult(A)
             for term in self._soft:
                 matrices.add(Z, keep(R.matMult(term)))
-            among_jumps = keep(Z.matMult(keep(R.transpose(PETSc.Mat()))))
+            among_jumps = keep(Z.matMult(self._spread))
             matrices.add(Z, keep(among_jumps.matMult(self._M)), 1 / 2)
         return Z
 

@@ -13,6 +13,7 @@ from dolfinx_mortar import matrices
 from dolfinx_mortar.jit import F1, compile_kernels, kernel
 from dolfinx_mortar.matrices import Indices
 from dolfinx_mortar.solvers.numbering import Numbering
+from dolfinx_mortar.solvers.rows import some_rows
 
 Parts = Iterable[tuple[tuple[int, ...], PETSc.Mat]]
 
@@ -25,18 +26,21 @@ class _Rows(NamedTuple):
     values: F1
 
 
-def _renumbered(matrix: PETSc.Mat, block: int, columns: Numbering) -> scipy.sparse.csr_array:
-    offsets, indices, values = matrix.getValuesCSR()
-    arrays = values, columns.renumbered(block, indices), offsets
+def _renumbered(
+    matrix: PETSc.Mat, block: int, columns: Numbering, wanted: NDArray[np.bool_] | None = None
+) -> scipy.sparse.csr_array:
+    local = matrices.owned_rows(matrix) if wanted is None else some_rows(matrix, wanted)
+    offsets, indices = local.indptr, local.indices
+    arrays = local.data, columns.renumbered(block, indices), offsets
     return scipy.sparse.csr_array(arrays, shape=(len(offsets) - 1, columns.layout.total))
 
 
 def _by_row(
     rows: Numbering, columns: Numbering, parts: Parts
 ) -> dict[int, list[tuple[PETSc.Mat, int]]]:
-    """For each row of blocks, its matrices with their column of blocks, the largest last."""
+    """For each row of blocks, its matrices with their column of blocks."""
     found: dict[int, list[tuple[PETSc.Mat, int]]] = {i: [] for i in rows.slices}
-    for (i, j), matrix in sorted(parts, key=lambda part: _num_entries(part[1])):
+    for (i, j), matrix in parts:
         if i in rows.slices and j in columns.slices:
             found[i].append((matrix, j))
     return found
@@ -57,9 +61,8 @@ def joined(
     for i, terms in _by_row(rows, columns, parts).items():
         place = rows.slices[i]
         total = scipy.sparse.csr_array((place.stop - place.start, columns.layout.total))
-        for matrix, j in terms if wanted is None or wanted[place].any() else ():
-            term = _renumbered(matrix, j, columns)
-            total += term if wanted is None else matrices.scaled_rows(term, wanted[place])
+        for matrix, j in terms:
+            total += _renumbered(matrix, j, columns, None if wanted is None else wanted[place])
         stack.append(total)
     local = scipy.sparse.vstack(stack, format="csr")
     return matrices.matrix_from_rows(
@@ -102,7 +105,9 @@ def preconditioner_matrix(
         for _ in range(2)
     )
     for i, place in numbering.slices.items():
-        row = [_renumbered(matrix, j, numbering) for matrix, j in terms[i]] or [0 * small[place]]
+        # The largest comes last, and is not copied again.
+        ordered = sorted(terms[i], key=lambda term: _num_entries(term[0]))
+        row = [_renumbered(matrix, j, numbering) for matrix, j in ordered] or [0 * small[place]]
         pair = _rows(row.pop()), _rows(sum(row, small[place]))
         _add_rows(*pair, int(place.start), layout.start, own, other)
         del pair

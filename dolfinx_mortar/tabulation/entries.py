@@ -80,7 +80,7 @@ def merge(
                 column = column_dofs[second, j]
                 key = row * 0x2545F4914F6CDD1D + column * 0x61C8864680B583EB
                 slot = np.uint64(key) >> np.uint64(64 - _CACHE_BITS)
-                new = np.int64((cache[slot, 0] != row) | (cache[slot, 1] != column))
+                new = (cache[slot, 0] != row) | (cache[slot, 1] != column)
                 place = cache[slot, 2] + new * (end - cache[slot, 2])
                 cache[slot, 0], cache[slot, 1], cache[slot, 2] = row, column, place
                 places[segment, np.uint64(i * num_columns + j)], end = place, end + new

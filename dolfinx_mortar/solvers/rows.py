@@ -1,0 +1,59 @@
+"""Work on the few rows of a large matrix that lie near an interface, as SciPy's arrays."""
+
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+from petsc4py import PETSc
+
+from dolfinx_mortar.matrices import Layout, owned_rows, rows_from_entries, temporaries
+
+
+def some_rows(matrix: PETSc.Mat, wanted: NDArray[np.bool_]) -> scipy.sparse.csr_array:
+    """As `owned_rows`, but with those left empty that are not wanted. Collective."""
+    if matrix.getType().endswith("baij"):
+        # For this format, PETSc's submatrix gathers all column indices.
+        shape = len(wanted), matrix.getSize()[1]
+        local = owned_rows(matrix) if wanted.any() else scipy.sparse.csr_array(shape)
+        return scaled_rows(local, wanted)
+    chosen = np.flatnonzero(wanted).astype(PETSc.IntType)
+    with temporaries() as keep:
+        rows = keep(PETSc.IS().createGeneral(chosen + matrix.getOwnershipRange()[0], matrix.comm))
+        return _spread(owned_rows(keep(matrix.createSubMatrix(rows, None))), chosen, len(wanted))
+
+
+def scaled_rows(local: scipy.sparse.csr_array, factors: NDArray[Any]) -> scipy.sparse.csr_array:
+    """A copy with each row multiplied, and without those that this empties. Not collective."""
+    # SciPy's products take memory for every column, and these are global.
+    kept = np.flatnonzero(factors)
+    some = local[kept]
+    some.data *= np.repeat(factors[kept], np.diff(some.indptr))
+    return _spread(some, kept, len(factors))
+
+
+def _spread(
+    some: scipy.sparse.csr_array, places: NDArray[Any], count: int
+) -> scipy.sparse.csr_array:
+    """So many rows, with the given ones at these ascending places and the others empty."""
+    offsets = np.zeros(count + 1, dtype=some.indptr.dtype)
+    offsets[places + 1] = np.diff(some.indptr)
+    np.cumsum(offsets, out=offsets)
+    return scipy.sparse.csr_array((some.data, some.indices, offsets), (count, some.shape[1]))
+
+
+def symmetric_product(
+    comm: MPI.Comm, layout: Layout, a: PETSc.Mat, b: PETSc.Mat
+) -> scipy.sparse.csr_array:
+    """The owned rows of a^T b + b^T a, where a and b use few of their columns. Collective.
+
+    PETSc would spend its time on the empty rows.
+    """
+    both = scipy.sparse.vstack([owned_rows(a), owned_rows(b)], format="csr")
+    used, columns = np.unique(both.indices, return_inverse=True)
+    both = scipy.sparse.csr_array((both.data, columns, both.indptr), (both.shape[0], len(used)))
+    half = both[: both.shape[0] // 2].T @ both[both.shape[0] // 2 :]
+    total = (half.tocsr() + half.T.sorted_indices()).tocoo()
+    return rows_from_entries(comm, layout, layout, used[total.row], used[total.col], total.data)
