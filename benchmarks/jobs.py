@@ -55,6 +55,16 @@ def size_of(problem):
     return sum(u.x.petsc_vec.getSize() for u in functions[:2])
 
 
+def true_residual(problem):
+    """In the bodies' rows, which come first. Those of the multipliers have other units."""
+    functions = problem.u if isinstance(problem.u, list) else [problem.u]
+    rows = sum(u.x.petsc_vec.getLocalSize() for u in functions[:2])
+    residual = problem.A.createVecLeft()
+    problem.A.mult(problem.x, residual)
+    own = (residual.array - problem.b.array)[:rows]
+    return np.sqrt(COMM.allreduce(own @ own)) / problem.b.norm()
+
+
 def solve(physics="heat", unknowns=400_000, strategy="condensed"):
     """From meshes to solution, tied or, with strategy "conforming", in plain DOLFINx."""
     cubes, tied = Cubes(physics, unknowns), strategy != "conforming"
@@ -80,13 +90,11 @@ def solve(physics="heat", unknowns=400_000, strategy="condensed"):
         "iterations": problem.solver.getIterationNumber(),
     }
     if not tied:
-        residual = problem.A * problem.x - problem.b
-        return result | {"residual": residual.norm() / problem.b.norm()}
+        return result | {"residual": true_residual(problem)}
     pairing, bytes_received = pairing_of(gamma), most(received[0])
     owners = pairing.at_hand(1, np.full(len(pairing.sides[1].facets), COMM.rank))
-    residual = problem.A * problem.x - problem.b
     return result | {
-        "residual": residual.norm() / problem.b.norm(),
+        "residual": true_residual(problem),
         "phases": phases,
         "segments": gamma.num_segments,
         "most_segments": most(len(pairing.overlap)),
@@ -135,14 +143,29 @@ def iterations(unknowns, contrasts=(1e-6, 1.0, 1e6)):
     cubes = Cubes("heat", unknowns)
     meshes, mesh, rows = cubes.separate_meshes(), cubes.one_mesh(), []
 
-    def count(problem):
+    def count(problem, goal):
+        """The package stops on a scaled residual, so tighten that until the plain one is met."""
+        for tolerance in TOLERANCE / 2.0 ** np.arange(12):
+            problem.solver.setTolerances(rtol=tolerance)
+            for u in problem.u:
+                u.x.array[:] = 0
+            problem.solve()
+            if true_residual(problem) <= goal:
+                return problem.solver.getIterationNumber()
+        raise RuntimeError(f"The true residual stays above {goal:.1e}.")
+
+    def conforming():
+        problem = cubes.conforming(mesh)
         problem.solve()
-        return problem.solver.getIterationNumber()
+        return problem.solver.getIterationNumber(), true_residual(problem)
 
     for cubes.contrast in contrasts:
-        row = {"contrast": cubes.contrast, "conforming": count(cubes.conforming(mesh))}
+        plain, residual = conforming()
+        # Where a stiff body floats, round-off keeps every residual above the tolerance.
+        goal = TOLERANCE if residual <= TOLERANCE else 2 * residual
+        row = {"contrast": cubes.contrast, "conforming": plain, "goal": goal}
         for strategy in ("condensed", "fieldsplit"):
-            row[strategy] = [count(cubes.tied(meshes, strategy, side)[1]) for side in (0, 1)]
+            row[strategy] = [count(cubes.tied(meshes, strategy, side)[1], goal) for side in (0, 1)]
         rows.append(row)
     return {"unknowns": unknowns, "rows": rows}
 

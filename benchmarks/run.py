@@ -75,9 +75,15 @@ def sliding(_):
 
 
 def speedup(rounds):
-    one, two = best("solve", rounds, *({"unknowns": 1_000_000, "ranks": n} for n in (1, 2)))
-    found = f"{one['seconds'] / two['seconds']:.2f} ({two['seconds']:.1f} s)"
-    yield f"2 ranks against 1, {one['unknowns']:,} unknowns", "≥ 1.6", found, [one, two]
+    variants = [
+        {"unknowns": 1_000_000, "ranks": ranks, "strategy": strategy}
+        for strategy in ("condensed", "conforming")
+        for ranks in (1, 2)
+    ]
+    one, two, plain_one, plain_two = runs = best("solve", rounds, *variants)
+    found = f"{one['seconds'] / two['seconds']:.2f} ({two['seconds']:.1f} s); "
+    found += f"conforming {plain_one['seconds'] / plain_two['seconds']:.2f}"
+    yield f"2 ranks against 1, {one['unknowns']:,} unknowns", "≥ 1.6", found, runs
 
 
 def lending(_):

@@ -15,6 +15,8 @@ from dolfinx_mortar.solvers.strategy import Strategy
 _SYMMETRIC = 1e-10
 #: The most solves for one system; later ones correct what the condensation has dropped.
 _PASSES = 4
+#: A pass that stops short of the target cuts the residual to this share at least.
+_LEAST_GAIN = 1e-4
 #: A residual below this share of the solution is round-off.
 _ROUND_OFF = 1e-14
 
@@ -67,18 +69,20 @@ class Condensed(Strategy):
         residual = b - scaled.apply(x)
         with self.tolerances():
             for _ in range(_PASSES):
+                before = scaled.norm(residual)
+                f, start = self._condensation.right_hand_side(residual)
                 # Each pass solves for a correction, so its tolerance is that of the whole system.
-                ksp.setTolerances(rtol=0, atol=target or np.finfo(np.float64).tiny)
-                x = x + self._correction(residual)
+                # But a stiff secondary body magnifies the load, and round-off with it, so a pass
+                # stops at its own relative tolerance and leaves the rest to the next.
+                own = min(rtol * scaled.norm(f), _LEAST_GAIN * before)
+                goal = own if own > 10 * target else target
+                ksp.setTolerances(rtol=0, atol=goal or np.finfo(np.float64).tiny)
+                x = x + self._condensation.solution(residual, start, self.iterate(f, 0 * f))
                 iterations += ksp.getIterationNumber()
-                before, residual = scaled.norm(residual), b - scaled.apply(x)
+                residual = b - scaled.apply(x)
                 enough = max(2 * target, _ROUND_OFF * scaled.norm(x))
                 if ksp.getConvergedReason() < 0 or not enough < scaled.norm(residual) < before / 10:
                     break
                 target = enough / 2
         ksp.setIterationNumber(iterations)
         return x
-
-    def _correction(self, residual: F1) -> F1:
-        f, start = self._condensation.right_hand_side(residual)
-        return self._condensation.solution(residual, start, self.iterate(f, 0 * f))

@@ -22,7 +22,7 @@ def meshes():
     return cubes.separate_meshes(), cubes.one_mesh()
 
 
-@pytest.mark.parametrize("contrast", [1e-6, 1.0, 1e4])
+@pytest.mark.parametrize("contrast", [1e-6, 1.0, 1e4, 1e6])
 def test_iterations_stay_near_the_conforming_count_with_either_side_secondary(meshes, contrast):
     cubes = Cubes("heat", contrast=contrast)
     conforming = count(cubes.conforming(meshes[1]))
