@@ -12,7 +12,7 @@ from dolfinx_mortar.application.case import Case, InterfaceSpec, Selection
 from dolfinx_mortar.application.console import Console
 from dolfinx_mortar.application.selection import select_facets
 from dolfinx_mortar.detection.criterion import TOUCHING_GAP
-from dolfinx_mortar.detection.touching import choose_secondary, find_touching
+from dolfinx_mortar.detection.touching import Touch, choose_secondary, find_touching
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.interface.interface import Interface
 from dolfinx_mortar.jit import I1
@@ -21,6 +21,10 @@ from dolfinx_mortar.parallel import on_any_rank
 
 #: An interface measures a gap along other normals than the search does, so it may find more.
 _GAP_RESERVE = 1.25
+#: A gap is none below this share of the contact's extent.
+_FLUSH = 1e-7
+#: Worth a warning: less than this share of the faces within a contact's gap is found.
+_MOSTLY = 0.99
 
 
 class Face(NamedTuple):
@@ -109,14 +113,33 @@ def _contacts(
 ) -> dict[tuple[int, int], _Contact]:
     """The pairs of bodies that ever touch."""
     pairs: dict[tuple[int, int], _Contact] = {}
-    for _ in _positions(bodies, times, console):
+    for step, _ in enumerate(_positions(bodies, times, console)):
         for touch in find_touching([body.mesh for body in bodies], **options):
             (i, first), (j, second) = sorted([touch.secondary, touch.primary], key=itemgetter(0))
             now = [first.astype(np.int64), second.astype(np.int64)]
+            if step == 0 and options.get("search_distance") is None:
+                _warn_if_partly_found([bodies[i], bodies[j]], touch, console, options)
             before = pairs.get((i, j), _Contact(now, 0.0))
             facets = list(map(np.union1d, before.facets, now))
             pairs[i, j] = _Contact(facets, max(before.gap, touch.max_gap))
     return dict(sorted(pairs.items()))
+
+
+def _warn_if_partly_found(
+    pair: list[PlacedBody], touch: Touch, console: Console, options: dict[str, Any]
+) -> None:
+    """On a graded mesh, a gap may count as touching for the wide facets and not for the narrow."""
+    if touch.max_gap <= _FLUSH * touch.area ** (1 / (pair[0].dim - 1)):
+        return
+    wider: dict[str, Any] = options | {"search_distance": (1 + _FLUSH) * touch.max_gap}
+    for whole in find_touching([body.mesh for body in pair], **wider):
+        if touch.area < _MOSTLY * whole.area:
+            console.warn(
+                f"{pair[0].name!r} and {pair[1].name!r} touch across a gap of {touch.max_gap:.3g}, "
+                f"but only on {touch.area / whole.area:.0%} of the area that is as close: "
+                "elsewhere the facets are too narrow for it. Close the gap, or give their "
+                "interface a search_distance."
+            )
 
 
 def _all_links(bodies: list[PlacedBody], times: list[float], console: Console) -> dict[str, Link]:

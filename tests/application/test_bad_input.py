@@ -3,6 +3,7 @@
 import codecs
 import re
 
+import gmsh
 import pytest
 
 import helpers as h
@@ -153,6 +154,40 @@ def test_a_piece_of_a_body_that_nothing_holds_is_refused(shared_path, capsys):
     case = write(shared_path, PIECES, cells=("triangle",) * 2)
     status, _, errors = command(capsys, "check", case)
     assert status == 2 and re.search(r"bodies.both: It is in 2 pieces .* at \(\S+, 1\.", errors)
+
+
+def graded(path):
+    """Narrow the facets towards x = 0."""
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    gmsh.option.setNumber("General.Terminal", 0)
+    gmsh.open(str(path))
+    tags, coordinates, _ = gmsh.model.mesh.getNodes()
+    for tag, (x, y, z) in zip(tags, coordinates.reshape(-1, 3), strict=True):
+        gmsh.model.mesh.setNode(tag, [(x + x**2) / 2, y, z], [])
+    gmsh.write(str(path))
+    gmsh.finalize()
+
+
+@pytest.mark.parametrize(
+    ("joint", "gap", "warns"),
+    [
+        ("", 0.0085, True),
+        ("", 0.005, False),
+        (
+            '[interfaces.joint]\nbetween = ["lower", "upper"]\nsearch_distance = 0.01\n',
+            0.0085,
+            False,
+        ),
+        ('[interfaces.joint]\nbetween = ["lower", "upper"]\n', 0.0085, True),
+    ],
+)
+def test_a_gap_that_only_the_wide_facets_bridge_warns(joint, gap, warns, shared_path, capsys):
+    case = write(shared_path, STEADY, raised([0, gap]), (JOINT, joint))
+    on_first_rank(graded, shared_path / "blocks.msh")
+    status, _, errors = command(capsys, "check", case)
+    # The upper facets are 0.12, 0.16, 0.2, 0.24 and 0.28 wide, and bridge 4.7% of that.
+    assert status == 0
+    assert "only on 72% of the area" in errors if warns else errors == ""
 
 
 def test_pieces_that_are_all_held_warn(shared_path, capsys):
