@@ -1,5 +1,6 @@
 """The facets of a case's interfaces, whether it names them or they are found."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from operator import itemgetter
@@ -23,7 +24,7 @@ from dolfinx_mortar.parallel import on_any_rank
 _GAP_RESERVE = 1.25
 #: A gap is none below this share of the contact's extent.
 _FLUSH = 1e-7
-#: Worth a warning: less than this share of the faces within a contact's gap is found.
+#: Worth a warning: less than this share of the faces about as close as a contact's is found.
 _MOSTLY = 0.99
 
 
@@ -114,11 +115,12 @@ def _contacts(
     """The pairs of bodies that ever touch."""
     pairs: dict[tuple[int, int], _Contact] = {}
     for step, _ in enumerate(_positions(bodies, times, console)):
-        for touch in find_touching([body.mesh for body in bodies], **options):
+        touches = find_touching([body.mesh for body in bodies], **options)
+        if step == 0 and options.get("search_distance") is None:
+            _warn_if_partly_found(bodies, touches, console, options)
+        for touch in touches:
             (i, first), (j, second) = sorted([touch.secondary, touch.primary], key=itemgetter(0))
             now = [first.astype(np.int64), second.astype(np.int64)]
-            if step == 0 and options.get("search_distance") is None:
-                _warn_if_partly_found([bodies[i], bodies[j]], touch, console, options)
             before = pairs.get((i, j), _Contact(now, 0.0))
             facets = list(map(np.union1d, before.facets, now))
             pairs[i, j] = _Contact(facets, max(before.gap, touch.max_gap))
@@ -126,20 +128,28 @@ def _contacts(
 
 
 def _warn_if_partly_found(
-    pair: list[PlacedBody], touch: Touch, console: Console, options: dict[str, Any]
+    bodies: list[PlacedBody], touches: list[Touch], console: Console, options: dict[str, Any]
 ) -> None:
-    """On a graded mesh, a gap may count as touching for the wide facets and not for the narrow."""
-    if touch.max_gap <= _FLUSH * touch.area ** (1 / (pair[0].dim - 1)):
-        return
-    wider: dict[str, Any] = options | {"search_distance": (1 + _FLUSH) * touch.max_gap}
-    for whole in find_touching([body.mesh for body in pair], **wider):
-        if touch.area < _MOSTLY * whole.area:
-            console.warn(
-                f"{pair[0].name!r} and {pair[1].name!r} touch across a gap of {touch.max_gap:.3g}, "
-                f"but only on {touch.area / whole.area:.0%} of the area that is as close: "
-                "elsewhere the facets are too narrow for it. Close the gap, or give their "
-                "interface a search_distance."
-            )
+    """Where a mesh is graded or a gap opens slowly, the facets' width decides what touches."""
+    pairs = [sorted([touch.secondary[0], touch.primary[0]]) for touch in touches]
+    neighbours = defaultdict(set)
+    for i, j in pairs:
+        neighbours[i].add(j)
+        neighbours[j].add(i)
+    for (i, j), touch in zip(pairs, touches, strict=True):
+        if touch.max_gap <= _FLUSH * touch.area ** (1 / (bodies[i].dim - 1)):
+            continue
+        # A shim that touches both stands in the way.
+        meshes = [bodies[k].mesh for k in (i, j, *sorted(neighbours[i] & neighbours[j]))]
+        wider: dict[str, Any] = options | {"search_distance": _GAP_RESERVE * touch.max_gap}
+        for whole in find_touching(meshes, pairs=[(0, 1)], **wider):
+            if touch.area < _MOSTLY * whole.area:
+                console.warn(
+                    f"{bodies[i].name!r} and {bodies[j].name!r} touch across a gap of "
+                    f"{touch.max_gap:.3g}, but only on {touch.area / whole.area:.0%} of the area "
+                    "that is about as close, since the facets' width decides what touches. Close "
+                    "the gap, or give their interface a search_distance."
+                )
 
 
 def _all_links(bodies: list[PlacedBody], times: list[float], console: Console) -> dict[str, Link]:
