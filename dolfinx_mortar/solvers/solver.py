@@ -27,8 +27,10 @@ from dolfinx_mortar.solvers.uniqueness import Verdict, judge
 #: A solve has failed if its true relative residual is above this, and above this multiple of its
 #: tolerance.
 _WORST_RESIDUAL, _TOLERANCE_MARGIN = 1e-6, 1e3
-#: Unless the residual is only this share of the solution, as round-off leaves where a stiff body
-#: floats, and below what a singular system leaves.
+#: For a loose tolerance the margin shrinks to this, where it would allow more than this residual.
+_LEAST_MARGIN, _USELESS = 10.0, 1e-2
+#: No solve has failed if the residual is only this share of the solution, as round-off leaves where
+#: a stiff body floats, and below what a singular system leaves.
 _ROUND_OFF, _SINGULAR = 1e-14, 1e-4
 #: However loose the tolerance, a solve cuts the residual of its guess by this factor, down to this
 #: share of the right-hand side. Otherwise small time steps would all return their guess.
@@ -143,7 +145,8 @@ class BlockSolver:
                 x = self.method.solve(b, x)
             x, r = self._settled(b, x)
         size, residual = scaled.norm(b), scaled.norm(r)
-        allowed = max(_WORST_RESIDUAL * size, _TOLERANCE_MARGIN * max(rtol * size, atol))
+        share = min(_TOLERANCE_MARGIN * rtol, max(_LEAST_MARGIN * rtol, _USELESS))
+        allowed = max(_WORST_RESIDUAL * size, share * size, _TOLERANCE_MARGIN * atol)
         allowed = max(allowed, min(_ROUND_OFF * scaled.norm(x), _SINGULAR * size))
         reason = ksp.getConvergedReason()
         if reason > 0 and residual <= allowed:

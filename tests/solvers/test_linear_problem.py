@@ -202,6 +202,14 @@ def test_a_solve_that_does_not_converge_raises_and_keeps_the_last_solution():
     np.testing.assert_array_equal(problem.u[0].x.array, before)
 
 
+def test_a_loose_tolerance_does_not_excuse_a_residual_of_several_percent():
+    # Without a norm, PETSc calls any result converged.
+    options = {"ksp_type": "richardson", "ksp_norm_type": "none", "pc_type": "sor"}
+    options |= {"ksp_max_it": 20, "ksp_rtol": 1e-3}
+    with pytest.raises(dm.ConvergenceError, match=r"relative residual is \S+e-0[12]"):
+        problem_of(column(), strategy="condensed", petsc_options=options).solve()
+
+
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_a_heated_body_that_nothing_holds_raises(strategy):
     c = column()
