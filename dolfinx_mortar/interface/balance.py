@@ -25,7 +25,7 @@ def integrating_ranks(comm: MPI.Comm, secondary: Surface, primary: Surface) -> I
     """A rank for each owned secondary facet, or None on all ranks if none is lent. Collective."""
     work = expected_segments(comm, secondary, primary)
     loads = np.empty(comm.size)
-    comm.Allgather(np.array([work.sum()]), loads)
+    comm.Allgather(np.array([work.sum()], dtype=np.float64), loads)
     share = max(loads.mean(), LEAST_SHARE)
     if loads.max() <= _TOLERATED * share:
         return None
