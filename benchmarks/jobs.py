@@ -1,13 +1,15 @@
 """Single measurements. `python jobs.py NAME '{"argument": 1}'` prints one's result as JSON."""
 
+import bisect
+import functools
 import json
 import sys
 import time
 from dataclasses import replace
+from unittest import mock
 
 import dolfinx_mortar as dm
 from dolfinx_mortar import heat, parallel
-from dolfinx_mortar.interface import balance
 from dolfinx_mortar.interface.interface import pairing_of
 
 # isort: split
@@ -92,7 +94,9 @@ def solve(physics="heat", unknowns=400_000, strategy="condensed"):
     if not tied:
         return result | {"residual": true_residual(problem)}
     pairing, bytes_received = pairing_of(gamma), most(received[0])
-    owners = pairing.at_hand(1, np.full(len(pairing.sides[1].facets), COMM.rank))
+    owners = np.concatenate(
+        [pairing.at_hand(i, np.full(len(pairing.sides[i].facets), COMM.rank)) for i in (0, 1)]
+    )
     return result | {
         "residual": true_residual(problem),
         "phases": phases,
@@ -117,11 +121,12 @@ def piled_up(n=300, rounds=3):
         return clock() - start, most(len(pairing_of(gamma).overlap))
 
     job(layers_on_ranks(2))  # Loads the compiled code.
-    sides, runs = layers_on_ranks(n), {balance.LEAST_SHARE: [], np.inf: []}
+    sides, lent, kept = layers_on_ranks(n), [], []
     for _ in range(rounds):
-        for balance.LEAST_SHARE, found in runs.items():
-            found.append(job(sides))
-    seconds, segments = zip(*map(min, runs.values()), strict=True)
+        lent.append(job(sides))
+        with mock.patch("dolfinx_mortar.interface.pairing.integrating_ranks", lambda *_: None):
+            kept.append(job(sides))
+    seconds, segments = zip(min(lent), min(kept), strict=True)
     return {"seconds": seconds, "most_segments": segments}
 
 
@@ -143,29 +148,40 @@ def iterations(unknowns, contrasts=(1e-6, 1.0, 1e6)):
     cubes = Cubes("heat", unknowns)
     meshes, mesh, rows = cubes.separate_meshes(), cubes.one_mesh(), []
 
-    def count(problem, goal):
-        """The package stops on a scaled residual, so tighten that until the plain one is met."""
-        for tolerance in TOLERANCE / 2.0 ** np.arange(12):
-            problem.solver.setTolerances(rtol=tolerance)
-            for u in problem.u:
-                u.x.array[:] = 0
-            problem.solve()
-            if true_residual(problem) <= goal:
-                return problem.solver.getIterationNumber()
-        raise RuntimeError(f"The true residual stays above {goal:.1e}.")
+    def fewest(problem, solve, goal, loosest):
+        """The iterations at the loosest tolerance that gives a true residual within the goal."""
+
+        @functools.cache
+        def count(halvings):
+            problem.solver.setTolerances(rtol=loosest / 2**halvings)
+            solve(problem)
+            return problem.solver.getIterationNumber() if true_residual(problem) <= goal else None
+
+        halvings = 0 if count(0) else bisect.bisect(range(16), False, key=lambda k: bool(count(k)))
+        if halvings == 16:
+            raise RuntimeError(f"The true residual stays above {goal:.1e}.")
+        return count(halvings)
+
+    def from_zero(problem):
+        for u in problem.u:
+            u.x.array[:] = 0
+        problem.solve()
 
     def conforming():
         problem = cubes.conforming(mesh)
         problem.solve()
-        return problem.solver.getIterationNumber(), true_residual(problem)
+        # Where a stiff body floats, round-off keeps every residual above the tolerance.
+        residual = true_residual(problem)
+        goal = TOLERANCE if residual <= TOLERANCE else 2 * residual
+        return fewest(problem, lambda p: p.solver.solve(p.b, p.x), goal, 256 * goal), goal
 
     for cubes.contrast in contrasts:
-        plain, residual = conforming()
-        # Where a stiff body floats, round-off keeps every residual above the tolerance.
-        goal = TOLERANCE if residual <= TOLERANCE else 2 * residual
+        plain, goal = conforming()
         row = {"contrast": cubes.contrast, "conforming": plain, "goal": goal}
-        for strategy in ("condensed", "fieldsplit"):
-            row[strategy] = [count(cubes.tied(meshes, strategy, side)[1], goal) for side in (0, 1)]
+        # Only condensation meets the constraints at any tolerance.
+        for strategy, loosest in (("condensed", 256 * goal), ("fieldsplit", TOLERANCE)):
+            problems = (cubes.tied(meshes, strategy, side)[1] for side in (0, 1))
+            row[strategy] = [fewest(problem, from_zero, goal, loosest) for problem in problems]
         rows.append(row)
     return {"unknowns": unknowns, "rows": rows}
 

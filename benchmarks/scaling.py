@@ -18,7 +18,7 @@ PANELS = {
     "iterations": "iterations",
     "most_segments": "most segments on a rank",
     "ranks_with_segments": "ranks with segments",
-    "most_ghost_cells": "most primary cells received",
+    "most_ghost_cells": "most cells received",
     "most_bytes": "most bytes received",
 }
 
