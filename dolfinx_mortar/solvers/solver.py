@@ -38,6 +38,8 @@ _PROGRESS, _FLOOR = 1e-4, 1e-12
 #: A solution is corrected, at most so many times, while a Jacobi step would change it by more than
 #: this share and than the margin times the tolerance.
 _CORRECTIONS, _SETTLED = 3, 1e-9
+#: A singular system may give infinity or NaN. That is reported as such, so NumPy need not warn.
+_quiet = np.errstate(invalid="ignore", over="ignore")
 CAUSES = (
     "Check that every body is held by a Dirichlet or Robin condition or is coupled to one that is, "
     "and that the multipliers are stable and do not contradict the conditions."
@@ -136,6 +138,7 @@ class BlockSolver:
                 self.method.set_system(self.scaled)
             self._method_version = self._system.version
 
+    @_quiet
     def _solve(self, b: F1, x: F1, loosest: float) -> F1:
         scaled, ksp = self.scaled, self.method.ksp
         self._prepare()
@@ -182,6 +185,7 @@ class BlockSolver:
             r = b - scaled.apply(x)
         return x, r
 
+    @_quiet
     def verdict(self) -> Verdict:
         """Whether the solution in the system's functions is the only one."""
         system, scaled = self._system, self.scaled
