@@ -82,14 +82,15 @@ def rows_from_entries(
     values: NDArray[Any],
 ) -> scipy.sparse.csr_array:
     """The owned rows of `matrix_from_entries`. Collective."""
+    # SciPy chooses its index type from the data, and all ranks must send the same.
+    i, j = i.astype(PETSc.IntType, copy=False), j.astype(PETSc.IntType, copy=False)
     if comm.size > 1:
         away = (i < rows.start) | (i >= rows.start + rows.owned)
         owners = np.searchsorted(comm.allgather(rows.start + rows.owned), i[away], side="right")
         route = Route(comm, np.flatnonzero(away), owners)
         i, j, values = (np.concatenate([a[~away], route.send(a)]) for a in (i, j, values))
     i = i - rows.start if rows.start else i
-    indices = i.astype(PETSc.IntType, copy=False), j.astype(PETSc.IntType, copy=False)
-    return scipy.sparse.csr_array((values, indices), shape=(rows.owned, columns.total))
+    return scipy.sparse.csr_array((values, (i, j)), shape=(rows.owned, columns.total))
 
 
 def diagonal_matrix(comm: MPI.Comm, layout: Layout, diagonal: NDArray[Any]) -> PETSc.Mat:

@@ -55,5 +55,15 @@ def symmetric_product(
     used, columns = np.unique(both.indices, return_inverse=True)
     both = scipy.sparse.csr_array((both.data, columns, both.indptr), (both.shape[0], len(used)))
     half = both[: both.shape[0] // 2].T @ both[both.shape[0] // 2 :]
-    total = (half.tocsr() + half.T.sorted_indices()).tocoo()
-    return rows_from_entries(comm, layout, layout, used[total.row], used[total.col], total.data)
+    del both
+    total = half.tocsr() + half.T.sorted_indices()
+    del half
+    total = scipy.sparse.csr_array(
+        (total.data, used[total.indices], total.indptr), (len(used), layout.total)
+    )
+    if comm.size == 1:
+        return _spread(total, used, layout.owned)
+    owned = (used >= layout.start) & (used < layout.start + layout.owned)
+    away = total[~owned].tocoo()
+    received = rows_from_entries(comm, layout, layout, used[~owned][away.row], away.col, away.data)
+    return received + _spread(total[owned], used[owned] - layout.start, layout.owned)
