@@ -1,6 +1,6 @@
 """Measures the table of docs/performance.md. Run it on an otherwise idle machine.
 
-python benchmarks/run.py               # everything, about 20 minutes
+python benchmarks/run.py               # everything, about 25 minutes
 python benchmarks/run.py cost sliding  # some rows
 """
 
@@ -45,6 +45,8 @@ def cost(rounds):
     for physics in ("heat", "elasticity"):
         variants = ({"physics": physics, "strategy": s} for s in ("condensed", "conforming"))
         tied, plain = best("solve", rounds, *variants)
+        if (residual := max(tied["residual"], plain["residual"])) > 1e-8:
+            raise RuntimeError(f"A true residual of {residual:.1e} makes the comparison unfair.")
         share = plain["unknowns"] / tied["unknowns"]
         found = ", ".join(
             f"{share * tied[key] / plain[key]:.2f}" for key in ("seconds", "megabytes")
@@ -68,10 +70,11 @@ def iterations(_):
     yield "Fieldsplit iterations", "≤ 50", f"{min(counts)} to {max(counts)}", None
 
 
-def sliding(_):
-    run = measure("sliding")
-    found = f"{run['seconds'][0] / run['seconds'][1]:.2f} ({run['seconds'][0]:.2f} s)"
-    yield f"A sliding step over a standing one, {run['unknowns']:,} unknowns", "≤ 1.3", found, run
+def sliding(rounds):
+    runs = [measure("sliding") for _ in range(rounds)]
+    moving, standing = (min(run["seconds"][k] for run in runs) for k in (0, 1))
+    what = f"A sliding step over a standing one, {runs[0]['unknowns']:,} unknowns"
+    yield what, "≤ 1.3", f"{moving / standing:.2f} ({moving:.2f} s)", runs
 
 
 def speedup(rounds):
