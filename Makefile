@@ -17,7 +17,7 @@ demo: setup
 	$(BIN)/mpirun -n 2 $(BIN)/python demos/sliding_block.py
 
 test: setup
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 	$(BIN)/mpirun -n 3 $(BIN)/python -m pytest -m "not serial" --cases $(CASES)
 
 lint: setup

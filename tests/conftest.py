@@ -13,6 +13,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+import dolfinx.jit
 import hypothesis
 import numpy as np
 import pytest
@@ -23,6 +24,9 @@ from dolfinx_mortar.interface import balance
 WORLD = MPI.COMM_WORLD
 # Seconds for mpirun to pass a report on before an abort ends it.
 REPORT_DELAY = 0.5
+
+# A process may have to wait for a form that the other one is compiling.
+dolfinx.jit.DOLFINX_DEFAULT_JIT_OPTIONS["timeout"] = 120, "Seconds to wait for a compiled form"
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
