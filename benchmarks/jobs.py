@@ -95,7 +95,7 @@ def solve(physics="heat", unknowns=400_000, strategy="condensed"):
         return result | {"residual": true_residual(problem)}
     pairing, bytes_received = pairing_of(gamma), most(received[0])
     owners = np.concatenate(
-        [pairing.at_hand(i, np.full(len(pairing.sides[i].facets), COMM.rank)) for i in (0, 1)]
+        [pairing.distribute(i, np.full(len(pairing.sides[i].facets), COMM.rank)) for i in (0, 1)]
     )
     return result | {
         "residual": true_residual(problem),

@@ -7,7 +7,7 @@ as stiff. Both ways use the same forms, multigrid settings and tolerance.
 from dataclasses import dataclass
 
 import dolfinx_mortar as dm
-from dolfinx_mortar.solvers.choice import MULTIGRID
+from dolfinx_mortar.solvers.strategies.choice import MULTIGRID
 
 # isort: split
 from mpi4py import MPI

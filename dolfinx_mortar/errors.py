@@ -5,16 +5,62 @@ from array import array
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from typing import NamedTuple
 
 from mpi4py import MPI
 
 
+class Fault(NamedTuple):
+    """The input that an error is about, from which the application finds the key of a case file.
+
+    Attributes:
+        owner: The object at fault, such as a solid or a boundary condition. It is the name of a
+            body while a mesh file is read, and None for an argument of a model or a problem.
+        path: The name of the owner's field, then any positions within its value. It is empty if
+            the owner is at fault as a whole.
+        brief: The message for a reader who is told the key, if that can be put more simply.
+    """
+
+    owner: object
+    path: tuple[str | int, ...] = ()
+    brief: str | None = None
+
+
 class MortarError(Exception):
-    """Bad input, or a problem that cannot be solved. Raised on every rank."""
+    """Bad input, or a problem that cannot be solved. Raised on every rank.
+
+    Args:
+        args: The message, which names the cause and the cure.
+        fault: The object and the field at fault, if they are known.
+    """
+
+    def __init__(self, *args: object, fault: Fault | None = None):
+        super().__init__(*args)
+        self.fault = fault
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # An owner that holds a mesh cannot be sent to another process.
+        portable = self.fault is None or isinstance(self.fault.owner, str | None)
+        return type(self), self.args, vars(self) | {"fault": self.fault if portable else None}
 
 
 class ConvergenceError(MortarError):
-    """A solver stopped without reaching a solution."""
+    """A solver stopped without reaching a solution, or the solution is not unique.
+
+    Args:
+        args: The message, which names the cause and the cure.
+        fault: The object and the field at fault, if they are known.
+    """
+
+
+@contextmanager
+def blaming(owner: object, *path: str | int) -> Iterator[None]:
+    """Give this fault to an error of the block that has none yet."""
+    try:
+        yield
+    except MortarError as error:
+        error.fault = error.fault or Fault(owner, path)
+        raise
 
 
 @contextmanager

@@ -19,7 +19,7 @@ import numpy as np
 import pytest
 from petsc4py import PETSc
 
-from dolfinx_mortar.interface import balance
+from dolfinx_mortar.interface import load_balancing
 
 WORLD = MPI.COMM_WORLD
 # Seconds for mpirun to pass a report on before an abort ends it.
@@ -41,7 +41,7 @@ def comm() -> MPI.Comm:
 @pytest.fixture(autouse=True)
 def _lend_facets_of_small_meshes(monkeypatch: pytest.MonkeyPatch) -> None:
     """Otherwise only the few tests with large meshes would integrate facets of another rank."""
-    monkeypatch.setattr(balance, "LEAST_SHARE", 0.0)
+    monkeypatch.setattr(load_balancing, "LEAST_SHARE", 0.0)
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from dolfinx.fem import Function
 from ufl.core.expr import Expr
 
 from dolfinx_mortar.interface.interface import Interface
-from dolfinx_mortar.solvers.nonlinear import NonlinearProblem
+from dolfinx_mortar.solvers.problem import last_solve
 
 
 class Physics(ABC):
@@ -69,8 +69,4 @@ class Physics(ABC):
             self.problem.destroy()
 
     def _count_iterations(self) -> None:
-        if isinstance(self.problem, NonlinearProblem):
-            count = self.problem._most_iterations
-        else:
-            count = self.problem.solver.getIterationNumber()
-        self.iterations = max(self.iterations, count)
+        self.iterations = max(self.iterations, last_solve(self.problem).most_iterations)

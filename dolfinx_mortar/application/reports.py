@@ -19,7 +19,7 @@ from dolfinx_mortar.interface.interface import Interface, pairing_of
 from dolfinx_mortar.multipliers.families import multiplier_space
 from dolfinx_mortar.output.history import History
 from dolfinx_mortar.output.overview import write_overview
-from dolfinx_mortar.output.series import TimeSeries
+from dolfinx_mortar.output.series import SeriesFile
 
 
 class Reports:
@@ -38,11 +38,11 @@ class Reports:
             self._history = History(folder / HISTORY, step) if self._comm.rank == 0 else None
         physics = simulation.physics
         self._series = {
-            name: TimeSeries(folder / f"{name}.pvd", self._comm)
+            name: SeriesFile(folder / f"{name}.pvd", self._comm)
             for name in (physics.field_name, physics.density_name, *physics.derived_names)
         }
         for series in self._series.values():
-            series._resume(time if step else -np.inf)
+            series.resume(time if step else -np.inf)
 
     def add_row(self, step: int, time: float, record: dict[str, Any]) -> None:
         """Extend the history."""
@@ -55,7 +55,7 @@ class Reports:
         physics = self._simulation.physics
         for kind in self._series if solved else [physics.field_name]:
             if kind != physics.density_name or physics.interfaces:
-                self._series[kind]._write(time, self._fields(kind))
+                self._series[kind].write(time, self._fields(kind))
 
     def _fields(self, kind: str) -> Iterator[tuple[str, Function]]:
         """They are made one by one, since each holds some of MPI's few communicators."""

@@ -21,7 +21,7 @@ from dolfinx_mortar.models import methods
 from dolfinx_mortar.models.elasticity.part import POISSON
 from dolfinx_mortar.models.ranges import NOT_NEGATIVE, POSITIVE, SHARE, Range
 from dolfinx_mortar.multipliers.families import FAMILIES
-from dolfinx_mortar.solvers.choice import STRATEGIES
+from dolfinx_mortar.solvers.strategies.choice import STRATEGIES
 
 _MAX_DEGREE, _MAX_STEPS = 4, 10_000_000
 _TOLERANCE = Range("above 0 and below 1", lambda value: 0 < value < 1)

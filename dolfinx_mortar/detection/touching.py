@@ -19,7 +19,7 @@ from dolfinx_mortar.detection.skin import Skin, current_skins
 from dolfinx_mortar.errors import shared_errors
 from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.geometry.overlap import kernel_modules
-from dolfinx_mortar.interface.side import outer_facets
+from dolfinx_mortar.interface.side import exterior_facets
 from dolfinx_mortar.jit import F1, F2, I1, compile_kernels
 
 __all__ = ["Touch", "choose_secondary", "find_touching"]
@@ -85,7 +85,7 @@ def find_touching(
         allowed = [
             np.ones(len(skin.facets), dtype=bool)
             if facets is None
-            else np.isin(skin.facets, outer_facets(mesh, facets, f"the candidates of mesh {k}"))
+            else np.isin(skin.facets, exterior_facets(mesh, facets, f"the candidates of mesh {k}"))
             for k, (mesh, skin, facets) in enumerate(zip(meshes, skins, given, strict=True))
         ]
         atlas = Atlas(comm, skins, search_distance)

@@ -9,7 +9,7 @@ from petsc4py import PETSc
 from dolfinx_mortar.forms.blocks import Forms
 from dolfinx_mortar.forms.compiled import CompiledForm
 from dolfinx_mortar.interface.pairing import require_current
-from dolfinx_mortar.matrices import Layout, ghosted_vector, layout_of, nest, sum_by_block
+from dolfinx_mortar.linalg.matrices import Layout, ghosted_vector, layout_of, nest, sum_by_block
 
 #: For ordinary integrals with functions on submeshes, as in DOLFINx.
 type Maps = Sequence[dolfinx.mesh.EntityMap] | None

@@ -18,7 +18,7 @@ from dolfinx_mortar.forms.blocks import Block, Forms, split
 from dolfinx_mortar.forms.changes import Snapshot
 from dolfinx_mortar.forms.interface_integral import InterfaceIntegral
 from dolfinx_mortar.interface.pairing import require_current
-from dolfinx_mortar.matrices import layout_of, matrix_from_entries
+from dolfinx_mortar.linalg.matrices import layout_of, matrix_from_entries
 from dolfinx_mortar.multipliers.space import multipliers_in
 from dolfinx_mortar.parallel import sum_over_ranks
 from dolfinx_mortar.tabulation.entries import Entries

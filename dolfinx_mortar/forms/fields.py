@@ -59,7 +59,7 @@ class Basis:
                 dofs = self._multipliers.global_dofs()
             else:
                 dofs = self.V.dofmap.index_map.local_to_global(self._dofs.ravel())
-            self._global = self._pairing.at_hand(self.side, dofs.reshape(-1, self.count))
+            self._global = self._pairing.distribute(self.side, dofs.reshape(-1, self.count))
             self._halo_version = self._pairing.halo_version
         return self._global
 
@@ -96,7 +96,9 @@ class Basis:
             values = self._multipliers.coefficients(function)
         else:
             values = function.x.array.reshape(-1, self.V.dofmap.index_map_bs)[self._dofs]
-        weights = self._pairing.at_hand(self.side, np.ascontiguousarray(values.transpose(0, 2, 1)))
+        weights = self._pairing.distribute(
+            self.side, np.ascontiguousarray(values.transpose(0, 2, 1))
+        )
 
         def evaluate(points: Points) -> F2:
             table = tabulate(self, points)

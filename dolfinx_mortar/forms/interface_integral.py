@@ -15,7 +15,7 @@ from dolfinx_mortar.geometry import own_points
 from dolfinx_mortar.geometry.overlap import POINTS_AT_ONCE, Points
 from dolfinx_mortar.interface.interface import FacetValues
 from dolfinx_mortar.interface.pairing import Pairing
-from dolfinx_mortar.jit import F2, F3, compile_kernels
+from dolfinx_mortar.jit import F1, F2, F3, compile_kernels
 from dolfinx_mortar.multipliers.space import AnyFunction
 from dolfinx_mortar.tabulation import entries, kernels
 from dolfinx_mortar.tabulation.entries import Collector, Entries
@@ -67,6 +67,8 @@ class InterfaceIntegral:
         )
         self._kernel = lowered.compile(*options)
         self._bases: dict[tuple[int, int, bool, bool], Basis] = {}
+        #: The values of each basis at the present chunk of points.
+        self._tables: dict[Basis, F3] = {}
         arguments = [slot for term in self._terms for slot in term]
         functions = [s for s in self._kernel.data if isinstance(s.terminal, AnyFunction)]
         self._basis_of = {id(slot): self._basis(slot) for slot in arguments + functions}
@@ -84,42 +86,58 @@ class InterfaceIntegral:
 
     def _chunks(self) -> Iterator[Points]:
         overlap, (degree, fixed, side, _) = self.pairing.overlap, self._rule
-        if side is not None:
-            return overlap.own_quadrature(degree, side, self._points_at_once)
-        parts = math.lcm(*(basis.parts for basis in self._bases.values()))
-        return overlap.quadrature(
-            degree, fixed=fixed, parts=parts, points_at_once=self._points_at_once
-        )
+        if side is None:
+            parts = math.lcm(*(basis.parts for basis in self._bases.values()))
+            chunks = overlap.quadrature(
+                degree, fixed=fixed, parts=parts, points_at_once=self._points_at_once
+            )
+        else:
+            chunks = overlap.own_quadrature(degree, side, self._points_at_once)
+        try:
+            for points in chunks:
+                yield points
+                self._tables.clear()
+        finally:
+            self._tables.clear()
 
     def integrate(self) -> list[Entries]:
         """This rank's entries for each of `blocks`."""
         with Timer("mortar: integrate"):
             return self._integrate()
 
-    def _integrate(self) -> list[Entries]:
-        tables: dict[Basis, F3] = {}
+    def point_values(self) -> F1:
+        """An integrand without arguments, at each quadrature point that this rank integrates."""
+        tensor_at = self._prepare()
+        values = [np.empty(0)]
+        for points in self._chunks():
+            values.append(np.broadcast_to(tensor_at(points)[:, 0, 0], points.weights.shape))
+        return np.concatenate(values)
 
-        def tabulate(basis: Basis, points: Points) -> F3:
-            if basis not in tables:
-                tables[basis] = basis.tabulate(points)
-            return tables[basis]
-
+    def _prepare(self) -> Callable[[Points], F3]:
+        """Fetch the present data, and return a function that gives D at points."""
         for basis in self._bases.values():
             basis.prepare()
-        tensor_at = self._tensor([self._source(slot, tabulate) for slot in self._kernel.data])
+        return self._tensor([self._source(slot) for slot in self._kernel.data])
+
+    def _tabulate(self, basis: Basis, points: Points) -> F3:
+        if basis not in self._tables:
+            self._tables[basis] = basis.tabulate(points)
+        return self._tables[basis]
+
+    def _integrate(self) -> list[Entries]:
+        tensor_at = self._prepare()
         dofs = {id(s): self._basis_of[id(s)].global_dofs() for term in self._terms for s in term}
         found = [
             Collector(math.prod(slot.components for slot in term), len(self.pairing.overlap))
             for term in self._terms
         ]
         for points in self._chunks():
-            tables.clear()
             tensor = tensor_at(points)
             for term, collector in zip(self._terms, found, strict=True):
                 # A missing argument is the single function 1, in row or column 0.
                 values, indices, window = [], [], np.array([[0, 1], [0, 1]])
                 for k, slot in enumerate(term):
-                    values.append(tabulate(self._basis_of[id(slot)], points))
+                    values.append(self._tabulate(self._basis_of[id(slot)], points))
                     indices.append((dofs[id(slot)], points.facets[slot.side]))
                     window[k] = slot.start, slot.components
                 for _ in range(len(term), 2):
@@ -131,13 +149,11 @@ class InterfaceIntegral:
                 collector.add(local, indices[0], indices[1])
         return [collector.entries for collector in found]
 
-    def _source(
-        self, slot: Slot, tabulate: Callable[[Basis, Points], F3]
-    ) -> Callable[[Points], F2]:
+    def _source(self, slot: Slot) -> Callable[[Points], F2]:
         if isinstance(slot.terminal, AnyFunction):
-            return self._basis_of[id(slot)].interpolant(slot.terminal, tabulate)
+            return self._basis_of[id(slot)].interpolant(slot.terminal, self._tabulate)
         if isinstance(slot.terminal, FacetValues):
-            return per_facet(self.pairing.at_hand(slot.side, slot.terminal.values), slot.side)
+            return per_facet(self.pairing.distribute(slot.side, slot.terminal.values), slot.side)
         return geometry_at_points(slot.terminal, slot.side, self.pairing)
 
     def _tensor(self, sources: list[Callable[[Points], F2]]) -> Callable[[Points], F3]:

@@ -20,7 +20,7 @@ from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import MortarError, shared_errors, unknown_name
 from dolfinx_mortar.geometry.curved import evaluate_maps
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing
-from dolfinx_mortar.interface.side import Side, outer_facets
+from dolfinx_mortar.interface.side import Side, exterior_facets
 from dolfinx_mortar.jit import F1
 
 RESTRICTIONS = {"+": SECONDARY, "-": PRIMARY}
@@ -109,7 +109,7 @@ class Interface:
         if side not in RESTRICTIONS:
             raise MortarError(unknown_name("side", side, RESTRICTIONS))
         own = self._pairing.sides[RESTRICTIONS[side]]
-        listed = np.isin(own.facets, outer_facets(own.mesh, facets, "the indicator"))
+        listed = np.isin(own.facets, exterior_facets(own.mesh, facets, "the indicator"))
         return FacetValues(self._pairing, RESTRICTIONS[side], listed.astype(np.float64))
 
     def write(self, path: str | Path) -> None:

@@ -14,9 +14,9 @@ from dolfinx_mortar.errors import MortarError, shared_errors
 from dolfinx_mortar.geometry import search
 from dolfinx_mortar.geometry.overlap import Overlap, kernel_modules
 from dolfinx_mortar.geometry.surface import Surface
-from dolfinx_mortar.interface.balance import BOXES_PER_RANK, integrating_ranks
 from dolfinx_mortar.interface.cells import FacetCells
-from dolfinx_mortar.interface.courier import Courier, Plan
+from dolfinx_mortar.interface.facet_exchange import Courier, Plan
+from dolfinx_mortar.interface.load_balancing import BOXES_PER_RANK, integrating_ranks
 from dolfinx_mortar.interface.side import Side
 from dolfinx_mortar.interface.trace import Trace
 from dolfinx_mortar.jit import F1, compile_kernels
@@ -101,12 +101,12 @@ class Pairing:
         normals = None
         if owned.shape == CellType.interval:
             normals = self.sides[SECONDARY].nodal_normals(owned.corner_normals(), self._sharp_angle)
-            normals = self.at_hand(SECONDARY, normals)
+            normals = self.distribute(SECONDARY, normals)
         secondary, primary = self._at_hand[SECONDARY], self._at_hand[PRIMARY]
         self.cells, self.surfaces = (secondary[0], primary[0]), (secondary[1], primary[1])
         with shared_errors(self.comm):
             self.overlap = Overlap(*self.surfaces, normals, _timer)
-        self.covered = self.at_owners(SECONDARY, self.overlap.covered)
+        self.covered = self.sum_on_owners(SECONDARY, self.overlap.covered)
         self._current = True
         self.version += 1
 
@@ -152,11 +152,11 @@ class Pairing:
             cells = FacetCells.of_nodes(cells.element, cells.shape, nodes, local_facet)
             self._at_hand[side] = cells, self._surface(cells, side)
 
-    def at_hand(self, side: int, per_owned_facet: NDArray[Any]) -> NDArray[Any]:
+    def distribute(self, side: int, per_owned_facet: NDArray[Any]) -> NDArray[Any]:
         """From a row for each owned facet of a side, one for each at hand. Collective."""
         return self._couriers[side].deliver(per_owned_facet)
 
-    def at_owners(self, side: int, per_facet_at_hand: NDArray[Any]) -> NDArray[Any]:
+    def sum_on_owners(self, side: int, per_facet_at_hand: NDArray[Any]) -> NDArray[Any]:
         """For each owned facet of a side, the sum of its rows on all ranks. Collective."""
         return self._couriers[side].collect(per_facet_at_hand)
 
@@ -167,7 +167,7 @@ class Pairing:
         """
         if side == SECONDARY:
             return self.covered / self.owned_surface.areas
-        return self.at_owners(side, self.overlap.covered_primary) / self._owned[side][1].areas
+        return self.sum_on_owners(side, self.overlap.covered_primary) / self._owned[side][1].areas
 
 
 def require_current(comm: MPI.Comm, pairings: list[Pairing]) -> None:

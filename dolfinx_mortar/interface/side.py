@@ -37,7 +37,7 @@ class Side:
     def __init__(self, name: str, mesh: dolfinx.mesh.Mesh, facets: ArrayLike):
         _check_mesh(name, mesh)
         self.name, self.mesh = name, mesh
-        self.facets = outer_facets(mesh, facets, f"the {name} side")
+        self.facets = exterior_facets(mesh, facets, f"the {name} side")
         if not on_any_rank(comm_of(mesh), len(self.facets)):
             raise MortarError(f"The {name} side has no facets on any rank. Check their selection.")
         dim = mesh.topology.dim
@@ -103,7 +103,7 @@ def scattered(numbers: NDArray[np.integer]) -> NDArray[np.uint64]:
     return result ^ result >> np.uint64(32)
 
 
-def outer_facets(mesh: dolfinx.mesh.Mesh, facets: ArrayLike, owner: str) -> I1:
+def exterior_facets(mesh: dolfinx.mesh.Mesh, facets: ArrayLike, owner: str) -> I1:
     """The owned facets that any rank lists, sorted; all must lie on the boundary. Collective."""
     topology, dim = mesh.topology, mesh.topology.dim
     topology.create_connectivity(dim - 1, dim)

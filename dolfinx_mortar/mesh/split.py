@@ -11,7 +11,7 @@ import numpy as np
 import ufl
 from numpy.typing import NDArray
 
-from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.errors import MortarError, blaming
 from dolfinx_mortar.mesh import serendipity
 from dolfinx_mortar.mesh.contents import Block, Group, MeshFile, distinct
 from dolfinx_mortar.mesh.markers import GroupIndex, Markers
@@ -88,14 +88,15 @@ def split_bodies(mesh_file: MeshFile, selection: Selection | None) -> list[BodyA
     known = NameMap("cell group", by_name, {group.tag: [group] for group in mesh_file.cell_groups})
     bodies = []
     for name, keys in selection.items():
-        if keys is None:
-            bodies.append(body(str(name), mesh_file.cells, tag=None))
-            continue
-        listed = keys if isinstance(keys, Iterable) and not isinstance(keys, str) else [keys]
-        groups = [group for key in listed for group in known[key]]
-        if not groups:
-            raise MortarError(f"Body {name!r} has no groups. Give it some of {list(known)}.")
-        bodies.append(body(str(name), _cells(groups), tag=None))
+        blocks = mesh_file.cells
+        if keys is not None:
+            listed = keys if isinstance(keys, Iterable) and not isinstance(keys, str) else [keys]
+            with blaming(name, "cells"):
+                blocks = _cells([group for key in listed for group in known[key]])
+            if not blocks:
+                raise MortarError(f"Body {name!r} has no groups. Give it some of {list(known)}.")
+        with blaming(name):
+            bodies.append(body(str(name), blocks, tag=None))
     return bodies
 
 

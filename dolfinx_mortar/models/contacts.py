@@ -12,7 +12,7 @@ from ufl.core.expr import Expr
 from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.interface.interface import Interface, pairing_of
-from dolfinx_mortar.interface.side import outer_facets
+from dolfinx_mortar.interface.side import exterior_facets
 from dolfinx_mortar.models.values import Domain
 from dolfinx_mortar.parallel import on_any_rank
 
@@ -72,7 +72,7 @@ class Contacts:
 
         The first is the integral over all of the solid's listed facets.
         """
-        owned = outer_facets(solid.mesh, facets, what)
+        owned = exterior_facets(solid.mesh, facets, what)
         terms = [[domain.integral(integrand, owned)] for integrand in integrands]
         for contact, gamma in self.interfaces.items():
             for side, (owner, face) in enumerate((contact.secondary, contact.primary)):
@@ -98,5 +98,5 @@ def _interface(
 
 
 def _share_facets(mesh: dolfinx.mesh.Mesh, owned: ArrayLike, other: ArrayLike) -> bool:
-    common = np.intersect1d(owned, outer_facets(mesh, other, "a contact"))
+    common = np.intersect1d(owned, exterior_facets(mesh, other, "a contact"))
     return on_any_rank(comm_of(mesh), len(common))

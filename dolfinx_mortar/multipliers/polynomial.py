@@ -14,7 +14,7 @@ from dolfinx_mortar.geometry.overlap import Points
 from dolfinx_mortar.interface.pairing import SECONDARY, Pairing
 from dolfinx_mortar.interface.trace import unpartitioned_mesh
 from dolfinx_mortar.jit import F3, I2
-from dolfinx_mortar.multipliers import pieces
+from dolfinx_mortar.multipliers import smooth_pieces
 from dolfinx_mortar.multipliers.space import AnyFunction, Multipliers, with_derivatives
 
 
@@ -27,8 +27,8 @@ class PolynomialMultipliers(Multipliers):
 
     def __init__(self, pairing: Pairing, V: dolfinx.fem.FunctionSpace, family: str, degree: int):
         comm, self._shape = pairing.comm, pairing.sides[SECONDARY].shape
-        piece, first = pieces.smooth_pieces(pairing)
-        self._owned_nodes, self._map_degree = pieces.coordinates(pairing, piece, first)
+        piece, first = smooth_pieces.smooth_pieces(pairing)
+        self._owned_nodes, self._map_degree = smooth_pieces.coordinates(pairing, piece, first)
         self._halo_version = 0
         simplex = CellType.interval if self._shape == CellType.interval else CellType.triangle
         self._exponents = reference.exponents(simplex, degree)
@@ -60,7 +60,7 @@ class PolynomialMultipliers(Multipliers):
     def prepare(self) -> None:
         """Fetch the coordinates of the facets at hand. Collective."""
         if self._halo_version != self.pairing.halo_version:
-            self._nodes = self.pairing.at_hand(SECONDARY, self._owned_nodes)
+            self._nodes = self.pairing.distribute(SECONDARY, self._owned_nodes)
             self._halo_version = self.pairing.halo_version
 
     def tabulate(self, points: Points, derivatives: bool, nodal: bool = False) -> F3:

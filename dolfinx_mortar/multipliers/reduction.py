@@ -155,7 +155,7 @@ def _partner_dofs(Q: NodalMultipliers) -> I2:
 
 def _cover(Q: NodalMultipliers) -> Cover:
     pairing = Q.pairing
-    covered = pairing.at_owners(SECONDARY, np.einsum("fii->fi", Q.covered_mass()))
+    covered = pairing.sum_on_owners(SECONDARY, np.einsum("fii->fi", Q.covered_mass()))
     whole = pairing.owned_surface.areas[:, None] * np.diag(Q.unit_mass)
     touching = np.broadcast_to(pairing.covered[:, None] > 0, whole.shape)
     sums = Q.ghosts.sum_at(Q.facet_dofs, np.stack([covered, whole, touching], axis=2))

@@ -26,12 +26,29 @@ class TimeSeries:
     """
 
     def __init__(self, path: str | Path, comm: MPI.Comm = MPI.COMM_WORLD):
+        self._file = SeriesFile(path, comm)
+
+    def write(self, time: float, fields: Mapping[str, dolfinx.fem.Function]) -> None:
+        """Add a time, with each mesh where it is now. Collective.
+
+        Args:
+            time: The time.
+            fields: For each body's name, a Lagrange function of degree 1 or more. ParaView shows
+                it under the function's name.
+        """
+        self._file.write(time, fields.items())
+
+
+class SeriesFile:
+    """The files of a `TimeSeries`, which a restarted run can continue."""
+
+    def __init__(self, path: str | Path, comm: MPI.Comm):
         self._path, self._folder = vtu.collection_path(path)
         self._comm = comm
         self._entries: list[str] = []
         self._count = 0
 
-    def _resume(self, time: float) -> None:
+    def resume(self, time: float) -> None:
         """Continue the file that is there, less all that follows a time. Collective."""
         with shared_errors(self._comm), writing(self._path):
             if self._comm.rank == 0:
@@ -47,17 +64,8 @@ class TimeSeries:
                 self._count = len({entry[0] for entry in kept})
         self._count = self._comm.bcast(self._count)
 
-    def write(self, time: float, fields: Mapping[str, dolfinx.fem.Function]) -> None:
-        """Add a time, with each mesh where it is now. Collective.
-
-        Args:
-            time: The time.
-            fields: For each body's name, a Lagrange function of degree 1 or more. ParaView shows
-                it under the function's name.
-        """
-        self._write(time, fields.items())
-
-    def _write(self, time: float, fields: Iterable[tuple[str, dolfinx.fem.Function]]) -> None:
+    def write(self, time: float, fields: Iterable[tuple[str, dolfinx.fem.Function]]) -> None:
+        """Add a time, from pairs of a body's name and its function. Collective."""
         comm, entries = self._comm, []
         for body, (name, function) in enumerate(fields):
             # Users' names may hold any character, so files are numbered.

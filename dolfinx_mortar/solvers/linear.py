@@ -8,10 +8,10 @@ from dolfinx.fem import Function
 from petsc4py import PETSc
 
 from dolfinx_mortar.forms.blocks import Forms
-from dolfinx_mortar.solvers.options import Options
+from dolfinx_mortar.solvers.block_solver import BlockSolver, SolveRecord
+from dolfinx_mortar.solvers.petsc_options import Options
 from dolfinx_mortar.solvers.problem import Problem
-from dolfinx_mortar.solvers.solver import BlockSolver
-from dolfinx_mortar.solvers.system import BlockSystem
+from dolfinx_mortar.solvers.system.blocks import BlockSystem
 
 
 class LinearProblem(Problem):
@@ -73,6 +73,7 @@ class LinearProblem(Problem):
             ConvergenceError: If no solution was found. The functions then keep their values.
         """
         system = self._system
+        self._solver.record = SolveRecord()
         system.assemble_matrix(self.bcs)
         system.store(self._solver.solve(system.assemble_vector(lift=True), system.unknowns()))
         self._solver.options.warn_of_unread(self.strategy)

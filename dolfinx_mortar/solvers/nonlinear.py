@@ -10,16 +10,17 @@ from dolfinx.fem import Function
 from petsc4py import PETSc
 from ufl.algorithms import extract_coefficients
 
-from dolfinx_mortar import matrices
 from dolfinx_mortar.errors import ConvergenceError, MortarError
 from dolfinx_mortar.forms.blocks import Forms
 from dolfinx_mortar.jit import F1
+from dolfinx_mortar.linalg import matrices
 from dolfinx_mortar.multipliers.space import AnyFunction
-from dolfinx_mortar.solvers.choice import NEWTON
-from dolfinx_mortar.solvers.options import Options
+from dolfinx_mortar.parallel import on_any_rank
+from dolfinx_mortar.solvers.block_solver import CAUSES, BlockSolver, SolveRecord, reason_name
+from dolfinx_mortar.solvers.petsc_options import Options
 from dolfinx_mortar.solvers.problem import Problem
-from dolfinx_mortar.solvers.solver import CAUSES, BlockSolver, reason_name
-from dolfinx_mortar.solvers.system import BlockSystem
+from dolfinx_mortar.solvers.strategies.choice import NEWTON
+from dolfinx_mortar.solvers.system.blocks import BlockSystem, undone_on_failure
 
 #: The scaled matrix has a unit diagonal, so a residual of this share of the unknowns is round-off.
 _ROUND_OFF = 2e-15
@@ -83,11 +84,6 @@ class NonlinearProblem(Problem):
         """The nonlinear solver. It works on the unknowns as scaled by the first Jacobian."""
         return self._snes
 
-    @property
-    def _most_iterations(self) -> int:
-        """The most Krylov iterations of any Newton step in the last solve."""
-        return self._newton.most_iterations
-
     def solve(self) -> Function | list[Function]:
         """Iterate from the present values of `u`.
 
@@ -101,8 +97,8 @@ class NonlinearProblem(Problem):
                 for u, size in zip(system.functions, system.layouts, strict=True)
             ]
         )
-        self._newton.most_iterations = 0
-        with system.undone_on_failure():
+        self._solver.record = SolveRecord()
+        with undone_on_failure(system.functions):
             for start in range(1 + _RESTARTS):
                 settled = self._iterate(np.nan_to_num(guess), again=start > 0)
                 steps += self._snes.getIterationNumber()
@@ -169,7 +165,6 @@ class _Newton:
 
     def __init__(self, system: BlockSystem, solver: BlockSolver):
         self._system, self._solver, self._numbering = system, solver, system.numbering
-        self.most_iterations = 0
 
     def start(self, bcs: Sequence[dolfinx.fem.DirichletBC]) -> F1:
         """Apply the conditions to the first guess, and return its scaled unknowns."""
@@ -187,6 +182,11 @@ class _Newton:
     def residual(self, _: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
         self._store(x)
         f.array_w[:] = self._numbering.join(self._system.assemble_vector(lift=False)) * self._rows
+        if on_any_rank(self._system.comm, not np.isfinite(f.array_r).all()):
+            self._record_undefined()
+
+    def _record_undefined(self) -> None:
+        self._solver.record.undefined_at = [u.x.array.copy() for u in self._system.functions]
 
     def jacobian(self, snes: PETSc.SNES, x: PETSc.Vec, *_: PETSc.Mat) -> None:
         if snes.getIterationNumber() > 0:
@@ -209,12 +209,12 @@ class _Newton:
             step = self._solver.solve(blocks, [0 * block for block in blocks])
         except MortarError as error:
             self.failure = error.with_traceback(None)
+            if not isinstance(error, ConvergenceError):
+                self._record_undefined()
             ksp.setConvergedReason(PETSc.KSP.ConvergedReason.DIVERGED_BREAKDOWN)
             return
         x.array_w[:] = self._numbering.join(step) / self._columns
-        iterations = self._solver.method.ksp.getIterationNumber()
-        self.most_iterations = max(self.most_iterations, iterations)
-        ksp.setIterationNumber(iterations)
+        ksp.setIterationNumber(self._solver.method.ksp.getIterationNumber())
         ksp.setConvergedReason(self._solver.method.ksp.getConvergedReason())
 
 

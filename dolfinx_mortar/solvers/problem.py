@@ -2,7 +2,6 @@
 
 import sys
 import warnings
-from contextlib import AbstractContextManager
 from typing import Any
 
 import dolfinx
@@ -11,8 +10,8 @@ from petsc4py import PETSc
 
 from dolfinx_mortar.errors import ConvergenceError, MortarError
 from dolfinx_mortar.solvers import disposal
-from dolfinx_mortar.solvers.solver import BlockSolver
-from dolfinx_mortar.solvers.system import BlockSystem
+from dolfinx_mortar.solvers.block_solver import BlockSolver, SolveRecord
+from dolfinx_mortar.solvers.system.blocks import BlockSystem
 from dolfinx_mortar.solvers.uniqueness import Verdict
 
 _OWNED = ("_snes", "_solver", "_system")
@@ -52,23 +51,6 @@ class Problem:
         if "_key" in vars(self) and not sys.is_finalizing():
             disposal.drop(self._key, self._give_up())
 
-    def _undone_on_failure(self) -> AbstractContextManager[None]:
-        return self._system.undone_on_failure()
-
-    def _require_unique(self, cure: str, *, allow_idle: bool = False) -> None:
-        """Refuse the last solution if it is not the only one, and warn if in doubt. Collective.
-
-        Args:
-            cure: What to look for.
-            allow_idle: Only warn of a loose mode that the solution does not hold.
-        """
-        verdict = self._solver.verdict()
-        cause = f"some part is loose, or nearly so. {cure}"
-        if verdict is Verdict.LOOSE or (verdict is Verdict.IDLE and not allow_idle):
-            raise ConvergenceError(f"The solution is not unique: {cause}")
-        if verdict is not Verdict.UNIQUE:
-            warnings.warn(f"The solution may not be unique: perhaps {cause}", stacklevel=3)
-
     @property
     def A(self) -> PETSc.Mat:
         """The nested matrix of the last solve, with the conditions applied.
@@ -99,3 +81,24 @@ class Problem:
     def strategy(self) -> str:
         """The strategy in use; never "auto". A solve may pass on to another."""
         return self._solver.strategy
+
+
+def last_solve(problem: Problem) -> SolveRecord:
+    """What the problem's last solve has recorded, whether it succeeded or failed."""
+    return problem._solver.record
+
+
+def require_unique(problem: Problem, cure: str, *, allow_idle: bool = False) -> None:
+    """Refuse the last solution if it is not the only one, and warn if in doubt. Collective.
+
+    Args:
+        problem: A problem that has just been solved.
+        cure: What to look for.
+        allow_idle: Only warn of a free mode that the solution does not contain.
+    """
+    verdict = problem._solver.verdict()
+    cause = f"some part is loose, or nearly so. {cure}"
+    if verdict is Verdict.LOOSE or (verdict is Verdict.IDLE and not allow_idle):
+        raise ConvergenceError(f"The solution is not unique: {cause}")
+    if verdict is not Verdict.UNIQUE:
+        warnings.warn(f"The solution may not be unique: perhaps {cause}", stacklevel=4)

@@ -9,8 +9,8 @@ from enum import Enum, auto
 import numpy as np
 
 from dolfinx_mortar.jit import F1
-from dolfinx_mortar.solvers.scaled import ScaledSystem
-from dolfinx_mortar.solvers.strategy import Strategy
+from dolfinx_mortar.solvers.strategies.base import Strategy
+from dolfinx_mortar.solvers.system.scaling import ScaledSystem
 
 #: A matrix with a unit diagonal is singular if it shrinks some vector to this share.
 _SINGULAR = 1e-13

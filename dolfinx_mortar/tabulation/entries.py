@@ -6,7 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from dolfinx_mortar.jit import F2, F3, I1, I2, kernel
-from dolfinx_mortar.matrices import Indices
+from dolfinx_mortar.linalg.matrices import Indices
 
 _CACHE_BITS = 12
 

@@ -11,7 +11,7 @@ from pytest import approx
 
 import dolfinx_mortar as dm
 import helpers as h
-from dolfinx_mortar.solvers.solver import BlockSolver
+from dolfinx_mortar.solvers.block_solver import BlockSolver
 from tests.application import cases
 from tests.application.cases import SLIDING, STEADY, command, contents, history, solve, write
 from tests.mesh.mesh_checks import write_msh2
@@ -39,7 +39,9 @@ def test_info_looks_through_a_group_of_the_whole_assembly(shared_path, capsys):
 
 
 def test_a_solvers_warning_is_given_once_and_kept(shared_path, capsys, monkeypatch):
-    monkeypatch.setattr("dolfinx_mortar.solvers.solver.candidates", lambda *_: ["ilu", "direct"])
+    monkeypatch.setattr(
+        "dolfinx_mortar.solvers.block_solver.candidates", lambda *_: ["ilu", "direct"]
+    )
     text = STEADY + "[solver]\npetsc_options = { ksp_max_it = 2 }\n"
     status, _, errors = command(capsys, "run", write(shared_path, text))
     (warning,) = json.loads((shared_path / "case_results/summary.json").read_text())["warnings"]

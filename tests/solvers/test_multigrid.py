@@ -8,7 +8,7 @@ import dolfinx_mortar as dm
 import helpers as h
 from benchmarks.problems import Cubes
 from dolfinx_mortar import heat, methods
-from dolfinx_mortar.solvers import choice
+from dolfinx_mortar.solvers.strategies import choice
 
 
 def count(problem):

@@ -8,7 +8,7 @@ import ufl
 import dolfinx_mortar as dm
 import helpers as h
 from dolfinx_mortar import heat
-from dolfinx_mortar.solvers import choice
+from dolfinx_mortar.solvers.strategies import choice
 
 STRATEGIES = ["direct", "condensed", "fieldsplit"]
 UNIT = {"conductivity": 1.0, "density": 1.0, "specific_heat": 1.0}

@@ -16,7 +16,7 @@ from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import MortarError, unknown_name
 from dolfinx_mortar.forms.assemble import assemble_scalar, assemble_vector
 from dolfinx_mortar.interface.interface import Interface
-from dolfinx_mortar.interface.side import outer_facets
+from dolfinx_mortar.interface.side import exterior_facets
 from dolfinx_mortar.models.checks import check_description
 from dolfinx_mortar.models.contacts import Contacts
 from dolfinx_mortar.models.coupling import Coupling, SideValues, terms_of
@@ -28,6 +28,8 @@ from dolfinx_mortar.models.unknowns import create_multipliers
 from dolfinx_mortar.models.values import Expr, interpolator, zero_like
 from dolfinx_mortar.multipliers.families import multiplier_space
 from dolfinx_mortar.solvers.linear import LinearProblem
+from dolfinx_mortar.solvers.problem import require_unique
+from dolfinx_mortar.solvers.system.blocks import undone_on_failure
 
 #: A gap below this share of the interface's size is round-off.
 _ROUND_OFF = 1e-12
@@ -130,7 +132,7 @@ class Model:
     def _dirichlet(self, boundary: Displacement) -> list[dolfinx.fem.DirichletBC]:
         part = self._parts[boundary.solid]
         what, bcs = f"a Displacement on {part.name}", []
-        facets = outer_facets(part.mesh, boundary.facets, what).astype(np.int32)
+        facets = exterior_facets(part.mesh, boundary.facets, what).astype(np.int32)
         components = part.components(boundary.value, what)
         value = zero_like(part.displacement)
         vector = part.vector([0.0 if given is None else given for given in components], what)
@@ -184,9 +186,10 @@ class Model:
             update()
         for part in self._parts.values():
             part.check_ranges()
-        with self._problem._undone_on_failure():
+        with undone_on_failure(self._problem.u):
             self._problem.solve()
-            self._problem._require_unique(
+            require_unique(
+                self._problem,
                 "Look for a tie so small that it acts as a hinge, a solid in several pieces, or "
                 "one over 1,000 times as long as it is thick.",
                 allow_idle=True,

@@ -14,7 +14,7 @@ from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import MortarError, shared_errors
 from dolfinx_mortar.forms.assemble import assemble_scalar
 from dolfinx_mortar.interface.interface import Interface
-from dolfinx_mortar.interface.side import outer_facets
+from dolfinx_mortar.interface.side import exterior_facets
 from dolfinx_mortar.models.checks import check_description
 from dolfinx_mortar.models.contacts import Contacts
 from dolfinx_mortar.models.heat.balance import Balance, Energy
@@ -28,6 +28,8 @@ from dolfinx_mortar.models.unknowns import create_multipliers
 from dolfinx_mortar.models.values import interpolator, zero_like
 from dolfinx_mortar.solvers.linear import LinearProblem
 from dolfinx_mortar.solvers.nonlinear import NonlinearProblem
+from dolfinx_mortar.solvers.problem import require_unique
+from dolfinx_mortar.solvers.system.blocks import undone_on_failure
 
 
 class Model:
@@ -101,7 +103,7 @@ class Model:
         value = zero_like(part.temperature)
         expression = part.expression(boundary.value, f"{where} on {part.name}")
         self._dirichlet_updates.append(interpolator(value, expression))
-        facets = outer_facets(part.mesh, boundary.facets, where).astype(np.int32)
+        facets = exterior_facets(part.mesh, boundary.facets, where).astype(np.int32)
         dofs = dolfinx.fem.locate_dofs_topological(part.space, part.mesh.topology.dim - 1, facets)
         fixed.setdefault(boundary.solid, zero_like(part.temperature)).x.array[dofs] = 1
         return dolfinx.fem.dirichletbc(value, dofs)
@@ -162,12 +164,13 @@ class Model:
     def _solve(self, *, steady: bool) -> None:
         for part in self._parts.values():
             part.check_ranges(part.temperature)
-        with self._problem._undone_on_failure():
+        with undone_on_failure(self._problem.u):
             self._problem.solve()
             if steady:
-                self._problem._require_unique(
+                require_unique(
+                    self._problem,
                     "Look for a contact without conductance or overlap, a solid in several pieces, "
-                    "or conductivities that differ by 1e9 or more."
+                    "or conductivities that differ by 1e9 or more.",
                 )
             for part in self._parts.values():
                 part.check_ranges(part.temperature, solved=True)

@@ -3,11 +3,11 @@
 import numpy as np
 from petsc4py import PETSc
 
-from dolfinx_mortar import matrices
 from dolfinx_mortar.jit import F1
+from dolfinx_mortar.linalg import matrices
 from dolfinx_mortar.parallel import sum_over_ranks
-from dolfinx_mortar.solvers.joining import joined
-from dolfinx_mortar.solvers.system import BlockSystem
+from dolfinx_mortar.solvers.system.blocks import BlockSystem
+from dolfinx_mortar.solvers.system.merged_matrix import joined
 
 
 class ScaledSystem:

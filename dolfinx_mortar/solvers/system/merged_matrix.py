@@ -9,11 +9,11 @@ import scipy.sparse
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from dolfinx_mortar import matrices
 from dolfinx_mortar.jit import F1, compile_kernels, kernel
-from dolfinx_mortar.matrices import Indices
-from dolfinx_mortar.solvers.numbering import Numbering
-from dolfinx_mortar.solvers.rows import some_rows
+from dolfinx_mortar.linalg import matrices
+from dolfinx_mortar.linalg.matrices import Indices
+from dolfinx_mortar.linalg.sparse_rows import some_rows
+from dolfinx_mortar.solvers.system.numbering import Numbering
 
 Parts = Iterable[tuple[tuple[int, ...], PETSc.Mat]]
 

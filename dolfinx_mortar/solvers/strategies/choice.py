@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from dolfinx_mortar.errors import MortarError, unknown_name
-from dolfinx_mortar.solvers.factorisation import factoriser
-from dolfinx_mortar.solvers.options import Options
+from dolfinx_mortar.errors import Fault, MortarError, unknown_name
+from dolfinx_mortar.solvers.petsc_options import Options
+from dolfinx_mortar.solvers.strategies.factorisation import factoriser
 
 STRATEGIES = ("auto", "direct", "ilu", "fieldsplit", "condensed")
 #: By dimension, up to how many unknowns "auto" factorises at once, and as a last resort.
@@ -67,7 +67,8 @@ def candidates(name: str, unknowns: int, dim: int, families: Sequence[str]) -> l
     if name == "condensed" and not dual:
         raise MortarError(
             f"Only dual multipliers can be condensed, but the problem has {sorted(set(families))}. "
-            "Use a dual family, or strategy='fieldsplit'."
+            "Use a dual family, or strategy='fieldsplit'.",
+            fault=Fault(None, ("strategy",)),
         )
     if name != "auto":
         return [name]

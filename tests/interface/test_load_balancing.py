@@ -5,11 +5,11 @@ import pytest
 
 import dolfinx_mortar as dm
 import helpers as h
-from dolfinx_mortar.interface import balance
+from dolfinx_mortar.interface import load_balancing
 from dolfinx_mortar.interface.interface import pairing_of
 
 #: Read before the fixture for all tests lowers it.
-DEFAULT_SHARE = balance.LEAST_SHARE
+DEFAULT_SHARE = load_balancing.LEAST_SHARE
 BLOCKS = ("hexahedron", "hexahedron")
 
 
@@ -27,7 +27,7 @@ def busiest(gamma):
     ],
 )
 def test_facets_that_one_rank_owns_are_shared_out(cells, divisions, monkeypatch):
-    monkeypatch.setattr(balance, "LEAST_SHARE", DEFAULT_SHARE)
+    monkeypatch.setattr(load_balancing, "LEAST_SHARE", DEFAULT_SHARE)
     sides = h.stack(cells, divisions, ranks=(0, 0))
     gamma = dm.Interface(*sides)
     assert gamma.area == pytest.approx(1, abs=1e-13)
@@ -38,7 +38,7 @@ def test_facets_that_one_rank_owns_are_shared_out(cells, divisions, monkeypatch)
 
 
 def test_a_small_interface_stays_with_its_owner(monkeypatch):
-    monkeypatch.setattr(balance, "LEAST_SHARE", DEFAULT_SHARE)
+    monkeypatch.setattr(load_balancing, "LEAST_SHARE", DEFAULT_SHARE)
     assert busiest(dm.Interface(*h.stack(BLOCKS, ranks=(0, None)))) == h.WORLD.size
 
 
@@ -75,7 +75,7 @@ def test_a_problem_has_the_same_solution_as_lending_starts_and_stops(cells, fami
     problem = h.tied_poisson(spaces, [(gamma, 0, 1)], bcs, family, degree=1)
     solutions, loads, start = [], [], upper.geometry.x[:, 0].copy()
     for least in (np.inf, 0, np.inf):
-        monkeypatch.setattr(balance, "LEAST_SHARE", least)
+        monkeypatch.setattr(load_balancing, "LEAST_SHARE", least)
         for shift in (0.1, 0.27):
             upper.geometry.x[:, 0] = start + shift
             gamma.update()

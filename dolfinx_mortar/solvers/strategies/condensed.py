@@ -4,12 +4,12 @@ import numpy as np
 from dolfinx.common import Timer
 from petsc4py import PETSc
 
-from dolfinx_mortar import matrices
 from dolfinx_mortar.jit import F1
-from dolfinx_mortar.solvers.choice import GMRES
-from dolfinx_mortar.solvers.condensation import Condensation
-from dolfinx_mortar.solvers.finest_level import FinestLevel
-from dolfinx_mortar.solvers.strategy import Strategy
+from dolfinx_mortar.linalg import matrices
+from dolfinx_mortar.solvers.strategies.base import Strategy
+from dolfinx_mortar.solvers.strategies.choice import GMRES
+from dolfinx_mortar.solvers.strategies.condensation import Condensation
+from dolfinx_mortar.solvers.strategies.multigrid_reuse import FinestLevel
 
 #: A matrix is symmetric if two products that should agree do so to this share.
 _SYMMETRIC = 1e-10

@@ -7,10 +7,10 @@ from typing import Any
 
 from petsc4py import PETSc
 
-from dolfinx_mortar import matrices
 from dolfinx_mortar.jit import F1
-from dolfinx_mortar.solvers.options import Options
-from dolfinx_mortar.solvers.scaled import ScaledSystem
+from dolfinx_mortar.linalg import matrices
+from dolfinx_mortar.solvers.petsc_options import Options
+from dolfinx_mortar.solvers.system.scaling import ScaledSystem
 
 #: Setting multigrid up costs about so many iterations. It is set up again once an old one has
 #: cost that many more than a new one would have.

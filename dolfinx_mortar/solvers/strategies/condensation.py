@@ -14,14 +14,14 @@ import numpy as np
 import scipy.sparse
 from petsc4py import PETSc
 
-from dolfinx_mortar import matrices
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.jit import F1
-from dolfinx_mortar.matrices import times
+from dolfinx_mortar.linalg import matrices
+from dolfinx_mortar.linalg.matrices import times
+from dolfinx_mortar.linalg.sparse_rows import scaled_rows, symmetric_product
 from dolfinx_mortar.parallel import on_any_rank, on_any_rank_each
-from dolfinx_mortar.solvers.joining import Parts, joined, preconditioner_matrix
-from dolfinx_mortar.solvers.rows import scaled_rows, symmetric_product
-from dolfinx_mortar.solvers.scaled import ScaledSystem
+from dolfinx_mortar.solvers.system.merged_matrix import Parts, joined, preconditioner_matrix
+from dolfinx_mortar.solvers.system.scaling import ScaledSystem
 
 #: A multiplier is hard below this compliance, and perfect below the next.
 _HARD, _PERFECT = 0.3, 1e-15

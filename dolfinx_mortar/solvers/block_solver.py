@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from mpi4py import MPI
@@ -13,15 +14,15 @@ from petsc4py import PETSc
 from dolfinx_mortar.errors import ConvergenceError, MortarError
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.multipliers.space import multipliers_in
-from dolfinx_mortar.solvers.choice import MOST_ITERATIONS, candidates, strategy_options
-from dolfinx_mortar.solvers.condensation import NotCondensableError
-from dolfinx_mortar.solvers.condensed import Condensed
-from dolfinx_mortar.solvers.fieldsplit import FieldSplit
-from dolfinx_mortar.solvers.monolithic import Monolithic
-from dolfinx_mortar.solvers.options import Options
-from dolfinx_mortar.solvers.scaled import ScaledSystem
-from dolfinx_mortar.solvers.strategy import Strategy
-from dolfinx_mortar.solvers.system import BlockSystem
+from dolfinx_mortar.solvers.petsc_options import Options
+from dolfinx_mortar.solvers.strategies.base import Strategy
+from dolfinx_mortar.solvers.strategies.choice import MOST_ITERATIONS, candidates, strategy_options
+from dolfinx_mortar.solvers.strategies.condensation import NotCondensableError
+from dolfinx_mortar.solvers.strategies.condensed import Condensed
+from dolfinx_mortar.solvers.strategies.fieldsplit import FieldSplit
+from dolfinx_mortar.solvers.strategies.monolithic import Monolithic
+from dolfinx_mortar.solvers.system.blocks import BlockSystem
+from dolfinx_mortar.solvers.system.scaling import ScaledSystem
 from dolfinx_mortar.solvers.uniqueness import Verdict, judge
 
 #: A solve has failed if its true relative residual is above this, and above this multiple of its
@@ -46,6 +47,20 @@ CAUSES = (
 )
 
 
+@dataclass
+class SolveRecord:
+    """What one solve of a linear or nonlinear problem has met.
+
+    Attributes:
+        most_iterations: The most Krylov iterations for one linear system.
+        undefined_at: The values of the functions at the last iterate of Newton's method whose
+            residual or Jacobian was not finite, if there was one.
+    """
+
+    most_iterations: int = 0
+    undefined_at: list[F1] | None = None
+
+
 class BlockSolver:
     """Construction and all methods are collective.
 
@@ -57,6 +72,7 @@ class BlockSolver:
     Attributes:
         strategy: The strategy in use.
         method: Its solver.
+        record: Of the problem's last solve. The problem renews it as a solve starts.
     """
 
     def __init__(self, system: BlockSystem, strategy: str, options: Options):
@@ -64,6 +80,7 @@ class BlockSolver:
         spaces = [multipliers_in(system.spaces[i]) for i in system.multipliers.slices]
         size, dim = system.numbering.layout.total, system.spaces[0].mesh.geometry.dim
         self._candidates = candidates(strategy, size, dim, [Q.family for Q in spaces if Q])
+        self.record = SolveRecord()
         self._scaled: ScaledSystem | None = None
         self._scaled_version = self._method_version = self._unique_version = 0
         #: The matrix's version and the length of the right-hand side at the last solve.
@@ -153,6 +170,7 @@ class BlockSolver:
         allowed = max(allowed, min(_ROUND_OFF * scaled.norm(x), _SINGULAR * size))
         reason = ksp.getConvergedReason()
         if reason > 0 and residual <= allowed:
+            self.record.most_iterations = max(self.record.most_iterations, ksp.getIterationNumber())
             return x
         cause = (
             reason_name(PETSc.KSP, reason) if reason < 0 else "the system is singular or nearly so"

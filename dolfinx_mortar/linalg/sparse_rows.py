@@ -9,7 +9,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from dolfinx_mortar.matrices import Layout, owned_rows, rows_from_entries, temporaries
+from dolfinx_mortar.linalg.matrices import Layout, owned_rows, rows_from_entries, temporaries
 
 
 def some_rows(matrix: PETSc.Mat, wanted: NDArray[np.bool_]) -> scipy.sparse.csr_array:

@@ -7,7 +7,7 @@ from typing import Any
 
 from petsc4py import PETSc
 
-from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.errors import Fault, MortarError
 
 
 class Options:
@@ -51,7 +51,8 @@ class Options:
         except PETSc.Error as error:
             raise MortarError(
                 f"PETSc cannot use this strategy with the options {self._given}. Correct them, or "
-                f"choose another strategy.\n{error}"
+                f"choose another strategy.\n{error}",
+                fault=Fault(None, ("petsc_options",)),
             ) from error
         finally:
             self._unread -= {key for key in self._unread if _was_read(self.prefix + key)}

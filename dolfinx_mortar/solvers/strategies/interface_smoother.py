@@ -8,8 +8,8 @@ exactly, before and after the usual sweep.
 import numpy as np
 from petsc4py import PETSc
 
-from dolfinx_mortar import matrices
-from dolfinx_mortar.solvers.factorisation import small_solver
+from dolfinx_mortar.linalg import matrices
+from dolfinx_mortar.solvers.strategies.factorisation import small_solver
 
 #: A dof is stiffened if condensation has raised its diagonal from 1 to more than this.
 _STIFFENED = 8.0

@@ -8,7 +8,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from dolfinx_mortar.jit import F1
-from dolfinx_mortar.matrices import Layout
+from dolfinx_mortar.linalg.matrices import Layout
 
 
 class Numbering:

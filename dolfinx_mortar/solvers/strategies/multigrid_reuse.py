@@ -8,8 +8,8 @@ and positive definite, however old those are.
 import numpy as np
 from petsc4py import PETSc
 
-from dolfinx_mortar import matrices
-from dolfinx_mortar.solvers.smoother import add_interface_smoother
+from dolfinx_mortar.linalg import matrices
+from dolfinx_mortar.solvers.strategies.interface_smoother import add_interface_smoother
 
 
 class _Present:

@@ -10,12 +10,12 @@ import numpy as np
 from dolfinx.common import Timer
 from petsc4py import PETSc
 
-from dolfinx_mortar import matrices
 from dolfinx_mortar.jit import F1
-from dolfinx_mortar.matrices import times
-from dolfinx_mortar.solvers.factorisation import small_solver
-from dolfinx_mortar.solvers.joining import preconditioner_matrix
-from dolfinx_mortar.solvers.strategy import Strategy
+from dolfinx_mortar.linalg import matrices
+from dolfinx_mortar.linalg.matrices import times
+from dolfinx_mortar.solvers.strategies.base import Strategy
+from dolfinx_mortar.solvers.strategies.factorisation import small_solver
+from dolfinx_mortar.solvers.system.merged_matrix import preconditioner_matrix
 
 #: W is one over this plus |C|. A smaller number, a larger penalty, harms multigrid, most of all
 #: in parallel, where the smoother does not see across ranks.

@@ -10,11 +10,11 @@ import numpy as np
 from dolfinx.fem import FunctionSpace
 from petsc4py import PETSc
 
-from dolfinx_mortar import matrices
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.forms.compiled import Matrices
 from dolfinx_mortar.jit import F1
-from dolfinx_mortar.matrices import Blocks, Layout
+from dolfinx_mortar.linalg import matrices
+from dolfinx_mortar.linalg.matrices import Blocks, Layout
 from dolfinx_mortar.multipliers.reduction import Mask, Reducer, Reduction
 from dolfinx_mortar.parallel import on_any_rank, on_any_rank_each
 

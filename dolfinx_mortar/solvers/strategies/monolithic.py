@@ -7,10 +7,10 @@ the matrix without it.
 
 from petsc4py import PETSc
 
-from dolfinx_mortar import matrices
 from dolfinx_mortar.jit import F1
-from dolfinx_mortar.solvers.joining import preconditioner_matrix
-from dolfinx_mortar.solvers.strategy import Strategy
+from dolfinx_mortar.linalg import matrices
+from dolfinx_mortar.solvers.strategies.base import Strategy
+from dolfinx_mortar.solvers.system.merged_matrix import preconditioner_matrix
 
 #: The shift for a complete factorisation, and for any other preconditioner.
 _EXACT_SHIFT, _SHIFT = 1e-12, 0.1

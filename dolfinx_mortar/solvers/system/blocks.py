@@ -10,17 +10,17 @@ from dolfinx.common import Timer
 from dolfinx.fem import Function, FunctionSpace
 from petsc4py import PETSc
 
-from dolfinx_mortar import matrices
 from dolfinx_mortar.errors import MortarError, shared_errors, unknown_name
 from dolfinx_mortar.forms.blocks import Forms
 from dolfinx_mortar.forms.cache import MatrixCache
 from dolfinx_mortar.forms.compiled import CompiledForm, Matrices
 from dolfinx_mortar.jit import F1, I1
+from dolfinx_mortar.linalg import matrices
 from dolfinx_mortar.multipliers.reduction import Mask, Reducer
 from dolfinx_mortar.multipliers.space import multipliers_in
 from dolfinx_mortar.parallel import on_any_rank
-from dolfinx_mortar.solvers.constraints import Constraints, dirichlet_data
-from dolfinx_mortar.solvers.numbering import Numbering
+from dolfinx_mortar.solvers.system.constraints import Constraints, dirichlet_data
+from dolfinx_mortar.solvers.system.numbering import Numbering
 
 
 class BlockSystem:
@@ -153,23 +153,24 @@ class BlockSystem:
             self.functions[k].x.array[: len(solution)] = solution
             self.functions[k].x.scatter_forward()
 
-    @contextmanager
-    def undone_on_failure(self) -> Iterator[None]:
-        """Give the functions their present values back if the block raises."""
-        before = [u.x.array.copy() for u in self.functions]
-        try:
-            yield
-        except Exception:
-            for u, values in zip(self.functions, before, strict=True):
-                u.x.array[:] = values
-            raise
-
     def destroy(self) -> None:
         """Free the PETSc objects."""
         if self.version:
             self.constraints.destroy()
         for owned in (*self._caches, self._A, self.b, self.x):
             owned.destroy()
+
+
+@contextmanager
+def undone_on_failure(functions: Sequence[Function]) -> Iterator[None]:
+    """Give the functions their present values back if the block raises."""
+    before = [u.x.array.copy() for u in functions]
+    try:
+        yield
+    except Exception:
+        for u, values in zip(functions, before, strict=True):
+            u.x.array[:] = values
+        raise
 
 
 def _unknowns(forms: dict[str, CompiledForm]) -> list[FunctionSpace]:

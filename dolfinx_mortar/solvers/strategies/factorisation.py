@@ -3,7 +3,7 @@
 from petsc4py import PETSc
 
 from dolfinx_mortar.errors import MortarError
-from dolfinx_mortar.solvers.options import Options
+from dolfinx_mortar.solvers.petsc_options import Options
 
 
 def factoriser(options: Options | None = None) -> str:

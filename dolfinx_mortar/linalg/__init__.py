@@ -1,0 +1,1 @@
+"""Helpers for PETSc matrices and for their rows as SciPy arrays."""

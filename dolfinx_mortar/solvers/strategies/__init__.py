@@ -1,0 +1,1 @@
+"""The ways to solve a scaled system, and the choice among them."""

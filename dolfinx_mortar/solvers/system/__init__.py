@@ -1,0 +1,1 @@
+"""The discrete system: its blocks, constraints, scaling and numbering."""
