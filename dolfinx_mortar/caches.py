@@ -22,12 +22,14 @@ def ensure_writable_caches() -> None:
     # DOLFINx reads XDG_CACHE_HOME as it is imported, which a script may have done already.
     if jit := sys.modules.get("dolfinx.jit"):
         defaults = jit.DOLFINX_DEFAULT_JIT_OPTIONS
-        defaults["cache_dir"] = (folder / "fenics", defaults["cache_dir"][1])
+        _, description = defaults["cache_dir"]
+        defaults["cache_dir"] = (folder / "fenics", description)
 
 
 def _can_write(folder: Path) -> bool:
     """Whether the folder can be written to, or made."""
-    nearest = next(filter(os.path.lexists, (folder, *folder.absolute().parents)))
+    ancestors = (folder, *folder.absolute().parents)
+    nearest = next(path for path in ancestors if os.path.lexists(path))
     return os.path.isdir(nearest) and os.access(nearest, os.W_OK | os.X_OK)
 
 
@@ -38,7 +40,8 @@ def _private_folder() -> Path:
         folder.mkdir(mode=0o700)
     # Code is loaded from it, so nobody else may have been able to put any there.
     found = folder.lstat()
-    if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.geteuid() or found.st_mode & 0o022:
+    others_can_write = found.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+    if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.geteuid() or others_can_write:
         raise ImportError(
             "dolfinx_mortar has no place for compiled code: the cache folder cannot be written to, "
             f"and {folder} is not yours alone. Set XDG_CACHE_HOME to a folder of your own."

@@ -7,13 +7,14 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from types import ModuleType
-from typing import Annotated, Any, cast, get_type_hints
+from typing import Annotated, cast, get_type_hints
 
 from mpi4py import MPI
 
 import numba
 import numpy as np
 from numba import types
+from numba.core.dispatcher import Dispatcher
 from numpy.typing import NDArray
 
 from dolfinx_mortar.errors import shared_errors
@@ -29,10 +30,13 @@ I2 = Annotated[NDArray[np.int64], types.int64[:, ::1]]
 Local2 = Annotated[NDArray[np.int32], types.int32[:, ::1]]
 
 _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
-_kernels: dict[str, list[Any]] = {}
+#: Seconds between two checks of whether rank 0 has finished compiling.
+_POLL_INTERVAL = 0.005
+#: The kernels of each module, by the module's name.
+_kernels: dict[str, list[Dispatcher]] = {}
 
 
-def inner[Function: Callable[..., Any]](function: Function) -> Function:
+def inner[Function: Callable[..., object]](function: Function) -> Function:
     """Compile a function that only kernels call."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
     dispatcher = numba.njit(error_model="numpy", **options)(function)
@@ -42,7 +46,7 @@ def inner[Function: Callable[..., Any]](function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
-def kernel[Function: Callable[..., Any]](function: Function) -> Function:
+def kernel[Function: Callable[..., object]](function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk.
 
     The helpers and constants that it uses must come from its own folder.
@@ -56,7 +60,12 @@ def kernel[Function: Callable[..., Any]](function: Function) -> Function:
 
 def compile_kernels(comm: MPI.Comm, *modules: ModuleType) -> None:
     """Compile the modules' kernels on rank 0; the other ranks load them from disk. Collective."""
-    missing = [k for m in modules for k in _kernels.get(m.__name__, ()) if not k.signatures]
+    missing = [
+        dispatcher
+        for module in modules
+        for dispatcher in _kernels.get(module.__name__, ())
+        if not dispatcher.signatures
+    ]
     if not on_any_rank(comm, missing):
         return
     with shared_errors(comm):
@@ -67,7 +76,7 @@ def compile_kernels(comm: MPI.Comm, *modules: ModuleType) -> None:
             # A blocking wait spins, which starves rank 0 where ranks outnumber cores.
             request = comm.Ibarrier()
             while not request.Test():
-                time.sleep(0.005)
+                time.sleep(_POLL_INTERVAL)
     with shared_errors(comm):
         _compile(missing)
 
@@ -78,14 +87,15 @@ def _digest(folder: Path) -> bytes:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()
 
 
-def _compile(kernels: list[Any]) -> None:
+def _compile(kernels: list[Dispatcher]) -> None:
     for dispatcher in kernels:
         hints = get_type_hints(dispatcher.py_func, include_extras=True)
         del hints["return"]
         dispatcher.compile(tuple(_numba_type(hint) for hint in hints.values()))
 
 
-def _numba_type(hint: Any) -> Any:
+def _numba_type(hint: type) -> types.Type:
+    """The Numba type of an array alias, of a scalar, or of a named tuple of those."""
     if hasattr(hint, "__metadata__"):
         return hint.__metadata__[0]
     if hint in _SCALARS:

@@ -12,8 +12,18 @@ from dolfinx_mortar.requirements import load_requirements
 
 #: MPICH, Open MPI and Slurm tell a rank how many ranks share its machine.
 _NAMES = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE", "SLURM_STEP_TASKS_PER_NODE")
-# Slurm writes a list such as "32(x2),16".
-_ranks = int(re.split(r"\D", next(filter(None, map(os.getenv, _NAMES)), "1"))[0] or 1)
+
+
+def _ranks_on_this_machine() -> int:
+    for name in _NAMES:
+        if value := os.getenv(name):
+            # Slurm writes a list such as "32(x2),16".
+            leading_digits = re.split(r"\D", value)[0]
+            return int(leading_digits or 1)
+    return 1
+
+
+_ranks = _ranks_on_this_machine()
 if _ranks > 1:
     os.environ.setdefault("OMP_NUM_THREADS", "1")
 # MPICH's ranks spin while they wait, which is fastest until they outnumber the cores.

@@ -1,10 +1,11 @@
 """Rows of arrays sent between ranks."""
 
-from typing import Any
+from typing import SupportsFloat
 
 from mpi4py import MPI
 from mpi4py.util.dtlib import from_numpy_dtype
 
+import dolfinx
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
@@ -28,20 +29,24 @@ class Route:
         comm.Alltoall(self._sent, self._received)
         self.num_received = int(self._received.sum())
 
-    def send(self, array: NDArray[Any]) -> NDArray[Any]:
+    def send[T: np.generic](self, array: NDArray[T]) -> NDArray[T]:
         """The rows that the ranks send here. Collective."""
         return self._exchange(array[self._rows], self._sent, self._received)
 
-    def reply(self, answers: NDArray[Any]) -> NDArray[Any]:
-        """Return an answer for each row received; gives the answer to each `i`. Collective."""
+    def reply[T: np.generic](self, answers: NDArray[T]) -> NDArray[T]:
+        """Send back one answer for each row received. Collective.
+
+        Returns:
+            The answers to the rows that this rank sent, in the order of `rows`.
+        """
         returned = self._exchange(np.ascontiguousarray(answers), self._received, self._sent)
         result = np.empty_like(returned)
         result[self._order] = returned
         return result
 
-    def _exchange(
-        self, outgoing: NDArray[Any], sent: NDArray[np.int64], received: NDArray[np.int64]
-    ) -> NDArray[Any]:
+    def _exchange[T: np.generic](
+        self, outgoing: NDArray[T], sent: NDArray[np.int64], received: NDArray[np.int64]
+    ) -> NDArray[T]:
         if self._comm.size == 1:
             return outgoing
         incoming = np.empty((received.sum(), *outgoing.shape[1:]), dtype=outgoing.dtype)
@@ -55,7 +60,7 @@ class Route:
         return incoming
 
 
-def sum_over_ranks(comm: MPI.Comm, value: Any) -> float:
+def sum_over_ranks(comm: MPI.Comm, value: SupportsFloat) -> float:
     """The sum of each rank's number. Collective."""
     total = np.array([value], dtype=np.float64)
     comm.Allreduce(MPI.IN_PLACE, total)
@@ -77,10 +82,13 @@ def on_any_rank_each(comm: MPI.Comm, conditions: list[bool]) -> NDArray[np.bool_
 class IndexMap:
     """The numbers of a DOLFINx index map, under the same names, without its communicator."""
 
-    def __init__(self, source: Any):
-        self.size_local, self.size_global = source.size_local, source.size_global
-        self.num_ghosts, self.local_range = source.num_ghosts, tuple(source.local_range)
-        self.ghosts, self.owners = source.ghosts.copy(), source.owners.copy()
+    def __init__(self, source: dolfinx.common.IndexMap):
+        self.size_local = source.size_local
+        self.size_global = source.size_global
+        self.num_ghosts = source.num_ghosts
+        self.local_range = tuple(source.local_range)
+        self.ghosts = source.ghosts.copy()
+        self.owners = source.owners.copy()
         self._global = np.concatenate([np.arange(*self.local_range), self.ghosts])
 
     def local_to_global(self, indices: NDArray[np.integer]) -> NDArray[np.int64]:
@@ -91,13 +99,15 @@ class IndexMap:
 class Ghosts:
     """Sums over the copies of each index of a DOLFINx index map. Construction is collective."""
 
-    def __init__(self, comm: MPI.Comm, index_map: Any):
+    def __init__(self, comm: MPI.Comm, index_map: dolfinx.common.IndexMap | IndexMap):
         self._num_owned = index_map.size_local
         self._route = Route(comm, np.arange(index_map.num_ghosts), index_map.owners)
         self._targets = self._route.send(index_map.ghosts) - index_map.local_range[0]
         self._size = index_map.size_local + index_map.num_ghosts
 
-    def sum_at(self, indices: NDArray[np.integer], values: NDArray[Any]) -> NDArray[np.float64]:
+    def sum_at(
+        self, indices: NDArray[np.integer], values: NDArray[np.number | np.bool_]
+    ) -> NDArray[np.float64]:
         """Add up `values[i]` at local index `indices[i]` over all ranks. Collective.
 
         Returns:
@@ -105,18 +115,26 @@ class Ghosts:
         """
         shape = values.shape[indices.ndim :]
         rows = values.reshape(indices.size, int(np.prod(shape))).astype(np.float64, copy=False)
+        # Column i of this matrix has a single 1, in row indices[i].
         offsets = np.arange(indices.size + 1, dtype=np.int32)
-        arrays = np.ones(indices.size), indices.ravel(), offsets
-        total = scipy.sparse.csc_array(arrays, shape=(self._size, indices.size)) @ rows
-        return self._share(np.add, total.reshape(self._size, *shape))
+        scatter = scipy.sparse.csc_array(
+            (np.ones(indices.size), indices.ravel(), offsets), shape=(self._size, indices.size)
+        )
+        total = scatter @ rows
+        return self._combine_copies(np.add, total.reshape(self._size, *shape))
 
-    def min_at(self, indices: NDArray[np.integer], values: NDArray[Any]) -> NDArray[np.float64]:
+    def min_at(
+        self, indices: NDArray[np.integer], values: NDArray[np.number | np.bool_]
+    ) -> NDArray[np.float64]:
         """As `sum_at`, but the least of the values; infinity where there are none."""
         least = np.full(self._size, np.inf)
         np.minimum.at(least, indices, values)
-        return self._share(np.minimum, least)
+        return self._combine_copies(np.minimum, least)
 
-    def _share(self, operation: np.ufunc, local: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _combine_copies(
+        self, operation: np.ufunc, local: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        """Combine the ghosts' values with their owners', and give every copy the result."""
         operation.at(local, self._targets, self._route.send(local[self._num_owned :]))
         self.update(local)
         return local
@@ -126,9 +144,11 @@ class Ghosts:
         local[self._num_owned :] = self._route.reply(local[self._targets])
 
 
-def fetch(comm: MPI.Comm, wanted: NDArray[np.integer], *arrays: NDArray[Any]) -> list[NDArray[Any]]:
-    """Entries, by global index, of arrays that the ranks hold in consecutive parts. Collective."""
-    ends = np.cumsum(comm.allgather(len(arrays[0])))
-    route = Route(comm, np.arange(len(wanted)), np.searchsorted(ends, wanted, side="right"))
-    asked = route.send(wanted) - (ends[comm.rank] - len(arrays[0]))
+def fetch(comm: MPI.Comm, wanted: NDArray[np.integer], *arrays: np.ndarray) -> list[np.ndarray]:
+    """Look up global indices in arrays of which each rank owns a consecutive range. Collective."""
+    num_owned = len(arrays[0])
+    ends = np.cumsum(comm.allgather(num_owned))
+    owners = np.searchsorted(ends, wanted, side="right")
+    route = Route(comm, np.arange(len(wanted)), owners)
+    asked = route.send(wanted) - (ends[comm.rank] - num_owned)
     return [route.reply(array[asked]) for array in arrays]

@@ -1,4 +1,4 @@
-"""Loads the libraries that pip cannot vouch for, and says what to do if one is missing or unfit."""
+"""Imports MPI, DOLFINx, PETSc and Gmsh, and says what to do if one is missing or unsuitable."""
 
 import sys
 from importlib import import_module
@@ -42,7 +42,7 @@ def load_requirements() -> None:
 
 
 def load_gmsh(purpose: str) -> ModuleType:
-    """Import Gmsh, whose system libraries nothing but mesh files needs."""
+    """Import Gmsh on demand, since only mesh files need it and its system libraries."""
     try:
         return import_module("gmsh")
     except (ImportError, OSError) as error:

@@ -4,7 +4,7 @@ import base64
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.sax.saxutils import quoteattr
 
@@ -14,17 +14,28 @@ from numpy.typing import NDArray
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.files import write_atomically, writing
 
-LINE, POLYGON = 3, 7
+#: VTK's numbers for these cell types.
+LINE = 3
+POLYGON = 7
 _TYPES = {"<f8": "Float64", "<i8": "Int64", "|u1": "UInt8"}
 _COLLECTION_END = b"</Collection>\n</VTKFile>\n"
+
+
+class ListedPiece(NamedTuple):
+    """An entry of a .pvd file, as the arguments of `collection_entry`."""
+
+    time: float
+    part: int
+    name: str
+    piece: Path
 
 
 def write_piece(
     path: Path,
     points: NDArray[np.float64],
     cells: tuple[NDArray[np.integer], NDArray[np.integer], int],
-    point_data: Mapping[str, NDArray[Any]],
-    cell_data: Mapping[str, NDArray[Any]],
+    point_data: Mapping[str, NDArray[np.generic]],
+    cell_data: Mapping[str, NDArray[np.generic]],
 ) -> None:
     """Write a .vtu file.
 
@@ -36,12 +47,12 @@ def write_piece(
         cell_data: Arrays with a row for each cell.
     """
     connectivity, ends, cell_type = cells
-    topology: dict[str, NDArray[Any]] = {
+    topology: dict[str, NDArray[np.generic]] = {
         "connectivity": connectivity.astype(np.int64),
         "offsets": ends.astype(np.int64),
         "types": np.full(len(ends), cell_type, dtype=np.uint8),
     }
-    sections: dict[str, Mapping[str, NDArray[Any]]] = {
+    sections: dict[str, Mapping[str, NDArray[np.generic]]] = {
         "Points": {"position": points},
         "Cells": topology,
         "PointData": point_data,
@@ -49,7 +60,9 @@ def write_piece(
     }
     lines = [f'<Piece NumberOfPoints="{len(points)}" NumberOfCells="{len(ends)}">']
     for tag, arrays in sections.items():
-        lines += [f"<{tag}>", *(_data_array(*item) for item in arrays.items()), f"</{tag}>"]
+        lines.append(f"<{tag}>")
+        lines += [_data_array(name, array) for name, array in arrays.items()]
+        lines.append(f"</{tag}>")
     _write(path, "UnstructuredGrid", [*lines, "</Piece>"])
 
 
@@ -85,15 +98,20 @@ def extend_collection(path: Path, entries: list[str]) -> bool:
     return True
 
 
-def read_collection(path: Path) -> list[tuple[float, int, str, Path]]:
-    """The arguments of each `collection_entry` in a .pvd file."""
+def read_collection(path: Path) -> list[ListedPiece]:
+    """The entries of a .pvd file."""
     try:
         data = path.read_bytes()
         # A kill during `extend_collection` can leave the last entry incomplete.
         if (end := data.rfind(b"/>\n")) >= 0:
             data = data[:end] + b"/>" + _COLLECTION_END
-        listed = [element.attrib for element in ElementTree.fromstring(data).iter("DataSet")]
-        return [(float(e["timestep"]), int(e["part"]), e["name"], Path(e["file"])) for e in listed]
+        entries = [element.attrib for element in ElementTree.fromstring(data).iter("DataSet")]
+        return [
+            ListedPiece(
+                float(entry["timestep"]), int(entry["part"]), entry["name"], Path(entry["file"])
+            )
+            for entry in entries
+        ]
     except (OSError, ElementTree.ParseError, KeyError, ValueError) as error:
         raise MortarError(f"Cannot continue {path}: {error}. Restore it or remove it.") from error
 
@@ -106,7 +124,7 @@ def collection_path(path: str | Path) -> tuple[Path, Path]:
     return path, path.with_name(f"{path.stem}_pieces")
 
 
-def _data_array(name: str, array: NDArray[Any]) -> str:
+def _data_array(name: str, array: NDArray[np.generic]) -> str:
     data = np.ascontiguousarray(array).tobytes()
     encoded = base64.b64encode(np.uint64(len(data)).tobytes() + data).decode()
     return (

@@ -20,8 +20,9 @@ from dolfinx_mortar.mesh.names import NameMap
 from dolfinx_mortar.mesh.split import BodyArrays, Selection, geometry_element, split_bodies
 from dolfinx_mortar.requirements import load_gmsh
 
+#: The most cells that can meet at a facet, which DOLFINx's partitioner needs to know.
 _CELLS_PER_FACET = 2
-#: Those that a mesh holds once it has its facets.
+#: The number of MPI communicators that a mesh keeps once it has its facets.
 _COMMUNICATORS = 5
 
 
@@ -31,6 +32,7 @@ class Body:
 
     A group is looked up by its name or its tag number. It is a sorted, read-only array of local
     indices, ghosts included. Every rank has the same groups, though some may be empty on it.
+    `read_mesh` makes bodies. Neither constructing one nor looking up a group is collective.
 
     Attributes:
         name: The body's name.
@@ -81,20 +83,21 @@ def read_chosen(
 ) -> Mapping[str | int, Body]:
     """As `read_mesh`, with the bodies that a function chooses from the file's content."""
     with dolfinx.common.Timer("mortar: read mesh"):
-        parts: list[BodyArrays] = []
+        bodies: list[BodyArrays] = []
         with shared_errors(comm):
             if comm.rank == 0:
                 content = _read_file(path)
-                parts = split_bodies(content, choose(content))
+                bodies = split_bodies(content, choose(content))
                 del content
-        outlines = comm.bcast([part.outline() for part in parts])
+        empty_bodies = comm.bcast([body.emptied() for body in bodies])
         # DOLFINx numbers the edges of a 3D mesh only if they have nodes.
-        edges = any(part.order > 1 and part.x.shape[1] == 3 for part in outlines)
-        require_communicators(comm, len(outlines), _COMMUNICATORS + edges)
+        has_edges = any(body.order > 1 and body.x.shape[1] == 3 for body in empty_bodies)
+        per_body = _COMMUNICATORS + 1 if has_edges else _COMMUNICATORS
+        require_communicators(comm, len(empty_bodies), per_body)
         if comm.rank > 0:
-            parts = outlines
-        by_name = {part.name: _distribute_body(part, comm) for part in parts}
-    by_tag = {part.tag: by_name[part.name] for part in parts if part.tag is not None}
+            bodies = empty_bodies
+        by_name = {body.name: _distribute_body(body, comm) for body in bodies}
+    by_tag = {body.tag: by_name[body.name] for body in bodies if body.tag is not None}
     return NameMap("body", by_name, by_tag)
 
 
@@ -105,17 +108,17 @@ def _read_file(path: Path) -> MeshFile:
     return read_gmsh_file(path)
 
 
-def _distribute_body(part: BodyArrays, comm: MPI.Comm) -> Body:
+def _distribute_body(body: BodyArrays, comm: MPI.Comm) -> Body:
     partitioner = dolfinx.mesh.create_cell_partitioner(
         dolfinx.mesh.GhostMode.shared_facet, _CELLS_PER_FACET
     )
-    domain = ufl.Mesh(geometry_element(part.shape, part.order, value_shape=part.x.shape[1:]))
-    mesh = dolfinx.mesh.create_mesh(comm, part.cells, domain, part.x, partitioner)
-    mesh.name = part.name
+    domain = ufl.Mesh(geometry_element(body.shape, body.order, value_shape=body.x.shape[1:]))
+    mesh = dolfinx.mesh.create_mesh(comm, body.cells, domain, body.x, partitioner)
+    mesh.name = body.name
     dim = mesh.topology.dim
-    cells = _distribute_groups(mesh, dim, part.cell_markers, "cell group", part.name)
-    facets = _distribute_groups(mesh, dim - 1, part.facet_markers, "facet group", part.name)
-    return Body(part.name, mesh, cells, facets)
+    cells = _distribute_groups(mesh, dim, body.cell_markers, "cell group", body.name)
+    facets = _distribute_groups(mesh, dim - 1, body.facet_markers, "facet group", body.name)
+    return Body(body.name, mesh, cells, facets)
 
 
 def _distribute_groups(

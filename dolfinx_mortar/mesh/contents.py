@@ -61,7 +61,11 @@ class MeshFile:
 
 
 def distinct(vertices: NDArray[np.int64]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The first row of each distinct set of vertices, and for each row the number of its set."""
+    """Find the rows that list the same vertices, in any order.
+
+    Returns:
+        The first row of each distinct set of vertices, and for each row the number of its set.
+    """
     keys = np.sort(vertices, axis=1)
     # Several times faster than numpy.unique over rows.
     order = np.lexsort(keys.T)

@@ -35,7 +35,8 @@ class Format(NamedTuple):
     end: str = ""
 
 
-MSH2, MSH4 = Format("MSH 2", ".msh"), Format("MSH 4", ".msh")
+MSH2 = Format("MSH 2", ".msh")
+MSH4 = Format("MSH 4", ".msh")
 _HDF5 = rb"\x89HDF\r\n"
 MED = Format("MED", ".med", "Med", _HDF5)
 _NASTRAN = Format("Nastran", ".bdf", end="ENDDATA")
@@ -53,6 +54,7 @@ _BY_SUFFIX = {
 }
 _COMMENT_LINES = re.compile(rb"^[ \t]*[#$].*\n?", re.MULTILINE)
 _MEDIT_SECTION = re.compile(rb"^[ \t]*([A-Z]\w+)\s+(\d+)([-+.\deE\s]*)$", re.MULTILINE)
+#: The number of nodes of each cell type that Gmsh reads from a Medit file.
 _MEDIT_NODES = {
     b"Edges": 2,
     b"EdgesP2": 3,
@@ -75,7 +77,8 @@ def safe_copy(path: Path, folder: Path, build_options: list[str]) -> tuple[Path,
         ) from None
     comments = _LEADING_COMMENTS.match(content)
     if header := _HEADER.match(content, comments.end() if comments else 0):
-        kind, content = MSH2 if header["version"] == b"2" else MSH4, _msh_sections(path, header)
+        kind = MSH2 if header["version"] == b"2" else MSH4
+        content = _msh_sections(path, header)
     elif path.suffix.lower() in _BY_SUFFIX:
         kind = _BY_SUFFIX[path.suffix.lower()]
         content = _checked(path, content, kind, build_options)
@@ -99,6 +102,7 @@ def _msh_sections(path: Path, header: re.Match[bytes]) -> bytes:
 
 
 def _checked(path: Path, content: bytes, kind: Format, build_options: list[str]) -> bytes:
+    """The content of a file in a format other than MSH, checked and tidied for Gmsh's reader."""
     if kind.build_option and kind.build_option not in build_options:
         raise MortarError(
             f"Cannot read '{path}': this Gmsh was built without {kind.name}. Install one that has "
@@ -119,16 +123,20 @@ def _checked(path: Path, content: bytes, kind: Format, build_options: list[str])
         )
     # Gmsh's readers of text take the end of a file for the end of the mesh.
     if kind.end:
-        if not content.rstrip().rpartition(b"\n")[2].lstrip().startswith(kind.end.encode()):
-            raise _truncated(path, f"the last line, {kind.end}")
         content = content.rstrip() + b"\n"
+        last_line = content[content.rfind(b"\n", 0, -1) + 1 :]
+        if not last_line.lstrip().startswith(kind.end.encode()):
+            raise _truncated(path, f"the last line, {kind.end}")
     if kind is _MEDIT:
         _check_medit_sections(path, content)
     return content
 
 
 def _check_medit_sections(path: Path, content: bytes) -> None:
-    """Gmsh passes over cells that it does not know, and takes a further node for a reference."""
+    """Refuse sections that Gmsh would misread without a warning.
+
+    It skips cell types that it does not know, and mistakes an extra node for a cell's group.
+    """
     for section in _MEDIT_SECTION.finditer(content):
         name, count, numbers = section.groups()
         if name in _MEDIT_NODES:

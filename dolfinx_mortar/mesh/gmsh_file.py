@@ -42,9 +42,9 @@ def read_gmsh_file(path: Path) -> MeshFile:
         build_options = gmsh.option.getString("General.BuildOptions").split()
         copy, kind = safe_copy(path, Path(folder), build_options)
         if kind is UNV:
-            _try_apart(copy, path)
+            _try_in_subprocess(copy, path)
         if kind is MED:
-            _shield_models(copy, path)
+            _protect_open_models(copy, path)
         # Version 2 gives each element its own physical tag, which Gmsh would spread over the
         # element's whole entity. Exchanging the two tags makes an entity of each group instead.
         gmsh.option.setNumber("Mesh.SwitchElementTags", kind is MSH2)
@@ -56,7 +56,7 @@ def read_gmsh_file(path: Path) -> MeshFile:
     return mesh_file
 
 
-def _try_apart(copy: Path, path: Path) -> None:
+def _try_in_subprocess(copy: Path, path: Path) -> None:
     """Read the file in another process first: a missing node or element crashes the UNV reader."""
     code = "import gmsh, sys; gmsh.initialize(readConfigFiles=False); gmsh.merge(sys.argv[1])"
     trial = subprocess.run([sys.executable, "-P", "-c", code, copy], capture_output=True)
@@ -64,8 +64,12 @@ def _try_apart(copy: Path, path: Path) -> None:
         raise MortarError(f"The mesh file '{path}' is damaged: Gmsh crashes on it. Save it again.")
 
 
-def _shield_models(copy: Path, path: Path) -> None:
-    """Gmsh reads a MED mesh into any model of its name that has never had the file's name."""
+def _protect_open_models(copy: Path, path: Path) -> None:
+    """Keep Gmsh from reading a MED mesh into one of the caller's models.
+
+    It reads into any model that has the mesh's name, unless that model has ever had the file's
+    name. So each open model gets that file name for a moment.
+    """
     names = [name for name in gmsh.model.list() if name]
     if len(set(names)) < len(names):
         raise MortarError(
@@ -74,9 +78,9 @@ def _shield_models(copy: Path, path: Path) -> None:
         )
     for name in names:
         gmsh.model.setCurrent(name)
-        own = gmsh.model.getFileName()
+        original = gmsh.model.getFileName()
         gmsh.model.setFileName(str(copy))
-        gmsh.model.setFileName(own)
+        gmsh.model.setFileName(original)
 
 
 @contextmanager
@@ -85,8 +89,8 @@ def _session() -> Iterator[None]:
     with ExitStack() as undo:
         if gmsh.isInitialized():
             undo.callback(gmsh.model.setCurrent, gmsh.model.getCurrent())
-            undo.callback(_set_scene, _scene())
-            undo.callback(_keep_views, set(gmsh.view.getTags()))
+            undo.callback(_set_bounding_box, _bounding_box())
+            undo.callback(_remove_other_views, set(gmsh.view.getTags()))
         else:
             gmsh.initialize(readConfigFiles=False, interruptible=False)
             undo.callback(gmsh.finalize)
@@ -107,7 +111,7 @@ def _silenced() -> Iterator[None]:
         yield
 
 
-def _keep_views(tags: set[int]) -> None:
+def _remove_other_views(tags: set[int]) -> None:
     for tag in set(gmsh.view.getTags()) - tags:
         gmsh.view.remove(tag)
 
@@ -127,8 +131,10 @@ def _read(copy: Path, path: Path, members: Callable[[], _Members], named: bool =
                 f"The mesh file '{path}' is damaged. Gmsh reports: {cause}. Save it again."
             ) from None
         while len(gmsh.model.list()) > before:
-            if dim := next((d for d in (3, 2) if len(gmsh.model.mesh.getElementTypes(d))), None):
-                parts.insert(0, _extract(dim, members(), named))
+            for dim in (3, 2):
+                if len(gmsh.model.mesh.getElementTypes(dim)):
+                    parts.insert(0, _extract(dim, members(), named))
+                    break
             gmsh.model.remove()
     finally:
         while len(gmsh.model.list()) > before:
@@ -165,12 +171,14 @@ def _joined(first: MeshFile, second: MeshFile, named: bool) -> MeshFile:
     )
 
 
-def _scene() -> list[list[float]]:
+def _bounding_box() -> list[list[float]]:
     """Corners of the box, common to all models, from which Gmsh takes its default mesh size."""
-    return [[gmsh.option.getNumber(f"General.{end}{x}") for x in "XYZ"] for end in ("Min", "Max")]
+    low = [gmsh.option.getNumber(f"General.Min{axis}") for axis in "XYZ"]
+    high = [gmsh.option.getNumber(f"General.Max{axis}") for axis in "XYZ"]
+    return [low, high]
 
 
-def _set_scene(corners: list[list[float]]) -> None:
+def _set_bounding_box(corners: list[list[float]]) -> None:
     # The box cannot be set directly. It follows the model that was changed last.
     gmsh.model.add("scene")
     for corner in corners:
@@ -198,17 +206,22 @@ def _extract(dim: int, members: _Members, named: bool) -> MeshFile:
     node_tags, x, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
     node_tags, rows = np.unique(node_tags, return_index=True)
     groups: dict[int, list[Group]] = {dim: [], dim - 1: []}
-    of_entity = {
-        entity: list(_blocks(entity[0], entity[1], node_tags))
-        for entity in gmsh.model.getEntities()
-        if entity[0] in groups
-    }
+    cells: list[Block] = []
+    blocks_of_entity = {}
+    for entity_dim, entity in gmsh.model.getEntities():
+        if entity_dim in groups:
+            blocks = list(_blocks(entity_dim, entity, node_tags))
+            blocks_of_entity[entity_dim, entity] = blocks
+            if entity_dim == dim:
+                cells += blocks
     for (group_dim, tag), entities in members.items():
-        if blocks := [b for entity in entities for b in of_entity.get((group_dim, entity), [])]:
+        blocks = []
+        for entity in entities:
+            blocks += blocks_of_entity.get((group_dim, entity), [])
+        if blocks:
             # MED pads its names.
             name = _physical_name(group_dim, tag).strip() if named else ""
             groups[group_dim].append(Group(name or str(tag), tag, blocks))
-    cells = [block for entity, some in of_entity.items() if entity[0] == dim for block in some]
     return MeshFile(dim, x.reshape(-1, 3)[rows], cells, groups[dim], groups[dim - 1])
 
 

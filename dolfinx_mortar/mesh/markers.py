@@ -23,13 +23,13 @@ class Markers:
     labels: NDArray[np.int32]
     groups: list[tuple[str, int, list[int]]]
 
-    def outline(self) -> "Markers":
+    def emptied(self) -> "Markers":
         """A copy without entities, for the ranks that did not read the file."""
         return replace(self, vertices=self.vertices[:0], labels=self.labels[:0])
 
 
 class GroupIndex:
-    """The entities of some groups by their first vertex, so that no body goes through all."""
+    """The entities of some groups, sorted by first vertex so that a body finds its own quickly."""
 
     def __init__(self, groups: list[Group]):
         self._groups = groups
@@ -44,25 +44,31 @@ class GroupIndex:
                 for block in group.blocks
                 if block.num_vertices == num_vertices
             ]
-            none = np.empty((0, num_vertices), dtype=np.int64)
-            vertices = np.concatenate([none, *(rows for _, rows in blocks)])
-            owners = np.concatenate([none[:, 0], *(np.full(len(rows), k) for k, rows in blocks)])
+            empty = np.empty((0, num_vertices), dtype=np.int64)
+            vertices = np.concatenate([empty, *(rows for _, rows in blocks)])
+            group_of = np.concatenate([empty[:, 0], *(np.full(len(rows), k) for k, rows in blocks)])
             order = np.argsort(vertices[:, 0])
-            self._tables[num_vertices] = vertices[order, 0], vertices[order], owners[order]
+            self._tables[num_vertices] = vertices[order, 0], vertices[order], group_of[order]
         return self._tables[num_vertices]
 
     def markers(self, nodes: NDArray[np.int64], num_vertices: int) -> Markers:
-        """Label the entities that lie on some sorted nodes, numbered by their place among those."""
-        leading, vertices, owners = self._table(num_vertices)
-        starts = np.searchsorted(leading, nodes)
-        counts = np.searchsorted(leading, nodes, side="right") - starts
+        """Label the entities whose vertices are all among the nodes of a body.
+
+        Args:
+            nodes: The body's nodes in the file, sorted. The result numbers them by their position.
+            num_vertices: The number of vertices of an entity.
+        """
+        first_vertices, vertices, group_of = self._table(num_vertices)
+        # The candidates are the entities whose first vertex is in the body, group by group.
+        starts = np.searchsorted(first_vertices, nodes)
+        counts = np.searchsorted(first_vertices, nodes, side="right") - starts
         rows = np.repeat(starts + counts - np.cumsum(counts), counts) + np.arange(counts.sum())
-        rows = rows[np.argsort(owners[rows], kind="stable")]
+        rows = rows[np.argsort(group_of[rows], kind="stable")]
         places = np.searchsorted(nodes, vertices[rows]).clip(max=len(nodes) - 1)
         kept = (nodes[places] == vertices[rows]).all(axis=1)
         first, numbers = distinct(places[kept])
-        present, begins = np.unique(owners[rows[kept]], return_index=True)
-        entities = np.split(numbers, begins)[1:]
+        present, group_starts = np.unique(group_of[rows[kept]], return_index=True)
+        entities = np.split(numbers, group_starts)[1:]
 
         # A mesh tag holds one value for each entity, so each combination of groups gets a label.
         labels = np.zeros(len(first), dtype=np.int32)

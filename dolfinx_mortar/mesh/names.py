@@ -37,7 +37,9 @@ class NameMap[T](Mapping[str | int, T]):
     def _find(self, key: object) -> T | None:
         if isinstance(key, str) and (name := self._spellings.get(_composed(key))) is not None:
             return self._by_name.get(key, self._by_name[name])
-        return self._by_tag.get(str(key)) if isinstance(key, str | Integral) else None
+        if isinstance(key, str | Integral):
+            return self._by_tag.get(str(key))
+        return None
 
     def __getitem__(self, key: str | int) -> T:
         if (value := self._find(key)) is None:

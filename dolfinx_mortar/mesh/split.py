@@ -50,14 +50,14 @@ class BodyArrays:
     cell_markers: Markers
     facet_markers: Markers
 
-    def outline(self) -> "BodyArrays":
+    def emptied(self) -> "BodyArrays":
         """A copy without nodes and entities, for the ranks that did not read the file."""
         return replace(
             self,
             x=self.x[:0],
             cells=self.cells[:0],
-            cell_markers=self.cell_markers.outline(),
-            facet_markers=self.facet_markers.outline(),
+            cell_markers=self.cell_markers.emptied(),
+            facet_markers=self.facet_markers.emptied(),
         )
 
 
@@ -72,13 +72,15 @@ def geometry_element(
 def split_bodies(mesh_file: MeshFile, selection: Selection | None) -> list[BodyArrays]:
     """Make the selected bodies, or by default one for each group of cells. Not collective."""
     by_name = _by_name(mesh_file)
-    indices = GroupIndex(mesh_file.cell_groups), GroupIndex(mesh_file.facet_groups)
-    body = partial(_body, mesh_file, indices)
+    body = partial(
+        _body, mesh_file, GroupIndex(mesh_file.cell_groups), GroupIndex(mesh_file.facet_groups)
+    )
+    bodies = []
     if selection is None:
-        return [
-            body(name, _cells(groups), tag=groups[0].tag if len(groups) == 1 else None)
-            for name, groups in by_name.items()
-        ]
+        for name, groups in by_name.items():
+            tag = groups[0].tag if len(groups) == 1 else None
+            bodies.append(body(name, _cells(groups), tag))
+        return bodies
 
     if not isinstance(selection, Mapping) or not selection:
         raise MortarError(
@@ -86,7 +88,6 @@ def split_bodies(mesh_file: MeshFile, selection: Selection | None) -> list[BodyA
             f"{{'pad': ['lining', 'plate']}}, but it is {selection!r}."
         )
     known = NameMap("cell group", by_name, {group.tag: [group] for group in mesh_file.cell_groups})
-    bodies = []
     for name, keys in selection.items():
         blocks = mesh_file.cells
         if keys is not None:
@@ -101,19 +102,26 @@ def split_bodies(mesh_file: MeshFile, selection: Selection | None) -> list[BodyA
 
 
 def covering_groups(mesh_file: MeshFile) -> Selection:
-    """A body for each group of cells, less those whose cells other groups hold. Not collective."""
-    blocks = {name: _cells(groups) for name, groups in _by_name(mesh_file).items()}
-    listed = [block for some in blocks.values() for block in some]
-    width = max(block.num_vertices for block in listed)
-    padded = [b.nodes[:, np.arange(width).clip(max=b.num_vertices - 1)] for b in listed]
-    ends = np.cumsum([sum(len(block.nodes) for block in some) for some in blocks.values()])
-    numbers = np.split(distinct(np.concatenate(padded))[1], ends[:-1])
-    cells = dict(zip(blocks, map(np.unique, numbers), strict=True))
-    holders = np.bincount(np.concatenate(list(cells.values())))
+    """Select a body for each group of cells, unless other groups contain all of its cells."""
+    blocks_of = {name: _cells(groups) for name, groups in _by_name(mesh_file).items()}
+    width = max(block.num_vertices for blocks in blocks_of.values() for block in blocks)
+    vertices = []
+    sizes = []
+    for blocks in blocks_of.values():
+        sizes.append(sum(len(block.nodes) for block in blocks))
+        for block in blocks:
+            # A cell with fewer vertices than the others repeats its last one.
+            columns = np.arange(width).clip(max=block.num_vertices - 1)
+            vertices.append(block.nodes[:, columns])
+    _, numbers = distinct(np.concatenate(vertices))
+    numbers_by_group = np.split(numbers, np.cumsum(sizes)[:-1])
+    cells = dict(zip(blocks_of, map(np.unique, numbers_by_group), strict=True))
+    groups_per_cell = np.bincount(np.concatenate(list(cells.values())))
     # The largest go first, since a group of a whole assembly would hide where its parts touch.
-    for name in sorted(cells, key=lambda name: len(cells[name]))[::-1]:
-        if holders[cells[name]].min() > 1:
-            holders[cells.pop(name)] -= 1
+    by_size = sorted(cells, key=lambda name: len(cells[name]))
+    for name in reversed(by_size):
+        if groups_per_cell[cells[name]].min() > 1:
+            groups_per_cell[cells.pop(name)] -= 1
     return {name: name for name in cells}
 
 
@@ -130,7 +138,8 @@ def _cells(groups: list[Group]) -> list[Block]:
 
 def _body(
     mesh_file: MeshFile,
-    indices: tuple[GroupIndex, GroupIndex],
+    cell_groups: GroupIndex,
+    facet_groups: GroupIndex,
     name: str,
     blocks: list[Block],
     tag: int | None,
@@ -139,8 +148,10 @@ def _body(
     first = blocks[0]
     cells = np.concatenate([block.nodes for block in blocks])
     # Overlapping groups list a cell more than once.
-    kept = np.sort(distinct(cells[:, : first.num_vertices])[0])
-    cells, numbers = cells[kept], np.concatenate([block.numbers for block in blocks])[kept]
+    kept, _ = distinct(cells[:, : first.num_vertices])
+    kept.sort()
+    cells = cells[kept]
+    numbers = np.concatenate([block.numbers for block in blocks])[kept]
 
     used, renumbered = np.unique(cells[:, _basix_order(first)], return_inverse=True)
     x = _coordinates(name, mesh_file.x[used], mesh_file.dim)
@@ -149,7 +160,7 @@ def _body(
     if first.description in serendipity.DESCRIPTIONS:
         x, cells = serendipity.completed(element, x, cells)
     check_cells(name, element, x, cells, numbers)
-    facet_vertices = len(basix.topology(basix.CellType[first.shape])[mesh_file.dim - 1][0])
+    reference_facets = basix.topology(element.cell_type)[mesh_file.dim - 1]
     return BodyArrays(
         name=name,
         tag=tag,
@@ -157,8 +168,8 @@ def _body(
         order=first.order,
         x=x,
         cells=cells,
-        cell_markers=indices[0].markers(used, first.num_vertices),
-        facet_markers=indices[1].markers(used, facet_vertices),
+        cell_markers=cell_groups.markers(used, first.num_vertices),
+        facet_markers=facet_groups.markers(used, len(reference_facets[0])),
     )
 
 
@@ -177,10 +188,10 @@ def _check_cell_types(name: str, blocks: list[Block]) -> None:
             continue
         raise MortarError(f"Body {name!r} has {description} cells, which are not supported. {cure}")
     if len(types) > 1:
-        counts = [
-            f"{sum(len(block.nodes) for block in blocks if block.description == kind)} x {kind}"
-            for kind in types
-        ]
+        counts = []
+        for kind in types:
+            count = sum(len(block.nodes) for block in blocks if block.description == kind)
+            counts.append(f"{count} x {kind}")
         raise MortarError(
             f"Body {name!r} mixes cell types: {', '.join(counts)}. "
             "Mesh it with one type, or make a separate body of each."
@@ -200,7 +211,7 @@ def _coordinates(name: str, x: NDArray[np.float64], dim: int) -> NDArray[np.floa
 
 
 def _basix_order(block: Block) -> NDArray[np.intp]:
-    """For each node of the Basix element that the Gmsh element has, its place in the latter."""
+    """The permutation that takes the nodes of a Gmsh element into Basix's order."""
     # Gmsh's squares and cubes span (-1, 1), and Basix's span (0, 1).
     low = block.reference_nodes.min()
     nodes = (block.reference_nodes - low) / (1 - low)

@@ -10,11 +10,14 @@ from numpy.typing import NDArray
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.mesh.contents import distinct
 
-#: A cell is flat if its mean Jacobian is below this share of what its size suggests.
+#: A cell is flat if its mean Jacobian is below this fraction of what its size suggests.
 _FLAT = 1e-13
-#: A Jacobian may fall below 0 by this share of its mean, as at a straight angle in rounded digits.
+#: A Jacobian may fall below 0 by this fraction of its mean. That happens at a straight angle
+#: whose coordinates were rounded.
 _STRAIGHT = 1e-4
+#: The number of cells whose Jacobians are in memory at one time.
 _CELLS_AT_ONCE = 8192
+#: The most bad cells that an error message lists.
 _CELLS_NAMED = 5
 
 
@@ -37,14 +40,14 @@ def check_cells(
     vertices = cells[:, : len(basix.geometry(element.cell_type))]
 
     def refuse(bad: NDArray[np.intp], fault: str, cure: str) -> None:
-        if len(bad):
-            middles = x[vertices[bad[:_CELLS_NAMED]]].mean(axis=1)
-            named = [
-                f"element {numbers[cell]} at ({', '.join(f'{c:.6g}' for c in middle)})"
-                for cell, middle in zip(bad, middles, strict=False)
-            ]
-            more = f" and {len(bad) - len(named)} more" if len(bad) > len(named) else ""
-            raise MortarError(f"Body {body!r} has cells {fault}: {', '.join(named)}{more}. {cure}")
+        if len(bad) == 0:
+            return
+        named = []
+        for cell in bad[:_CELLS_NAMED]:
+            centre = ", ".join(f"{value:.6g}" for value in x[vertices[cell]].mean(axis=0))
+            named.append(f"element {numbers[cell]} at ({centre})")
+        more = f" and {len(bad) - len(named)} more" if len(bad) > len(named) else ""
+        raise MortarError(f"Body {body!r} has cells {fault}: {', '.join(named)}{more}. {cure}")
 
     cure = "Mesh it again there."
     repeated = (np.diff(np.sort(vertices, axis=1), axis=1) == 0).any(axis=1)
@@ -64,11 +67,14 @@ def check_cells(
 def _jacobians(
     element: basix.finite_element.FiniteElement, x: NDArray[np.float64], cells: NDArray[np.int64]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Each cell's mean Jacobian, and the least in the sense of that mean, relative to its size."""
+    """Each cell's mean and least Jacobian, relative to its size.
+
+    The least is taken as if the mean were positive, so it is negative only if the sign changes.
+    """
     dim = x.shape[1]
     points = basix.geometry(element.cell_type).mean(axis=0, keepdims=True)
     if element.dim > dim + 1:
-        inside = basix.make_quadrature(element.cell_type, 2 * element.degree)[0]
+        inside, _ = basix.make_quadrature(element.cell_type, 2 * element.degree)
         points = np.vstack([element.points, inside])
     slopes = element.tabulate(1, points)[1:, :, :, 0]
     means, least = np.empty((2, len(cells)))
@@ -76,15 +82,19 @@ def _jacobians(
         chunk = slice(first, first + _CELLS_AT_ONCE)
         nodes = x[cells[chunk]] - x[cells[chunk, :1]]
         nodes /= np.maximum(np.abs(nodes).max(axis=(1, 2), keepdims=True), np.finfo(float).tiny)
-        a, b, *c = (slope @ nodes for slope in slopes)
+        tangents = [slope @ nodes for slope in slopes]
         if dim == 2:
+            a, b = tangents
             values = a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
         else:
-            values = np.einsum("cpi,cpi->cp", np.cross(a, b), c[0])
+            a, b, c = tangents
+            values = np.einsum("cpi,cpi->cp", np.cross(a, b), c)
         means[chunk] = values.mean(axis=1)
         least[chunk] = np.where(means[chunk] < 0, -values.max(axis=1), values.min(axis=1))
     # A twisted cell whose two parts cancel is not flat.
-    return np.where(least < -_FLAT, np.copysign(np.abs(means) + 2 * _FLAT, means), means), least
+    twisted = least < -_FLAT
+    means[twisted] = np.copysign(np.abs(means[twisted]) + 2 * _FLAT, means[twisted])
+    return means, least
 
 
 def _folds(
@@ -96,19 +106,23 @@ def _folds(
     """
     facets = vertices[:, _outward_cycles(cell_type)]
     facets = facets.reshape(-1, facets.shape[2])
-    rows, lowest = np.arange(len(facets)), facets.argmin(axis=1)
+    rows = np.arange(len(facets))
+    lowest = facets.argmin(axis=1)
     if facets.shape[1] == 2:
         rising = lowest == 0
     else:
         rising = facets[rows, (lowest + 1) % facets.shape[1]] < facets[rows, lowest - 1]
     sense = rising.reshape(len(vertices), -1) == positive[:, None]
-    sides = 2 * distinct(facets)[1].reshape(sense.shape) + sense
+    _, facet_numbers = distinct(facets)
+    # Facet k has the sides 2 k and 2 k + 1, and a valid mesh has at most one cell on each.
+    sides = 2 * facet_numbers.reshape(sense.shape) + sense
     return np.count_nonzero(np.bincount(sides.ravel())[sides] > 1, axis=1)
 
 
 def _outward_cycles(cell_type: basix.CellType) -> NDArray[np.intp]:
     """The vertices of each facet of the reference cell, in the same sense seen from outside."""
-    x, cycles = basix.geometry(cell_type), []
+    x = basix.geometry(cell_type)
+    cycles = []
     for facet in basix.topology(cell_type)[-2]:
         cycle = [facet[k] for k in (0, 1, 3, 2)] if len(facet) == 4 else facet
         sense = np.linalg.det(x[cycle[: x.shape[1]]] - x.mean(axis=0))

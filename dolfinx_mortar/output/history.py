@@ -3,20 +3,23 @@
 import csv
 import io
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.files import write_atomically, writing
 
 
 class History:
-    """For one rank. A column's name is a path of keys, so no cell starts with a user's text.
+    """The CSV file of a run, which a single rank writes.
+
+    A column's name is a path of keys, such as `probes.tip`. No cell therefore starts with a user's
+    text, which a spreadsheet might take for a formula.
 
     Args:
         path: The file.
-        keep: How many of its rows stay. The others, the last perhaps half written, are dropped.
+        keep: How many rows of an existing file to keep. The rest, of which the last may be half
+            written, are dropped.
     """
 
     def __init__(self, path: Path, keep: int):
@@ -24,7 +27,9 @@ class History:
         self._names: list[str] = []
         if keep:
             self._names, *rows = self._read() or [[]]
-            if [row[:1] for row in rows[:keep]] != [[str(k + 1)] for k in range(keep)]:
+            steps = [row[:1] for row in rows[:keep]]
+            expected = [[str(step)] for step in range(1, keep + 1)]
+            if steps != expected:
                 raise MortarError(
                     f"{path} lacks some of the {keep} steps before the checkpoint. Put the file "
                     "back as the run wrote it, or start again with --overwrite."
@@ -36,12 +41,14 @@ class History:
             data = self._path.read_bytes() if self._path.exists() else b""
         return list(csv.reader(io.StringIO(data.decode("utf-8-sig", "replace"), newline="")))
 
-    def add(self, record: Mapping[str, Any]) -> None:
+    def add(self, record: Mapping[str, object]) -> None:
         """Append nested tables and lists of numbers. Earlier rows are empty in a new column."""
         values = dict(_flattened("", record))
         known = set(self._names)
         if new := [name for name in values if name not in known]:
-            rows = [row + [""] * len(new) for row in self._read()[1:]] if self._names else []
+            rows = self._read()[1:] if self._names else []
+            for row in rows:
+                row.extend([""] * len(new))
             self._names += new
             write_atomically(self._path, _encoded([self._names, *rows]), durable=True)
         with writing(self._path), self._path.open("ab") as file:
@@ -58,7 +65,7 @@ class History:
         return {name: [float(cell or "nan") for cell in cells] for name, *cells in columns}
 
 
-def _flattened(key: str, value: Any) -> Iterator[tuple[str, Any]]:
+def _flattened(key: str, value: object) -> Iterator[tuple[str, object]]:
     if isinstance(value, list):
         value = dict(zip("xyz", value, strict=False))
     if isinstance(value, Mapping):
@@ -68,7 +75,7 @@ def _flattened(key: str, value: Any) -> Iterator[tuple[str, Any]]:
         yield key, value
 
 
-def _encoded(rows: list[list[Any]]) -> bytes:
+def _encoded(rows: Iterable[Iterable[object]]) -> bytes:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)
     return text.getvalue().encode()

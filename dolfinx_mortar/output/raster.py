@@ -14,6 +14,10 @@ from dolfinx_mortar.jit import F1, F2, F3, compile_kernels, kernel
 
 #: The pixels along the longer edge of a picture.
 _PIXELS = 900
+#: The direction towards the light, in the view's coordinates.
+_LIGHT = (0.3, 0.5, 0.81)
+#: A pixel is in a triangle if no barycentric coordinate is below this, so that edges leave no gaps.
+_INSIDE = -1e-9
 
 
 class Picture(NamedTuple):
@@ -33,19 +37,24 @@ def triangles_of(fields: Sequence[tuple[dolfinx.fem.FunctionSpace, F1]]) -> F3:
     """
     parts = []
     for number, (V, values) in enumerate(fields, 1):
-        mesh, topology = V.mesh, V.mesh.topology
-        nodes, dofs = mesh.geometry.dofmaps[0], V.dofmap.list
-        corners = 3 if topology.cell_name() in ("triangle", "tetrahedron") else 4
+        mesh = V.mesh
+        topology = V.mesh.topology
+        nodes = mesh.geometry.dofmaps[0]
+        dofs = V.dofmap.list
+        is_simplex = topology.cell_name() in ("triangle", "tetrahedron")
         if topology.dim == 2:
             owned = topology.index_map(2).size_local
-            nodes, dofs = nodes[:owned], dofs[:owned]
+            nodes = nodes[:owned]
+            dofs = dofs[:owned]
         else:
             topology.create_connectivity(2, 3)
-            side = Side("outer", mesh, dolfinx.mesh.exterior_facet_indices(topology))
+            side = Side("exterior", mesh, dolfinx.mesh.exterior_facet_indices(topology))
             vertices = np.array(V.ufl_element().reference_topology[2])
-            nodes, dofs = side.select(nodes, vertices), side.select(dofs, vertices)
-        halves = [[0, 1, 2], [1, 3, 2]][: corners - 2]
-        x, at_corners = mesh.geometry.x[nodes[:, halves]], values[dofs[:, halves]][..., None]
+            nodes = side.select(nodes, vertices)
+            dofs = side.select(dofs, vertices)
+        triangles = [[0, 1, 2]] if is_simplex else [[0, 1, 2], [1, 3, 2]]
+        x = mesh.geometry.x[nodes[:, triangles]]
+        at_corners = values[dofs[:, triangles]][..., None]
         parts.append(np.concatenate([x, at_corners, np.full_like(at_corners, number)], axis=3))
     return np.concatenate([part.reshape(-1, 3, 5) for part in parts])
 
@@ -55,12 +64,13 @@ def render(triangles: F3, view: F2, comm: MPI.Comm) -> Picture:
     compile_kernels(comm, sys.modules[__name__])
     x = triangles[:, :, :3] @ view.T
     normals = np.cross(x[:, 1] - x[:, 0], x[:, 2] - x[:, 0])
-    light = np.abs(normals @ [0.3, 0.5, 0.81]) / np.linalg.norm(normals, axis=1).clip(1e-300)
+    light = np.abs(normals @ np.array(_LIGHT)) / np.linalg.norm(normals, axis=1).clip(1e-300)
     low = np.min(comm.allgather(x.min(axis=(0, 1), initial=np.inf)), axis=0)
     high = np.max(comm.allgather(x.max(axis=(0, 1), initial=-np.inf)), axis=0)
     pixel = (high - low)[:2].max() / _PIXELS
     width, height = np.ceil((high - low)[:2] / pixel).astype(int).clip(1)
-    depth, layers = np.full((height, width), -np.inf), np.zeros((height, width, 3))
+    depth = np.full((height, width), -np.inf)
+    layers = np.zeros((height, width, 3))
     data = np.dstack([triangles[:, :, 3:], np.repeat(light[:, None], 3, axis=1)])
     _draw(np.ascontiguousarray((x - low) / pixel), np.ascontiguousarray(data), depth, layers)
     nearest = np.empty_like(depth)
@@ -79,14 +89,16 @@ def _draw(x: F3, data: F3, depth: F2, layers: F3) -> None:
         x0, x1, x2 = x[k, 0, 0], x[k, 1, 0], x[k, 2, 0]
         y0, y1, y2 = x[k, 0, 1], x[k, 1, 1], x[k, 2, 1]
         area = (x1 - x0) * (y2 - y0) - (x2 - x0) * (y1 - y0)
-        for row in range(int(min(y0, y1, y2)), min(int(max(y0, y1, y2)) + 1, depth.shape[0])):
-            for at in range(int(min(x0, x1, x2)), min(int(max(x0, x1, x2)) + 1, depth.shape[1])):
-                b = ((at + 0.5 - x0) * (y2 - y0) - (x2 - x0) * (row + 0.5 - y0)) / area
-                c = ((x1 - x0) * (row + 0.5 - y0) - (at + 0.5 - x0) * (y1 - y0)) / area
+        rows = range(int(min(y0, y1, y2)), min(int(max(y0, y1, y2)) + 1, depth.shape[0]))
+        columns = range(int(min(x0, x1, x2)), min(int(max(x0, x1, x2)) + 1, depth.shape[1]))
+        for row in rows:
+            for column in columns:
+                b = ((column + 0.5 - x0) * (y2 - y0) - (x2 - x0) * (row + 0.5 - y0)) / area
+                c = ((x1 - x0) * (row + 0.5 - y0) - (column + 0.5 - x0) * (y1 - y0)) / area
                 a = 1 - b - c
                 z = a * x[k, 0, 2] + b * x[k, 1, 2] + c * x[k, 2, 2]
-                if a >= -1e-9 and b >= -1e-9 and c >= -1e-9 and z > depth[row, at]:
-                    depth[row, at] = z
+                if a >= _INSIDE and b >= _INSIDE and c >= _INSIDE and z > depth[row, column]:
+                    depth[row, column] = z
                     for i in range(3):
                         mean = a * data[k, 0, i] + b * data[k, 1, i] + c * data[k, 2, i]
-                        layers[row, at, i] = mean
+                        layers[row, column, i] = mean

@@ -20,8 +20,10 @@ _LINEAR = {"interval": 3, "triangle": 5, "quadrilateral": 9, "tetrahedron": 10, 
 class TimeSeries:
     """One .pvd file for all bodies and times, with its data in a folder beside it.
 
+    Every rank of `comm` must construct the series, and `write` is collective.
+
     Args:
-        path: The file. It is complete after every `write`, so there is nothing to close.
+        path: The .pvd file. It is complete after every `write`, so there is nothing to close.
         comm: The communicator of the meshes.
     """
 
@@ -32,7 +34,7 @@ class TimeSeries:
         """Add a time, with each mesh where it is now. Collective.
 
         Args:
-            time: The time.
+            time: The time that ParaView shows for these fields.
             fields: For each body's name, a Lagrange function of degree 1 or more. ParaView shows
                 it under the function's name.
         """
@@ -49,40 +51,42 @@ class SeriesFile:
         self._count = 0
 
     def resume(self, time: float) -> None:
-        """Continue the file that is there, less all that follows a time. Collective."""
+        """Continue an existing file, and drop everything in it after this time. Collective."""
         with shared_errors(self._comm), writing(self._path):
             if self._comm.rank == 0:
                 listed = vtu.read_collection(self._path) if self._path.exists() else []
-                kept = [entry for entry in listed if entry[0] <= time]
+                kept = [entry for entry in listed if entry.time <= time]
                 self._entries = [vtu.collection_entry(*entry) for entry in kept]
                 if listed:
                     vtu.write_collection(self._path, self._entries)
-                names = {entry[3].name for entry in kept}
+                names = {entry.piece.name for entry in kept}
                 for piece in list(self._folder.glob("time*_body*_rank*.vtu*")):
                     if piece.name not in names:
                         piece.unlink()
-                self._count = len({entry[0] for entry in kept})
+                self._count = len({entry.time for entry in kept})
         self._count = self._comm.bcast(self._count)
 
     def write(self, time: float, fields: Iterable[tuple[str, dolfinx.fem.Function]]) -> None:
         """Add a time, from pairs of a body's name and its function. Collective."""
-        comm, entries = self._comm, []
+        comm = self._comm
+        entries = []
         for body, (name, function) in enumerate(fields):
             # Users' names may hold any character, so files are numbered.
             paths = [
                 self._folder / f"time{self._count}_body{body}_rank{rank}.vtu"
                 for rank in range(comm.size)
             ]
-            even = _equispaced(name, function)
+            equispaced = _equispaced(name, function)
             with shared_errors(comm):
-                _write_function(paths[comm.rank], even)
+                _write_function(paths[comm.rank], equispaced)
             entries += [
                 vtu.collection_entry(time, body * comm.size + rank, name, path)
                 for rank, path in enumerate(paths)
             ]
         with shared_errors(comm):
             if comm.rank == 0:
-                if not (self._entries and vtu.extend_collection(self._path, entries)):
+                extended = bool(self._entries) and vtu.extend_collection(self._path, entries)
+                if not extended:
                     vtu.write_collection(self._path, self._entries + entries)
                 self._entries += entries
         self._count += 1
@@ -99,7 +103,7 @@ def _equispaced(name: str, function: dolfinx.fem.Function) -> dolfinx.fem.Functi
         )
     if element.degree < 3:
         return function
-    even = basix.ufl.element(
+    equispaced = basix.ufl.element(
         "Lagrange",
         V.mesh.basix_cell(),
         element.degree,
@@ -107,7 +111,7 @@ def _equispaced(name: str, function: dolfinx.fem.Function) -> dolfinx.fem.Functi
         discontinuous=element.discontinuous,
         shape=V.value_shape or None,
     )
-    result = dolfinx.fem.Function(dolfinx.fem.functionspace(V.mesh, even), name=function.name)
+    result = dolfinx.fem.Function(dolfinx.fem.functionspace(V.mesh, equispaced), name=function.name)
     result.interpolate(function)
     result.x.scatter_forward()
     return result
@@ -115,15 +119,19 @@ def _equispaced(name: str, function: dolfinx.fem.Function) -> dolfinx.fem.Functi
 
 def _write_function(path: Path, function: dolfinx.fem.Function) -> None:
     V = function.function_space
-    cell, element = V.mesh.topology.cell_type, V.ufl_element()
+    cell = V.mesh.topology.cell_type
+    element = V.ufl_element()
     owned = V.mesh.topology.index_map(V.mesh.topology.dim).size_local
     count = V.dofmap.list.shape[1]
     nodes = V.dofmap.list[:owned, np.argsort(dolfinx.cpp.io.perm_vtk(cell, count))]
-    kind = dolfinx.cpp.io.get_vtk_cell_type(cell, V.mesh.topology.dim)
+    if element.degree == 1:
+        kind = _LINEAR[cell.name]
+    else:
+        kind = dolfinx.cpp.io.get_vtk_cell_type(cell, V.mesh.topology.dim)
     values = function.x.array.reshape(-1, V.dofmap.index_map_bs).astype(np.float64)
     if V.value_shape == (2,):
         values = np.pad(values, ((0, 0), (0, 1)))
     ends = count * np.arange(1, owned + 1)
-    cells = nodes.ravel(), ends, _LINEAR[cell.name] if element.degree == 1 else kind
+    cells = nodes.ravel(), ends, kind
     points = V.tabulate_dof_coordinates().astype(np.float64)
     vtu.write_piece(path, points, cells, {function.name: values}, {})
