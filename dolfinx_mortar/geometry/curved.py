@@ -7,6 +7,7 @@ import numpy as np
 from dolfinx_mortar.geometry.vectors import Vector, along, corner, cross, dot, minus, norm, row
 from dolfinx_mortar.jit import F1, F2, F3, I1, I2, inner, kernel
 
+#: The most steps of Newton's method for one point.
 _NEWTON_STEPS = 8
 #: Newton's method converges quadratically, so a step this small in (s, t) is the last needed.
 _LAST_STEP = 1e-9
@@ -17,19 +18,24 @@ _LONGEST_STEP = 0.5
 class FacetMaps(NamedTuple):
     """x(s, t) = origin + the sum of coefficient (2s - 1)^a (2t - 1)^b on each facet."""
 
-    #: (facets, 3), (facets, monomials, 3) and (monomials, 2).
+    #: (facets, 3).
     origins: F2
+    #: (facets, monomials, 3).
     coefficients: F3
+    #: (monomials, 2): a and b.
     exponents: I2
+    #: Whether the facets are edges, whose derivative by t is taken to be the z axis.
     edges: bool
 
 
 @inner
 def _power(x: float, n: int) -> tuple[float, float]:
     """x^n and its derivative."""
-    value, slope = 1.0, 0.0
+    value = 1.0
+    slope = 0.0
     for _ in range(n):
-        value, slope = value * x, slope * x + value
+        slope = slope * x + value
+        value *= x
     return value, slope
 
 
@@ -51,7 +57,8 @@ def _map(maps: FacetMaps, facet: int, s: float, t: float) -> tuple[Vector, Vecto
 @kernel
 def evaluate_maps(maps: FacetMaps, facets: I1, points: F2) -> tuple[F2, F2]:
     """Position and area vector at reference point `points[i]` of facet `facets[i]`."""
-    positions, areas = np.empty((len(points), 3)), np.empty((len(points), 3))
+    positions = np.empty((len(points), 3))
+    areas = np.empty((len(points), 3))
     for i in range(len(points)):
         x, by_s, by_t = _map(maps, facets[i], points[i, 0], points[i, 1])
         area = cross(by_s, by_t)
@@ -90,7 +97,8 @@ def lift(
         shift = minus(row(secondary.origins, own), row(primary.origins, other))
         for q in range(offsets[i], offsets[i + 1]):
             x, by_s, by_t = _map(secondary, own, points[0, q, 0], points[0, q, 1])
-            target, normal = along(x, 1.0, shift), cross(by_s, by_t)
+            target = along(x, 1.0, shift)
+            normal = cross(by_s, by_t)
             densities[q] *= norm(normal)
             for _ in range(_NEWTON_STEPS):
                 y, by_s, by_t = _map(primary, other, points[1, q, 0], points[1, q, 1])
@@ -98,6 +106,7 @@ def lift(
                 volume = dot(normal, cross(by_s, by_t))
                 ds = dot(normal, cross(miss, by_t)) / volume
                 dt = dot(normal, cross(by_s, miss)) / volume
+                # Written with `not`, so that a NaN stops the iteration too.
                 if not abs(ds) + abs(dt) < _LONGEST_STEP:
                     break
                 points[1, q, 0] += ds

@@ -24,7 +24,9 @@ def averaged_normals(normals: F3, nodes: Local2, sums: F2, sharp_angle: float) -
         sums: For each node, the sums of the normals' x and y, and their number.
         sharp_angle: The largest turn that is smooth.
     """
-    result, shortest = normals.copy(), 2 * np.cos(sharp_angle / 2)
+    result = normals.copy()
+    # Two unit normals that differ by the sharp angle have a sum of this length.
+    shortest = 2 * np.cos(sharp_angle / 2)
     for i in range(len(nodes)):
         for k in range(2):
             x, y, count = row(sums, nodes[i, k])
@@ -36,10 +38,14 @@ def averaged_normals(normals: F3, nodes: Local2, sums: F2, sharp_angle: float) -
 
 @inner
 def _project(edge: Edge, s: float, start: Vector, end: Vector) -> tuple[float, float]:
-    """Where the normal at `s` meets the primary edge, (73), and the gap there; behind, negative."""
+    """Where the normal at `s` meets the primary edge, by (73), and the gap there.
+
+    The gap is negative if the primary edge lies behind the secondary one.
+    """
     first, last, first_normal, last_normal = edge
     normal = along(first_normal, s, minus(last_normal, first_normal))
-    offset, tangent = along(minus(first, start), s, minus(last, first)), minus(end, start)
+    offset = along(minus(first, start), s, minus(last, first))
+    tangent = minus(end, start)
     t = cross_z(offset, normal) / cross_z(tangent, normal)
     return t, -dot(along(offset, -t, tangent), normal) / norm(normal)
 
@@ -52,7 +58,8 @@ def _inverse_project(edge: Edge, node: Vector, tolerance: float) -> float:
     the formula gives that root without iteration.
     """
     first, last, first_normal, last_normal = edge
-    tangent, turn = minus(last, first), minus(last_normal, first_normal)
+    tangent = minus(last, first)
+    turn = minus(last_normal, first_normal)
     sign = 1.0 if cross_z(tangent, first_normal) > 0 else -1.0
     at_first = sign * cross_z(minus(node, first), first_normal)
     at_last = sign * cross_z(minus(node, last), last_normal)
@@ -76,7 +83,7 @@ def clip(
     out: Segments,
     count: int,
 ) -> int:
-    """Write the segments of some secondary patches behind those that there are.
+    """Append the segments of some secondary patches to those in `out`.
 
     Args:
         secondary: The secondary patches.
@@ -91,12 +98,15 @@ def clip(
     Returns:
         The new number of segments, or -1 if there is too little room.
     """
-    # The candidates that pair up, the intervals that they cover, and the nearest over each piece.
+    # The candidates that pair up, and the two ends of the interval that each covers.
     paired = np.empty(len(candidates), dtype=np.int64)
     ends = np.empty(2 * len(candidates))
-    nearest, distance = np.empty(len(ends), dtype=np.int64), np.empty(len(ends))
-    # How far behind the edge a gap counts as a penetration; see the screens of `faces.clip`.
-    depth, cuts = np.empty(len(ends)), np.empty(len(ends))
+    # The sorted ends cut the edge into pieces. Each has a nearest primary patch, at some distance.
+    cuts = np.empty(len(ends))
+    nearest = np.empty(len(ends), dtype=np.int64)
+    distance = np.empty(len(ends))
+    # How far behind a piece a gap counts as a penetration; see the screens of `faces.clip`.
+    depth = np.empty(len(ends))
     for i in range(len(offsets) - 1):
         own = chosen[i]
         edge = (
@@ -108,49 +118,64 @@ def clip(
             other = candidates[j]
             if abs(dot(row(secondary.normals, own), row(primary.normals, other))) < FACING_COSINE:
                 continue
-            start, end = corner(primary.corners, other, 0), corner(primary.corners, other, 1)
+            start = corner(primary.corners, other, 0)
+            end = corner(primary.corners, other, 1)
             a = _inverse_project(edge, start, secondary.tolerance[own])
             b = _inverse_project(edge, end, secondary.tolerance[own])
             reach = secondary.reach[own] + primary.reach[other] + secondary.tolerance[own]
-            if a != b and abs(_project(edge, (a + b) / 2, start, end)[1]) <= reach:
-                paired[found], ends[2 * found], ends[2 * found + 1] = other, min(a, b), max(a, b)
+            if a == b:
+                continue
+            _, gap = _project(edge, (a + b) / 2, start, end)
+            if abs(gap) <= reach:
+                paired[found] = other
+                ends[2 * found] = min(a, b)
+                ends[2 * found + 1] = max(a, b)
                 found += 1
 
         _sort(ends, 2 * found, cuts)
         for k in range(2 * found):
-            nearest[k], distance[k], depth[k] = -1, np.inf, np.inf
+            nearest[k] = -1
+            distance[k] = np.inf
+            depth[k] = np.inf
+        # The first pass finds the depth of the screens, and the second the nearest facing patch.
         for screens in (True, False):
             for j in range(found):
                 other = paired[j]
-                if (dot(row(secondary.normals, own), row(primary.normals, other)) > 0) != screens:
+                is_screen = dot(row(secondary.normals, own), row(primary.normals, other)) > 0
+                if is_screen != screens:
                     continue
-                start, end = corner(primary.corners, other, 0), corner(primary.corners, other, 1)
+                start = corner(primary.corners, other, 0)
+                end = corner(primary.corners, other, 1)
                 k = _first_not_below(cuts, 2 * found, ends[2 * j])
                 while cuts[k] < ends[2 * j + 1]:
-                    gap = _project(edge, (cuts[k] + cuts[k + 1]) / 2, start, end)[1]
+                    _, gap = _project(edge, (cuts[k] + cuts[k + 1]) / 2, start, end)
                     if screens and gap < -secondary.tolerance[own]:
                         depth[k] = min(depth[k], -gap)
                     elif not screens and -gap < depth[k] and abs(gap) < distance[k]:
-                        nearest[k], distance[k] = other, abs(gap)
+                        nearest[k] = other
+                        distance[k] = abs(gap)
                     k += 1
 
+        # Consecutive pieces with the same nearest patch form one segment.
         previous = -1
         for k in range(2 * found - 1):
             if cuts[k] == cuts[k + 1]:
                 continue
             other = nearest[k]
             if other >= 0:
-                start, end = corner(primary.corners, other, 0), corner(primary.corners, other, 1)
+                start = corner(primary.corners, other, 0)
+                end = corner(primary.corners, other, 1)
                 if other != previous:
                     if count == len(out.secondary):
                         return -1
-                    out.secondary[count], out.primary[count] = own, other
+                    out.secondary[count] = own
+                    out.primary[count] = other
                     out.offsets[count + 1] = 2 * count + 2
                     out.vertices[2 * count, 0] = cuts[k]
-                    out.vertices[2 * count, 1] = _project(edge, cuts[k], start, end)[0]
+                    out.vertices[2 * count, 1], _ = _project(edge, cuts[k], start, end)
                     count += 1
                 out.vertices[2 * count - 1, 0] = cuts[k + 1]
-                out.vertices[2 * count - 1, 1] = _project(edge, cuts[k + 1], start, end)[0]
+                out.vertices[2 * count - 1, 1], _ = _project(edge, cuts[k + 1], start, end)
             previous = other
     return count
 
@@ -165,7 +190,8 @@ def _sort(values: F1, count: int, out: F1) -> None:
         out[k] = values[k]
     while step > 0:
         for k in range(step, count):
-            value, j = out[k], k
+            value = out[k]
+            j = k
             while j >= step and out[j - step] > value:
                 out[j] = out[j - step]
                 j -= step
@@ -175,6 +201,7 @@ def _sort(values: F1, count: int, out: F1) -> None:
 
 @inner
 def _first_not_below(ordered: F1, count: int, value: float) -> int:
+    """The index of the first of `count` ordered values that is at least `value`."""
     low, high = 0, count
     while low < high:
         middle = (low + high) // 2

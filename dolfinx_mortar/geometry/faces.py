@@ -9,9 +9,11 @@ from dolfinx_mortar.geometry.polygons import MAX_VERTICES
 from dolfinx_mortar.geometry.vectors import corner, dot, row
 from dolfinx_mortar.jit import F3, I1, inner, kernel
 
-#: Segments lie in one layer if their gaps agree to this share of the reach, and their areas
-#: exceed that of the secondary patch by no more than this share.
+#: Segments lie in one layer if their gaps agree to this fraction of the reach, and their areas
+#: exceed that of the secondary patch by no more than this fraction.
 _ONE_LAYER = 1e-9
+#: The slot of the work array with the secondary patch's outline. Clipping uses slots 0 and 1.
+_OWN = 2
 
 
 @inner
@@ -20,8 +22,9 @@ def _outline(frame: Frame, corners: F3, patch: int, out: F3, slot: int) -> None:
     size = corners.shape[1]
     for k in range(size):
         # Basix numbers a quadrilateral's corners 0, 1, 3, 2 around it.
-        x = in_frame(frame, corner(corners, patch, 5 - k if size == 4 and k > 1 else k))
-        out[slot, k, 0], out[slot, k, 1] = x[0], x[1]
+        around = 5 - k if size == 4 and k > 1 else k
+        x, y, _ = in_frame(frame, corner(corners, patch, around))
+        out[slot, k, 0], out[slot, k, 1] = x, y
     if polygons.area(out, slot, size) < 0:
         for k in range(2):
             out[slot, 1, k], out[slot, size - 1, k] = out[slot, size - 1, k], out[slot, 1, k]
@@ -37,36 +40,44 @@ def clip(
     out: Segments,
     total: int,
 ) -> int:
-    """Write the segments of some secondary patches behind the `total`; see `edges.clip`."""
-    own_corners, own_normals, own_reach, own_tolerance = secondary[:4]
-    corners, normals, reach, tolerances = primary[:4]
-    own_size, size = own_corners.shape[1], corners.shape[1]
+    """Append the segments of some secondary patches to the `total` in `out`; see `edges.clip`."""
+    own_corners, own_normals, own_reach, own_tolerance, _, _, _ = secondary
+    corners, normals, reach, tolerances, _, _, _ = primary
+    own_size = own_corners.shape[1]
+    size = corners.shape[1]
     most = 0
     for i in range(len(offsets) - 1):
         most = max(most, offsets[i + 1] - offsets[i])
     # For each primary patch that pairs up: its index, outline, overlap and mean gap.
-    paired, outlines = np.empty(most, dtype=np.int64), np.empty((most, 4, 2))
-    overlaps, counts = np.empty((most, MAX_VERTICES, 2)), np.empty(most, dtype=np.int64)
-    gaps, work = np.empty(most), np.empty((3, MAX_VERTICES, 2))
-    # A patch behind the secondary one that faces the same way is the outside of the primary
-    # body. What lies beyond it is that body's far face, and no penetration.
+    paired = np.empty(most, dtype=np.int64)
+    outlines = np.empty((most, 4, 2))
+    overlaps = np.empty((most, MAX_VERTICES, 2))
+    counts = np.empty(most, dtype=np.int64)
+    gaps = np.empty(most)
+    work = np.empty((3, MAX_VERTICES, 2))
+    # A screen is a primary patch behind the secondary one that faces the same way. It is the
+    # outside of the primary body, so what lies beyond it is that body's far face, no penetration.
     screens = np.empty(most, dtype=np.int64)
     for i in range(len(offsets) - 1):
         own = chosen[i]
         frame = frame_of(own_corners, own_normals, own)
-        _outline(frame, own_corners, own, work, 2)
+        _outline(frame, own_corners, own, work, _OWN)
         own_map = bilinear(frame, own_corners, own)
-        found, covered, lowest, highest, largest_tolerance = 0, 0.0, np.inf, -np.inf, 0.0
+        found = 0
+        covered = 0.0
+        lowest = np.inf
+        highest = -np.inf
+        largest_tolerance = 0.0
         for j in range(offsets[i], offsets[i + 1]):
             other = candidates[j]
-            alignment = dot(frame[3], row(normals, other))
+            alignment = dot(frame.normal, row(normals, other))
             if abs(alignment) < FACING_COSINE:
                 continue
             tolerance = max(own_tolerance[own], tolerances[other])
             _outline(frame, corners, other, outlines, found)
-            if polygons.apart(work, 2, own_size, outlines, found, size):
+            if polygons.apart(work, _OWN, own_size, outlines, found, size):
                 continue
-            polygons.copy(work, 2, own_size, work, 0)
+            polygons.copy(work, _OWN, own_size, work, 0)
             count = polygons.intersect(work, own_size, outlines, found, size, tolerance)
             if count == 0:
                 continue
@@ -78,7 +89,9 @@ def clip(
             gap -= height(own_map, x, y, tolerance)
             within = abs(gap) <= own_reach[own] + reach[other] + tolerance
             if within and (alignment < 0 or gap < -tolerance):
-                paired[found], counts[found], gaps[found] = other, count, gap
+                paired[found] = other
+                counts[found] = count
+                gaps[found] = gap
                 screens[found] = alignment > 0
                 polygons.copy(work, 0, count, overlaps, found)
                 found += 1
@@ -86,8 +99,9 @@ def clip(
                 lowest, highest = min(lowest, gap), max(highest, gap)
                 largest_tolerance = max(largest_tolerance, tolerance)
 
+        # Only where primary patches lie in several layers can one hide another.
         layered = highest - lowest > _ONE_LAYER * own_reach[own]
-        layered |= covered > (1 + _ONE_LAYER) * polygons.area(work, 2, own_size)
+        layered |= covered > (1 + _ONE_LAYER) * polygons.area(work, _OWN, own_size)
         for j in range(found):
             if screens[j]:
                 continue
@@ -96,7 +110,9 @@ def clip(
             if layered:
                 for k in range(found):
                     nearer = abs(gaps[k]) < abs(gaps[j]) or (abs(gaps[k]) == abs(gaps[j]) and k < j)
-                    if total > start and nearer and not (screens[k] and gaps[j] > 0):
+                    # A screen hides nothing that lies in front of the secondary patch.
+                    hides = nearer and not (screens[k] and gaps[j] > 0)
+                    if total > start and hides:
                         total = _hide(out, start, total, outlines, k, size, largest_tolerance, work)
             if total < 0:
                 return -1
@@ -111,7 +127,9 @@ def _append(
     if total < 0 or total == len(out.secondary) or out.offsets[total] + count > len(out.vertices):
         return -1
     start = out.offsets[total]
-    out.secondary[total], out.primary[total], out.offsets[total + 1] = own, other, start + count
+    out.secondary[total] = own
+    out.primary[total] = other
+    out.offsets[total + 1] = start + count
     for k in range(count):
         out.vertices[start + k, 0], out.vertices[start + k, 1] = polygons.vertex(source, slot, k)
     return total + 1
@@ -139,12 +157,14 @@ def _hide(
     work: F3,
 ) -> int:
     """Remove from the segments `start:total` what a nearer patch covers; return the new total."""
-    own, other, stop = out.secondary[start], out.primary[start], total
+    own = out.secondary[start]
+    other = out.primary[start]
+    stop = total
     for segment in range(start, stop):
-        hidden = polygons.intersect(
-            work, _load(out, segment, work), outlines, nearer, size, tolerance
-        )
         count = _load(out, segment, work)
+        hidden = polygons.intersect(work, count, outlines, nearer, size, tolerance)
+        # The intersection has overwritten the copy.
+        _load(out, segment, work)
         if hidden == 0 or count + size > MAX_VERTICES - size:
             total = _append(out, total, own, other, work, 0, count)
             continue
@@ -162,7 +182,8 @@ def _hide(
     if total < 0:
         return -1
     # The pieces were written behind the segments that they replace.
-    source, target = out.offsets[stop], out.offsets[start]
+    source = out.offsets[stop]
+    target = out.offsets[start]
     for k in range(out.offsets[total] - source):
         out.vertices[target + k, 0] = out.vertices[source + k, 0]
         out.vertices[target + k, 1] = out.vertices[source + k, 1]

@@ -20,7 +20,7 @@ from dolfinx_mortar.geometry import (
     search,
 )
 from dolfinx_mortar.geometry.patches import Segments
-from dolfinx_mortar.geometry.rules import (
+from dolfinx_mortar.geometry.quadrature_rules import (
     DISTORTED_ERROR,
     cut_intervals,
     extra_degrees,
@@ -29,9 +29,9 @@ from dolfinx_mortar.geometry.rules import (
 from dolfinx_mortar.geometry.surface import Surface
 from dolfinx_mortar.jit import F1, F2, F3, I1, I2
 
-#: Secondary patches are searched and clipped so many at a time.
+#: The number of secondary patches that are searched and clipped at one time.
 _PATCHES_AT_ONCE = 2048
-#: The segments get room for so many times the patches of both sides, and more if need be.
+#: The first room for segments, relative to the number of patches of both sides. It grows if needed.
 _ROOM = 4
 #: Points in a chunk of quadrature, unless the caller's tables ask for fewer.
 POINTS_AT_ONCE = 32768
@@ -48,13 +48,20 @@ class Points(NamedTuple):
     coordinates: F3
     #: Weights for the measure of the secondary side.
     weights: F1
+    #: The distance between the sides at each point.
     gaps: F1
 
 
 def kernel_modules(shape: CellType) -> tuple[ModuleType, ...]:
-    """The modules whose kernels serve facets of this type; the last two clip and place points."""
-    own = (edges, edge_points) if shape == CellType.interval else (faces, face_points)
-    return search, patches, curved, *own
+    """The modules whose kernels serve facets of this type."""
+    return search, patches, curved, *_clipping_and_placing(shape)
+
+
+def _clipping_and_placing(shape: CellType) -> tuple[ModuleType, ModuleType]:
+    """The module that clips facets of this type, and the one that places points on the segments."""
+    if shape == CellType.interval:
+        return edges, edge_points
+    return faces, face_points
 
 
 class Overlap:
@@ -82,10 +89,11 @@ class Overlap:
     ):
         self.secondary, self.primary = secondary, primary
         self._edges = secondary.shape == CellType.interval
-        self._clipping, self._kernels = kernel_modules(secondary.shape)[-2:]
+        self._clipping, self._placing = _clipping_and_placing(secondary.shape)
         self.segments = self._intersect(nodal_normals, timer)
         self._extra_degrees = np.zeros(len(self), dtype=np.int64)
-        self.covered, self.max_gap = np.zeros(len(secondary.nodes)), 0.0
+        self.covered = np.zeros(len(secondary.nodes))
+        self.max_gap = 0.0
         self.covered_primary = np.zeros(len(primary.nodes))
         with timer("measure"):
             self._measure()
@@ -100,27 +108,32 @@ class Overlap:
         if self._edges:
             sides += (_normals_at_patch_ends(self.secondary, nodal_normals),)
         with timer("search"):
-            tree, boxes = self.primary.tree, self.secondary.boxes
+            tree = self.primary.tree
+            boxes = self.secondary.boxes
             order = search.curve_order(boxes)
         # Memory that is never written costs nothing, and a copy costs much.
-        out, count = _room(_ROOM * (len(order) + len(tree.order))), 0
+        out = _allocate(_ROOM * (len(order) + len(tree.order)))
+        count = 0
         for first in range(0, len(order), _PATCHES_AT_ONCE):
             # Along a Morton curve, neighbours share their search and most of their data.
             chunk = order[first : first + _PATCHES_AT_ONCE]
             with timer("search"):
-                found = chunk, *search.overlaps(tree, boxes.take(chunk, axis=0))
+                offsets, candidates = search.overlaps(tree, boxes.take(chunk, axis=0))
             with timer("clip"):
-                while (total := self._clipping.clip(*sides, *found, out, count)) < 0:
-                    out = _room(2 * len(out.secondary), _first(out, count))
+                while True:
+                    total = self._clipping.clip(*sides, chunk, offsets, candidates, out, count)
+                    if total >= 0:
+                        break
+                    out = _allocate(2 * len(out.secondary), _truncated(out, count))
                 count = total
-        return _first(out, count)
+        return _truncated(out, count)
 
     def _measure(self) -> None:
         sides = self.secondary, self.primary
-        if all(s.degree == 1 and s.distortion.max(initial=0) < DISTORTED_ERROR for s in sides):
-            self.max_gap = self._kernels.measure_affine(
-                sides[0].patches,
-                sides[1].patches,
+        if all(_is_affine(side) for side in sides):
+            self.max_gap = self._placing.measure_affine(
+                self.secondary.patches,
+                self.primary.patches,
                 self.segments,
                 self.covered,
                 self.covered_primary,
@@ -137,8 +150,9 @@ class Overlap:
             )
         for points in self.quadrature(0):
             areas = np.add.reduceat(points.weights, points.offsets[:-1])
-            np.add.at(self.covered, points.facets[0], areas)
-            np.add.at(self.covered_primary, points.facets[1], areas)
+            secondary_facets, primary_facets = points.facets
+            np.add.at(self.covered, secondary_facets, areas)
+            np.add.at(self.covered_primary, primary_facets, areas)
 
     def corners(self, chunk: slice) -> Points:
         """The vertices of a range of segments, with weights of no meaning."""
@@ -161,45 +175,51 @@ class Overlap:
             degree: The polynomial degree of the integrand on a flat, affine facet.
             fixed: Use just this degree, and do not raise it on distorted or curved facets.
             facets: A mask of the secondary facets wanted. By default all.
-            parts: In 2D, integrate separately over so many equal parts of each secondary edge.
+            parts: In 2D, integrate separately over this many equal parts of each secondary edge.
             points_at_once: The size of a chunk, roughly.
         """
-        for some in self._chunks(degree, fixed, facets, parts, points_at_once):
-            rules = np.zeros_like(some) if fixed else self._extra_degrees[some]
+        for chosen in self._chunks(degree, fixed, facets, parts, points_at_once):
+            rules = np.zeros_like(chosen) if fixed else self._extra_degrees[chosen]
             table = joined_rules(self._edges, degree, int(rules.max()))
-            segments, listed = self.segments, some
+            segments = self.segments
+            listed = chosen
             if parts > 1:
-                segments, listed = cut_intervals(self.secondary.patches, segments, some, parts)
-            offsets, at, weights = self._kernels.place_rules(
+                segments, listed = cut_intervals(self.secondary.patches, segments, chosen, parts)
+            offsets, at, weights = self._placing.place_rules(
                 segments, listed, np.repeat(rules, parts), *table
             )
-            points = self._locate(some, offsets[::parts].copy(), at)
+            points = self._locate(chosen, offsets[::parts].copy(), at)
             points.weights[:] *= weights
             yield points
 
     def _chunks(
         self, degree: int, fixed: bool, facets: np.ndarray | None, parts: int, points: int
     ) -> Iterator[I1]:
-        """The wanted segments, in runs of about so many points."""
-        most = 0 if fixed else int(self._extra_degrees.max(initial=0))
-        sizes = np.diff(joined_rules(self._edges, degree, most)[0]) * (parts if self._edges else 2)
+        """The wanted segments, in runs that have about this many points."""
+        most_extra = 0 if fixed else int(self._extra_degrees.max(initial=0))
+        rule_offsets, _, _ = joined_rules(self._edges, degree, most_extra)
+        # A polygon is taken to need its rule twice.
+        rules_per_segment = parts if self._edges else 2
+        sizes = np.diff(rule_offsets) * rules_per_segment
         step = max(points // int(sizes[0]), 1)
         for first in range(0, len(self), step):
             run = np.arange(first, min(first + step, len(self)))
             if facets is not None:
                 run = run[facets[self.secondary.patches.facet[self.segments.secondary[run]]]]
-            if most and len(run):
+            if len(run) == 0:
+                continue
+            if most_extra > 0:
                 ends = np.cumsum(sizes[self._extra_degrees[run]])
                 cuts = np.searchsorted(ends, np.arange(points, ends[-1], points))
                 yield from filter(len, np.split(run, cuts))
-            elif len(run):
+            else:
                 yield run
 
     def own_quadrature(
         self, degree: int, side: int, points_at_once: int = POINTS_AT_ONCE
     ) -> Iterator[Points]:
         """The covered points of a rule on each facet of one side, with that side's measure."""
-        surface = (self.secondary, self.primary)[side]
+        surface = self.secondary if side == 0 else self.primary
         rule, weights = reference.quadrature(surface.shape, degree)
         step = 1 + points_at_once // len(weights)
         for first in range(0, len(self), step):
@@ -210,15 +230,16 @@ class Overlap:
             if len(at) > 0:
                 points = self._locate(chosen, offsets, at)
                 facets = np.repeat(points.facets[side], np.diff(offsets))
-                areas = curved.evaluate_maps(surface.maps, facets, rule[which])[1]
+                _, areas = curved.evaluate_maps(surface.maps, facets, rule[which])
                 points.weights[:] = weights[which] * np.linalg.norm(areas, axis=1)
                 yield points
 
     def _locate(self, chosen: I1, offsets: I1, at: F2) -> Points:
         secondary, primary = self.secondary, self.primary
-        own, other = self.segments.secondary[chosen], self.segments.primary[chosen]
+        own = self.segments.secondary[chosen]
+        other = self.segments.primary[chosen]
         high_order = max(secondary.degree, primary.degree) > 1
-        located = self._kernels.locate(
+        located = self._placing.locate(
             secondary.patches, primary.patches, own, other, offsets, at, high_order
         )
         facets = np.array([own, other])
@@ -228,17 +249,26 @@ class Overlap:
         return Points(facets, offsets, *located)
 
 
-def _room(count: int, start: Segments | None = None) -> Segments:
-    """Room for so many segments, which begins with some given ones."""
-    indices = [np.empty(count + extra, dtype=np.int64) for extra in (0, 0, 1)]
-    room = Segments(indices[0], indices[1], indices[2], np.empty((4 * count, 2)))
+def _is_affine(surface: Surface) -> bool:
+    return surface.degree == 1 and bool(surface.distortion.max(initial=0) < DISTORTED_ERROR)
+
+
+def _allocate(count: int, existing: Segments | None = None) -> Segments:
+    """Room for this many segments, which begins with a copy of any existing ones."""
+    room = Segments(
+        secondary=np.empty(count, dtype=np.int64),
+        primary=np.empty(count, dtype=np.int64),
+        offsets=np.empty(count + 1, dtype=np.int64),
+        vertices=np.empty((4 * count, 2)),
+    )
     room.offsets[0] = 0
-    for target, source in zip(room, start or (), strict=False):
-        target[: len(source)] = source
+    if existing is not None:
+        for target, source in zip(room, existing, strict=True):
+            target[: len(source)] = source
     return room
 
 
-def _first(segments: Segments, count: int) -> Segments:
+def _truncated(segments: Segments, count: int) -> Segments:
     secondary, primary, offsets, vertices = segments
     return Segments(
         secondary[:count], primary[:count], offsets[: count + 1], vertices[: offsets[count]]
@@ -251,7 +281,8 @@ def _normals_at_patch_ends(surface: Surface, nodal_normals: F3 | None) -> F3:
         return np.stack([own.normals, own.normals], axis=1)
     if surface.degree == 1:
         return nodal_normals
-    start, length = own.pieces[own.piece, 0, 0], own.pieces[own.piece, 1, 0]
+    start = own.pieces[own.piece, 0, 0]
+    length = own.pieces[own.piece, 1, 0]
     s = np.stack([start, start + length], axis=1)[:, :, None]
     ends = nodal_normals[own.facet]
     return (1 - s) * ends[:, :1] + s * ends[:, 1:]

@@ -1,4 +1,4 @@
-"""Quadrature by one side's own facets, blind to the kinks of the other side.
+"""Quadrature on one side's own facets, which ignores the facet boundaries of the other side.
 
 The segments only serve to find each point on the other side. A point on the border between two
 must count once, so it is nudged in a direction that no border has, to decide where it lies.
@@ -7,8 +7,8 @@ must count once, so it is nudged in a direction that no border has, to decide wh
 import numpy as np
 
 from dolfinx_mortar.geometry.patches import Patches, Segments
-from dolfinx_mortar.geometry.planes import frame_of, in_frame
-from dolfinx_mortar.geometry.vectors import along, corner, minus
+from dolfinx_mortar.geometry.planes import bilinear, frame_of
+from dolfinx_mortar.geometry.vectors import along
 from dolfinx_mortar.jit import F2, I1, inner, kernel
 
 #: The nudge in reference coordinates.
@@ -21,13 +21,10 @@ def _in_plane(
 ) -> tuple[float, float]:
     """The point (s, t) of a patch, in the plane of a secondary patch."""
     frame = frame_of(secondary.corners, secondary.normals, own)
-    a = in_frame(frame, corner(patches.corners, patch, 0))
-    b = minus(in_frame(frame, corner(patches.corners, patch, 1)), a)
-    c = minus(in_frame(frame, corner(patches.corners, patch, 2)), a)
-    x = along(along(a, s, b), t, c)
+    origin, by_s, by_t, twist = bilinear(frame, patches.corners, patch)
+    x = along(along(origin, s, by_s), t, by_t)
     if patches.corners.shape[1] == 4:
-        last = in_frame(frame, corner(patches.corners, patch, 3))
-        x = along(x, s * t, minus(minus(minus(last, a), b), c))
+        x = along(x, s * t, twist)
     return x[0], x[1]
 
 
@@ -50,12 +47,15 @@ def find_points(
         and the index of each in the rule.
     """
     offsets = np.zeros(len(chosen) + 1, dtype=np.int64)
-    at, which = np.empty((len(chosen) * len(rule), 2)), np.empty(len(chosen) * len(rule), np.int64)
-    vertices, count = segments.vertices, 0
+    at = np.empty((len(chosen) * len(rule), 2))
+    which = np.empty(len(chosen) * len(rule), np.int64)
+    vertices = segments.vertices
+    count = 0
     for i in range(len(chosen)):
         own = segments.secondary[chosen[i]]
-        patch = segments.primary[chosen[i]] if side else own
-        start, stop = segments.offsets[chosen[i]], segments.offsets[chosen[i] + 1]
+        patch = own if side == 0 else segments.primary[chosen[i]]
+        start = segments.offsets[chosen[i]]
+        stop = segments.offsets[chosen[i] + 1]
         piece = patches.pieces[patches.piece[patch]]
         for k in range(len(rule)):
             s = (rule[k, 0] - piece[0, 0]) / piece[1, 0]
@@ -71,11 +71,13 @@ def find_points(
                 x, y = _in_plane(secondary, own, patches, patch, s + ds, t + dt)
                 inside = -1 < s < 2 and -1 < t < 2
                 for j in range(start, stop):
-                    n = j + 1 if j + 1 < stop else start
-                    dx, dy = vertices[n, 0] - vertices[j, 0], vertices[n, 1] - vertices[j, 1]
+                    following = j + 1 if j + 1 < stop else start
+                    dx = vertices[following, 0] - vertices[j, 0]
+                    dy = vertices[following, 1] - vertices[j, 1]
                     inside &= dx * (y - vertices[j, 1]) >= dy * (x - vertices[j, 0])
                 at[count, 0], at[count, 1] = _in_plane(secondary, own, patches, patch, s, t)
-            which[count] = k
-            count += inside
+            if inside:
+                which[count] = k
+                count += 1
         offsets[i + 1] = count
     return offsets, at[:count], which[:count]

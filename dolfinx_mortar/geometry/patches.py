@@ -15,8 +15,8 @@ FACING_ANGLE = math.radians(40)
 FACING_COSINE = math.cos(FACING_ANGLE)
 #: A curved facet is cut into this many patches along each edge.
 SUBDIVISIONS = 4
-#: A point is on a line within this share of its patch's diameter plus its distance from the
-#: origin, which is all that coordinates resolve.
+#: A point is on a line if it is within this fraction of its patch's diameter plus its distance
+#: from the origin. Coordinates cannot resolve smaller distances.
 _RESOLUTION = 4 * float(np.finfo(np.float64).eps)
 
 
@@ -56,8 +56,10 @@ def pieces(facet: CellType) -> F3:
     """The whole reference facet, then its subdivision; as in `Patches.pieces`."""
     n = SUBDIVISIONS
     found = [[(0, 0), (n, 0), (0, n)]]
-    for j in range(1 if facet == CellType.interval else n):
-        for i in range(n - j if facet == CellType.triangle else n):
+    num_rows = 1 if facet == CellType.interval else n
+    for j in range(num_rows):
+        num_columns = n - j if facet == CellType.triangle else n
+        for i in range(num_columns):
             found.append([(i, j), (1, 0), (0, 1)])
             if facet == CellType.triangle and i + j < n - 1:
                 found.append([(i + 1, j + 1), (-1, 0), (0, -1)])
@@ -69,14 +71,19 @@ def measure_patches(corners: F3) -> tuple[F2, F1, F1, F1, F1]:
     """Describe each patch.
 
     Returns:
-        The mean of its area vector d/ds x d/dt, with d/dt along z for an edge; its diameter; its
-        tolerance; its distortion, the largest relative change of the area vector from the
-        mean, which is 0 for a parallelogram and above 1 for a quadrilateral that is not convex;
-        and its warp, by which an edge rises over the mean plane.
+        areas: The mean of the area vector d/ds x d/dt. For an edge, d/dt is the z axis.
+        diameters: The largest distance between two corners.
+        tolerances: As in `Patches.tolerance`.
+        distortions: The largest relative change of the area vector from its mean. It is 0 for a
+            parallelogram, and above 1 for a quadrilateral that is not convex.
+        warps: How far an edge rises over the mean plane.
     """
     count, size = corners.shape[:2]
-    areas, diameters = np.empty((count, 3)), np.zeros(count)
-    tolerances, distortions, warps = np.empty(count), np.zeros(count), np.zeros(count)
+    areas = np.empty((count, 3))
+    diameters = np.zeros(count)
+    tolerances = np.empty(count)
+    distortions = np.zeros(count)
+    warps = np.zeros(count)
     for i in range(count):
         origin = corner(corners, i, 0)
         first = minus(corner(corners, i, 1), origin)
@@ -84,7 +91,8 @@ def measure_patches(corners: F3) -> tuple[F2, F1, F1, F1, F1]:
         area = cross(first, second)
         if size == 4:
             twist = minus(minus(corner(corners, i, 3), corner(corners, i, 1)), second)
-            by_s, by_t = cross(first, twist), cross(twist, second)
+            by_s = cross(first, twist)
+            by_t = cross(twist, second)
             area = along(along(area, 0.5, by_s), 0.5, by_t)
             change = max(norm(along(by_s, 1.0, by_t)), norm(minus(by_s, by_t)))
             distortions[i] = 0.5 * change / norm(area)
@@ -131,7 +139,8 @@ def search_boxes(patches: Patches, primary: bool) -> F2:
     secondary's normal, which may differ from its own by the facing angle. In 2D the nodal normals
     tilt both further.
     """
-    corners, normals = patches.corners, patches.normals
+    corners = patches.corners
+    normals = patches.normals
     boxes = np.empty((len(corners), 6))
     tilt = math.sin(FACING_ANGLE) if primary else 0.0
     if corners.shape[1] == 2:
@@ -141,7 +150,9 @@ def search_boxes(patches: Patches, primary: bool) -> F2:
         for axis in range(3):
             low, high = np.inf, -np.inf
             for k in range(corners.shape[1]):
-                low, high = min(low, corners[i, k, axis]), max(high, corners[i, k, axis])
+                low = min(low, corners[i, k, axis])
+                high = max(high, corners[i, k, axis])
             margin = patches.reach[i] * min(1.0, abs(normal[axis]) + tilt) + patches.tolerance[i]
-            boxes[i, axis], boxes[i, axis + 3] = low - margin, high + margin
+            boxes[i, axis] = low - margin
+            boxes[i, axis + 3] = high + margin
     return boxes

@@ -8,6 +8,7 @@ import math
 
 from dolfinx_mortar.jit import F3, inner
 
+#: The room in a slot. Each cut adds at most one vertex to a polygon.
 MAX_VERTICES = 32
 Point = tuple[float, float]
 
@@ -26,16 +27,17 @@ def copy(source: F3, slot: int, count: int, target: F3, target_slot: int) -> Non
 @inner
 def area(polygons: F3, slot: int, count: int) -> float:
     x, y = vertex(polygons, slot, 0)
-    twice = 0.0
+    twice_area = 0.0
     for k in range(1, count - 1):
-        (x1, y1), (x2, y2) = vertex(polygons, slot, k), vertex(polygons, slot, k + 1)
-        twice += (x1 - x) * (y2 - y) - (y1 - y) * (x2 - x)
-    return twice / 2
+        (x1, y1) = vertex(polygons, slot, k)
+        (x2, y2) = vertex(polygons, slot, k + 1)
+        twice_area += (x1 - x) * (y2 - y) - (y1 - y) * (x2 - x)
+    return twice_area / 2
 
 
 @inner
 def apart(polygons: F3, slot: int, count: int, others: F3, other: int, size: int) -> bool:
-    """Whether the other polygon lies wholly outside an edge of the first: a quick way to no."""
+    """Whether the other polygon lies wholly outside an edge of the first, so that they miss."""
     x0, y0 = vertex(polygons, slot, count - 1)
     for k in range(count):
         x1, y1 = vertex(polygons, slot, k)
@@ -62,20 +64,23 @@ def cut(
     band = tolerance * math.sqrt(dx * dx + dy * dy)
     x0, y0 = vertex(polygons, slot, count - 1)
     side0 = dx * (y0 - start[1]) - dy * (x0 - start[0])
-    kept, any_left = 0, False
+    kept = 0
+    any_left = False
     for k in range(count):
         x1, y1 = vertex(polygons, slot, k)
         side1 = dx * (y1 - start[1]) - dy * (x1 - start[0])
         any_left |= side1 > band
         if min(side0, side1) < -band and max(side0, side1) > band:
-            share = side0 / (side0 - side1)
-            polygons[target, kept, 0] = x0 + share * (x1 - x0)
-            polygons[target, kept, 1] = y0 + share * (y1 - y0)
+            fraction = side0 / (side0 - side1)
+            polygons[target, kept, 0] = x0 + fraction * (x1 - x0)
+            polygons[target, kept, 1] = y0 + fraction * (y1 - y0)
             kept += 1
         if side1 >= -band:
             polygons[target, kept, 0], polygons[target, kept, 1] = x1, y1
             kept += 1
-        x0, y0, side0 = x1, y1, side1
+        x0 = x1
+        y0 = y1
+        side0 = side1
     return kept if any_left else 0
 
 
@@ -89,7 +94,8 @@ def intersect(work: F3, count: int, others: F3, other: int, size: int, tolerance
         count = cut(work, slot, count, 1 - slot, start, end, tolerance)
         if count < 3:
             return 0
-        slot, start = 1 - slot, end
+        slot = 1 - slot
+        start = end
     if slot == 1:
         copy(work, 1, count, work, 0)
     return count

@@ -18,7 +18,8 @@ _ROUND_OFF = 1e-13
 
 def facet_type(cell: CellType) -> CellType:
     """The type of a cell's facets."""
-    return basix.cell.subentity_types(cell)[-2][0]
+    types_of_facets = basix.cell.subentity_types(cell)[-2]
+    return types_of_facets[0]
 
 
 def dimension(cell: CellType) -> int:

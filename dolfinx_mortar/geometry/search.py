@@ -10,13 +10,24 @@ import numpy as np
 from dolfinx_mortar.geometry.vectors import row
 from dolfinx_mortar.jit import F2, I1, I2, inner, kernel
 
+#: The most boxes in a leaf of the tree.
 _LEAF_SIZE = 4
-#: Up to so many consecutive boxes share one descent of the tree, if together they are at most so
-#: many times as large as the first.
-_GROUP_SIZE, _GROUP_EXTENT = 8, 3.0
+#: The most consecutive boxes of a query that descend the tree together, as a group.
+_GROUP_SIZE = 8
+#: The largest extent of such a group, relative to that of its first box.
+_GROUP_EXTENT = 3.0
+#: A query first makes room for this many results for each box, and runs again if there are more.
+_EXPECTED_OVERLAPS = 32
+#: The bits of a Morton code for each axis.
 _BITS = 21
 # A level for each bit of the code, and for each halving of a run of equal codes.
 _MAX_DEPTH = 3 * _BITS + 64
+
+
+# The columns of `Tree.nodes`.
+_START = 0
+_STOP = 1
+_CHILD = 2
 
 
 class Tree(NamedTuple):
@@ -45,23 +56,29 @@ def curve_order(boxes: F2) -> I1:
 
 
 def coarse_boxes(tree: Tree, most: int) -> F2:
-    """At most so many boxes that together hold all of the tree's."""
+    """At most `most` boxes that together hold all of the tree's."""
     return tree.node_boxes[coarse_nodes(tree, most)]
 
 
 def coarse_nodes(tree: Tree, most: int) -> I1:
     """The nodes of `coarse_boxes`."""
+    # Start from the root, if there is one, and replace nodes by their children level by level.
     chosen = np.arange(min(len(tree.boxes), 1))
     for _ in range(most.bit_length() - 1):
-        child = tree.nodes[chosen, 2]
-        chosen = np.concatenate([chosen[child == 0], child[child > 0], child[child > 0] + 1])
+        child = tree.nodes[chosen, _CHILD]
+        is_leaf = child == 0
+        chosen = np.concatenate([chosen[is_leaf], child[~is_leaf], child[~is_leaf] + 1])
     return chosen
 
 
 def overlaps(tree: Tree, boxes: F2) -> tuple[I1, I1]:
-    """Box `i` meets the tree's boxes `found[offsets[i]:offsets[i + 1]]`: (offsets, found)."""
+    """Find the tree's boxes that each of the given boxes meets.
+
+    Returns:
+        `offsets` and `found`, such that box `i` meets `found[offsets[i]:offsets[i + 1]]`.
+    """
     offsets = np.zeros(len(boxes) + 1, dtype=np.int64)
-    found = np.empty(32 * len(boxes), dtype=np.int64)
+    found = np.empty(_EXPECTED_OVERLAPS * len(boxes), dtype=np.int64)
     if len(tree.boxes) > 0:
         _query(tree, boxes, offsets, found)
         if offsets[-1] > len(found):
@@ -104,23 +121,25 @@ def _spread_bits(value: int) -> int:
 def _split(codes: I1) -> I2:
     """Split each range of sorted codes at the highest bit in which they differ."""
     nodes = np.zeros((2 * len(codes) + 1, 3), dtype=np.int64)
-    nodes[0, 1] = len(codes)
-    count, node = 1, 0
+    nodes[0, _STOP] = len(codes)
+    count = 1
+    node = 0
     while node < count:
-        start, stop = nodes[node, 0], nodes[node, 1]
+        start, stop = nodes[node, _START], nodes[node, _STOP]
         if stop - start > _LEAF_SIZE:
             middle = (start + stop) // 2
             if codes[start] != codes[stop - 1]:
-                low, middle = start, stop - 1
+                low = start
+                middle = stop - 1
                 while middle - low > 1:
                     probe = (low + middle) // 2
                     if codes[probe] ^ codes[start] < codes[probe] ^ codes[stop - 1]:
                         low = probe
                     else:
                         middle = probe
-            nodes[node, 2] = count
-            nodes[count, 0], nodes[count, 1] = start, middle
-            nodes[count + 1, 0], nodes[count + 1, 1] = middle, stop
+            nodes[node, _CHILD] = count
+            nodes[count, _START], nodes[count, _STOP] = start, middle
+            nodes[count + 1, _START], nodes[count + 1, _STOP] = middle, stop
             count += 2
         node += 1
     return nodes[:count]
@@ -128,13 +147,14 @@ def _split(codes: I1) -> I2:
 
 @kernel
 def _enclose(nodes: I2, boxes: F2) -> F2:
+    """The bounding box of each node, from the leaves upwards."""
     result = np.empty((len(nodes), 6))
     for node in range(len(nodes) - 1, -1, -1):
-        child = nodes[node, 2]
+        child = nodes[node, _CHILD]
         for axis in range(3):
             low, high = np.inf, -np.inf
             if child == 0:
-                for i in range(nodes[node, 0], nodes[node, 1]):
+                for i in range(nodes[node, _START], nodes[node, _STOP]):
                     low, high = min(low, boxes[i, axis]), max(high, boxes[i, axis + 3])
             else:
                 low = min(result[child, axis], result[child + 1, axis])
@@ -153,25 +173,33 @@ def _meet(a: F2, i: int, b: F2, j: int) -> bool:
 
 @kernel
 def _query(tree: Tree, boxes: F2, offsets: I1, found: I1) -> None:
-    """Fill `offsets`, and as much of `found` as fits."""
+    """Fill `offsets`, and as much of `found` as fits.
+
+    Lists grow without branches, which would be mispredicted: an entry is always written, and the
+    length then grows by the result of the test, 0 or 1.
+    """
     node_boxes, nodes, leaves, order = tree
-    stack, group = np.empty(_MAX_DEPTH, dtype=np.int64), np.empty((1, 6))
+    stack = np.empty(_MAX_DEPTH, dtype=np.int64)
+    group = np.empty((1, 6))
     near = np.empty(len(leaves) + 1, dtype=np.int64)
-    bounds, meets = np.empty((6, len(near))), np.empty(len(near), dtype=np.int64)
+    bounds = np.empty((6, len(near)))
+    meets = np.empty(len(near), dtype=np.int64)
     count = first = 0
     while first < len(boxes):
-        stop = _gather(boxes, first, group)
-        stack[0], depth, size = 0, 1, 0
+        stop = _enclose_group(boxes, first, group)
+        stack[0] = 0
+        depth = 1
+        size = 0
         while depth > 0:
             depth -= 1
             node = stack[depth]
-            child = nodes[node, 2]
+            child = nodes[node, _CHILD]
             if child > 0:
                 for next_node in (child + 1, child):
                     stack[depth] = next_node
                     depth += _meet(group, 0, node_boxes, next_node)
             else:
-                for j in range(nodes[node, 0], nodes[node, 1]):
+                for j in range(nodes[node, _START], nodes[node, _STOP]):
                     near[size] = j
                     size += _meet(group, 0, leaves, j)
         # With each bound in a row of its own, one instruction compares several boxes.
@@ -180,7 +208,8 @@ def _query(tree: Tree, boxes: F2, offsets: I1, found: I1) -> None:
                 bounds[side, k] = leaves[np.uint64(near[k]), side]
             near[k] = order[np.uint64(near[k])]
         for i in range(first, stop):
-            (x0, y0, z0), x1, y1, z1 = row(boxes, i), boxes[i, 3], boxes[i, 4], boxes[i, 5]
+            x0, y0, z0 = row(boxes, i)
+            x1, y1, z1 = boxes[i, 3], boxes[i, 4], boxes[i, 5]
             for k in range(size):
                 meets[k] = (
                     (x0 <= bounds[3, k]) & (y0 <= bounds[4, k]) & (z0 <= bounds[5, k])
@@ -195,18 +224,19 @@ def _query(tree: Tree, boxes: F2, offsets: I1, found: I1) -> None:
 
 
 @inner
-def _gather(boxes: F2, first: int, group: F2) -> int:
+def _enclose_group(boxes: F2, first: int, group: F2) -> int:
     """Enclose the run of boxes from `first` that lie close together; return where it ends."""
     limit = 0.0
     for axis in range(3):
-        group[0, axis], group[0, axis + 3] = boxes[first, axis], boxes[first, axis + 3]
+        group[0, axis] = boxes[first, axis]
+        group[0, axis + 3] = boxes[first, axis + 3]
         limit += _GROUP_EXTENT * (boxes[first, axis + 3] - boxes[first, axis])
     for i in range(first + 1, min(first + _GROUP_SIZE, len(boxes))):
         extent = 0.0
         for axis in range(3):
-            extent += max(group[0, axis + 3], boxes[i, axis + 3]) - min(
-                group[0, axis], boxes[i, axis]
-            )
+            low = min(group[0, axis], boxes[i, axis])
+            high = max(group[0, axis + 3], boxes[i, axis + 3])
+            extent += high - low
         if extent > limit:
             return i
         for axis in range(3):

@@ -19,14 +19,16 @@ from dolfinx_mortar.geometry.patches import (
 from dolfinx_mortar.geometry.search import Tree, build_tree
 from dolfinx_mortar.jit import F1, F2, F3, I1
 
-#: By default each side reaches out by this share of its facet's diameter.
+#: By default each side reaches out by this fraction of its facet's diameter.
 _REACH = 0.25
-#: A facet is curved if a node is further than this share of its diameter from the straight facet.
+#: A facet is curved if a node lies off the straight facet by over this fraction of its diameter.
 _STRAIGHT = 1e-9
-#: A facet with less than this share of the area that its diameter suggests has none.
+#: A facet with less than this fraction of the area that its diameter suggests has none.
 _COLLAPSED = 1e-13
 #: The quadrature degree for the area of a warped or curved facet.
 _AREA_DEGREE = 20
+#: The number of such facets whose quadrature points are in memory at one time.
+_FACETS_AT_ONCE = 1000
 
 
 class Surface:
@@ -57,7 +59,10 @@ class Surface:
         primary: bool,
         search_distance: float | None = None,
     ):
-        self.shape, self.degree, self.nodes, self._primary = shape, degree, nodes, primary
+        self.shape = shape
+        self.degree = degree
+        self.nodes = nodes
+        self._primary = primary
         if not np.isfinite(nodes).all():
             raise MortarError("An interface node has a coordinate that is not finite.")
         corners = np.ascontiguousarray(nodes[:, : len(basix.geometry(shape))])
@@ -66,7 +71,8 @@ class Surface:
         self._flat_areas = lengths * basix.cell.volume(shape)
         self._warped = warps > tolerances
         self._reject_collapsed(lengths, diameters)
-        facet, piece = np.arange(len(nodes)), np.zeros(len(nodes), dtype=np.int64)
+        facet = np.arange(len(nodes))
+        piece = np.zeros(len(nodes), dtype=np.int64)
         self.curved = np.zeros(len(nodes), dtype=bool)
         self.orientation = -np.sign(np.einsum("fi,fi->f", areas, inward))
         bulge = np.zeros(len(nodes))
@@ -81,8 +87,11 @@ class Surface:
         normals = areas * (self.orientation[facet] / lengths)[:, None]
         if search_distance is None:
             reach = _REACH * diameters[facet]
+        elif primary:
+            # The reaches of a pair add up, and the secondary side takes the whole distance.
+            reach = np.zeros(len(facet))
         else:
-            reach = np.full(len(facet), 0.0 if primary else float(search_distance))
+            reach = np.full(len(facet), float(search_distance))
         # The gap is measured between patches, which lie off their curved facet.
         reach += bulge[facet] / SUBDIVISIONS
         self.patches = Patches(corners, normals, reach, tolerances, facet, piece, pieces(shape))
@@ -99,7 +108,8 @@ class Surface:
         table = pieces(self.shape)[1:]
         points = table[:, :1] + reference.lattice(self.shape, 1) @ table[:, 1:]
         basis = reference.nodal_basis(self.shape, self.degree, points.reshape(-1, 2))
-        straight, curved = np.flatnonzero(~self.curved), np.flatnonzero(self.curved)
+        straight = np.flatnonzero(~self.curved)
+        curved = np.flatnonzero(self.curved)
         cut = (basis @ self.nodes[curved]).reshape(-1, *corners.shape[1:])
         piece = np.tile(np.arange(1, len(table) + 1), len(curved))
         return (
@@ -145,17 +155,17 @@ class Surface:
         if self.degree == 1:
             return np.repeat(self.patches.normals[:, None], len(corners), axis=1)
         # Just inside, since a quadrilateral with a straight angle has no normal at that vertex.
-        areas = self.evaluate(0.999 * corners + 0.001 * corners.mean(axis=0))[1]
+        _, areas = self.evaluate(0.999 * corners + 0.001 * corners.mean(axis=0))
         return areas * (self.orientation[:, None] / np.linalg.norm(areas, axis=2))[:, :, None]
 
     @cached_property
     def areas(self) -> F1:
         """The measure of each facet."""
-        areas, uneven = self._flat_areas.copy(), np.flatnonzero(self.curved | self._warped)
-        for first in range(0, len(uneven), 1000):
-            chunk, (points, weights) = (
-                uneven[first : first + 1000],
-                reference.quadrature(self.shape, _AREA_DEGREE),
-            )
-            areas[chunk] = np.linalg.norm(self.evaluate(points, chunk)[1], axis=2) @ weights
+        areas = self._flat_areas.copy()
+        uneven = np.flatnonzero(self.curved | self._warped)
+        for first in range(0, len(uneven), _FACETS_AT_ONCE):
+            chunk = uneven[first : first + _FACETS_AT_ONCE]
+            points, weights = reference.quadrature(self.shape, _AREA_DEGREE)
+            _, area_vectors = self.evaluate(points, chunk)
+            areas[chunk] = np.linalg.norm(area_vectors, axis=2) @ weights
         return areas

@@ -10,9 +10,9 @@ from dolfinx_mortar.geometry.patches import Patches, Segments
 from dolfinx_mortar.geometry.surface import Surface
 from dolfinx_mortar.jit import F1, F2, F3, I1
 
-#: The relative quadrature error aimed at on a quadrilateral that is no parallelogram...
+#: The relative quadrature error aimed at on a quadrilateral that is not a parallelogram.
 DISTORTED_ERROR = 1e-12
-#: ...with at most this many degrees more than the integrand's own.
+#: The most degrees that are added to the integrand's own to reach that error.
 _MOST_EXTRA_DEGREES = 26
 #: The extra degrees for the Jacobian and the projection of a curved facet.
 _CURVED_EXTRA_DEGREES = 3
@@ -49,15 +49,15 @@ def extra_degrees(
         offsets: The range of corners of each segment.
         corners: (2, corners, 2): their reference coordinates on each side's facet.
     """
-    extra = np.zeros(len(patches[0]))
-    for surface, patch, st in zip(surfaces, patches, corners, strict=True):
+    extra = np.zeros(len(offsets) - 1)
+    for surface, patch, points in zip(surfaces, patches, corners, strict=True):
         distortion = np.minimum(surface.distortion[patch], 0.99)
         if distortion.max() > DISTORTED_ERROR:
             starts = offsets[:-1]
-            extent = np.maximum.reduceat(st, starts) - np.minimum.reduceat(st, starts)
+            extent = np.maximum.reduceat(points, starts) - np.minimum.reduceat(points, starts)
             size = np.abs(surface.patches.pieces[surface.patches.piece[patch], 1, 0])
-            share = np.minimum(extent.max(axis=1) / size, 1)
-            ratio = np.maximum(distortion * share / (1 - distortion * (1 - share)), 1e-300)
+            fraction = np.minimum(extent.max(axis=1) / size, 1)
+            ratio = np.maximum(distortion * fraction / (1 - distortion * (1 - fraction)), 1e-300)
             extra = np.fmax(extra, np.floor(np.log(DISTORTED_ERROR) / np.log(ratio)))
         if surface.degree > 1:
             bent = surface.curved[surface.patches.facet[patch]]
@@ -67,13 +67,19 @@ def extra_degrees(
 
 
 def cut_intervals(own: Patches, segments: Segments, chosen: I1, parts: int) -> tuple[Segments, I1]:
-    """Each chosen interval's share of each part of its secondary edge; most are empty."""
-    patch = segments.secondary[chosen]
-    origin, length = own.pieces[own.piece[patch], :2, 0].T[:, :, None]
-    first, last = segments.vertices.reshape(-1, 2, 1, 2)[chosen].transpose(1, 0, 2, 3)
+    """Cut the chosen intervals where their secondary edges divide into equal parts.
+
+    Returns:
+        A segment for each interval and each part, most of them empty; and their indices.
+    """
+    piece = own.piece[segments.secondary[chosen]]
+    origin = own.pieces[piece, 0, :1]
+    length = own.pieces[piece, 1, :1]
+    intervals = segments.vertices.reshape(-1, 2, 2)[chosen]
+    first, last = intervals[:, :1], intervals[:, 1:]
     cuts = (np.arange(parts + 1) / parts - origin) / length
-    shares = np.clip((cuts - first[..., 0]) / (last - first)[..., 0], 0, 1)
-    ends = first + shares[:, :, None] * (last - first)
+    fractions = np.clip((cuts - first[..., 0]) / (last - first)[..., 0], 0, 1)
+    ends = first + fractions[:, :, None] * (last - first)
     vertices = np.stack([ends[:, :-1], ends[:, 1:]], axis=2).reshape(-1, 2)
     listed = np.arange(len(chosen) * parts)
     return Segments(listed, listed, 2 * np.arange(len(listed) + 1), vertices), listed
