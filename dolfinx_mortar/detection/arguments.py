@@ -15,7 +15,7 @@ type Candidates = Mapping[int, ArrayLike | None] | Sequence[ArrayLike | None]
 
 
 def check_meshes(meshes: Sequence[dolfinx.mesh.Mesh]) -> None:
-    """Refuse what is no assembly of meshes."""
+    """Refuse anything but DOLFINx meshes of one dimension on one communicator."""
     for index, mesh in enumerate(meshes):
         if not isinstance(mesh, dolfinx.mesh.Mesh):
             raise MortarError(f"Mesh {index} must be a DOLFINx mesh, such as body.mesh.")
@@ -28,12 +28,8 @@ def check_meshes(meshes: Sequence[dolfinx.mesh.Mesh]) -> None:
             raise MortarError("The meshes are on different ranks. Create all on one communicator.")
 
 
-def check_lengths(search_distance: object, margin: object) -> None:
-    """Refuse what is no length."""
-    if search_distance is not None and not (
-        isinstance(search_distance, Real) and 0 < float(search_distance) < math.inf
-    ):
-        raise MortarError(f"search_distance must be a positive length, not {search_distance!r}.")
+def check_margin(margin: object) -> None:
+    """Refuse a margin that is not a finite length of 0 or more."""
     if not (isinstance(margin, Real) and 0 <= float(margin) < math.inf):
         raise MortarError(f"margin must be a length of 0 or more, not {margin!r}.")
 
@@ -47,7 +43,8 @@ def listed_pairs(pairs: Iterable[tuple[int, int]], count: int) -> set[tuple[int,
             raise MortarError(
                 f"Each of `pairs` must be two different indices below {count}, not {pair!r}."
             )
-        listed |= {(ends[0], ends[1]), (ends[1], ends[0])}
+        first, second = ends
+        listed |= {(first, second), (second, first)}
     return listed
 
 

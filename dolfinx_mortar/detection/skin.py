@@ -1,8 +1,8 @@
-"""The outer facets of a mesh that a rank owns, cut into flat tiles: edges or triangles."""
+"""The exterior facets of a mesh that a rank owns, cut into flat tiles: edges or triangles."""
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
 
 from mpi4py import MPI
@@ -18,15 +18,19 @@ from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.geometry.patches import SUBDIVISIONS, measure_patches
 from dolfinx_mortar.geometry.surface import Surface
 from dolfinx_mortar.interface.cells import FacetCells
-from dolfinx_mortar.interface.side import Side, scattered
-from dolfinx_mortar.jit import F1, F2, F3, I1
+from dolfinx_mortar.interface.side import Side, hash_of_sets
+from dolfinx_mortar.jit import F1, F2, F3, I1, I2
 from dolfinx_mortar.parallel import Route, on_any_rank_each
+
+if TYPE_CHECKING:
+    from dolfinx_mortar.detection.criterion import Intersection
 
 #: Facets that turn by less than this stand for a curved face. A hexagon still counts as a circle.
 _SMOOTH_ANGLE = math.radians(61)
-#: An arc that turns by the angle a lies a w / 8 off its chord of width w. This has a reserve...
+#: An arc that turns by the angle a sags a w / 8 off its chord of width w. This is that factor of
+#: a w, with a safety margin.
 _SAG = 1.5 / 8
-#: ...and is limited to this share of the width.
+#: The largest sag, as a fraction of the facet's width.
 _DEEPEST_SAG = 0.15
 #: The two ways to cut a quadrilateral into triangles that turn the same way.
 _HALVES = np.array([[[0, 1, 3], [0, 3, 2]], [[0, 1, 2], [1, 3, 2]]])
@@ -34,11 +38,21 @@ _HALVES = np.array([[[0, 1, 3], [0, 3, 2]], [[0, 1, 2], [1, 3, 2]]])
 _skins: WeakKeyDictionary[dolfinx.mesh.Mesh, "Skin"] = WeakKeyDictionary()
 
 
+class TileBoxes(NamedTuple):
+    """The tiles' search boxes for one search distance, and a few coarse boxes around them."""
+
+    distance: float | None
+    boxes: F2
+    coarse: F2
+
+
 class Skin:
-    """It holds no reference to its mesh, so that it can be kept for as long as that lives.
+    """The owned exterior facets of a mesh, and their tiles.
+
+    It holds no reference to the mesh, so that it can be cached for as long as the mesh lives.
 
     Attributes:
-        facets: The local indices of the owned outer facets, sorted.
+        facets: The local indices of the owned exterior facets, sorted.
         areas: The measure of each facet.
         facet: Each tile's place in `facets`.
         corners: (tiles, 2 or 3, 3).
@@ -46,17 +60,21 @@ class Skin:
         bends: (tiles, 3): the least width of the tile's facet; the angle by which the face turns
             from that facet to the next; and how far the true face may lie off the tile.
         stretch: The ratio of the measure of each tile's facet to that of the facet's tiles.
-        memo: What was last worked out from the tiles. It is emptied when they move.
+        cached_boxes: The search boxes that were last made, until the tiles move.
+        cached_intersection: The last intersection with other bodies, until the tiles move.
     """
 
     def __init__(self, side: Side):
-        self.facets, self.shape = side.facets, side.shape
-        self._element, self._cell_nodes = side.element, side.cell_nodes
+        self.facets = side.facets
+        self.shape = side.shape
+        self._element = side.element
+        self._cell_nodes = side.cell_nodes
         self._local_facet = side.local_facet
         self._vertices = np.asarray(side.mesh.geometry.input_global_indices)[side.vertex_nodes()]
         self._nodes = np.unique(side.cell_nodes)
         self._positions: F2 | None = None
-        self.memo: dict[str, Any] = {}
+        self.cached_boxes: TileBoxes | None = None
+        self.cached_intersection: Intersection | None = None
 
     def has_moved(self, x: F2) -> bool:
         """Whether the tiles were made for other positions of the mesh's nodes."""
@@ -68,16 +86,24 @@ class Skin:
             cells = FacetCells(self._element, self.shape, x, self._cell_nodes, self._local_facet)
             surface = cells.surface(primary=False, search_distance=None)
         patches = surface.patches
-        self.areas, self.facet, self.corners = surface.areas, patches.facet, patches.corners
+        self.areas = surface.areas
+        self.facet = patches.facet
+        self.corners = patches.corners
         if self.shape == CellType.quadrilateral:
-            self.facet, self.corners = np.repeat(self.facet, 2), _triangles(self.corners)
-        vectors = measure_patches(self.corners)[0] * surface.orientation[self.facet, None]
+            self.facet = np.repeat(self.facet, 2)
+            self.corners = _triangles(self.corners)
+        vectors, *_ = measure_patches(self.corners)
+        vectors *= surface.orientation[self.facet, None]
         lengths = np.linalg.norm(vectors, axis=1)
         self.normals = vectors / lengths[:, None]
-        flat = np.bincount(self.facet, lengths, len(self.facets)) / (self.corners.shape[1] - 1)
-        self.stretch: F1 = (self.areas / flat)[self.facet]
+        # A triangle's area is half the length of its area vector.
+        divisor = 1 if self.shape == CellType.interval else 2
+        tiled_areas = np.bincount(self.facet, lengths, len(self.facets)) / divisor
+        self.stretch: F1 = (self.areas / tiled_areas)[self.facet]
         self.bends = _bends(comm, surface, self._vertices)[self.facet]
-        self._positions, self.memo = x[self._nodes], {}
+        self._positions = x[self._nodes]
+        self.cached_boxes = None
+        self.cached_intersection = None
 
 
 def current_skins(meshes: Sequence[dolfinx.mesh.Mesh]) -> list[Skin]:
@@ -85,8 +111,8 @@ def current_skins(meshes: Sequence[dolfinx.mesh.Mesh]) -> list[Skin]:
     for index, mesh in enumerate(meshes):
         if mesh not in _skins:
             mesh.topology.create_connectivity(mesh.topology.dim - 1, mesh.topology.dim)
-            outer = dolfinx.mesh.exterior_facet_indices(mesh.topology)
-            _skins[mesh] = Skin(Side(f"number {index}", mesh, outer))
+            exterior = dolfinx.mesh.exterior_facet_indices(mesh.topology)
+            _skins[mesh] = Skin(Side(f"number {index}", mesh, exterior))
     comm = comm_of(meshes[0])
     moved = on_any_rank_each(comm, [_skins[mesh].has_moved(mesh.geometry.x) for mesh in meshes])
     for index in np.flatnonzero(moved).tolist():
@@ -95,7 +121,10 @@ def current_skins(meshes: Sequence[dolfinx.mesh.Mesh]) -> list[Skin]:
 
 
 def _triangles(corners: F3) -> F3:
-    """Cut along the diagonal that leaves the larger smallest half, in case a corner is straight."""
+    """Cut quadrilaterals in two, by the first diagonal unless it leaves a far smaller triangle.
+
+    That happens at a corner with a straight angle.
+    """
     halves = corners[:, _HALVES]
     edges = halves[..., 1:, :] - halves[..., :1, :]
     vectors = np.cross(edges[..., 0, :], edges[..., 1, :])
@@ -104,19 +133,19 @@ def _triangles(corners: F3) -> F3:
     return np.ascontiguousarray(halves[np.arange(len(corners)), chosen].reshape(-1, 3, 3))
 
 
-def _bends(comm: MPI.Comm, surface: Surface, vertices: np.ndarray) -> F2:
+def _bends(comm: MPI.Comm, surface: Surface, vertices: I2) -> F2:
     """`Skin.bends` for each facet, from the angles at its ridges: its ends, or its edges."""
     dim = reference.dimension(surface.shape)
     ridges = np.array(basix.topology(surface.shape)[dim - 1])
     corners = np.ascontiguousarray(surface.nodes[:, : vertices.shape[1]])
-    vectors = measure_patches(corners)[0]
+    vectors, *_ = measure_patches(corners)
     sizes = np.linalg.norm(vectors, axis=1)
     normals = vectors * (surface.orientation / sizes)[:, None]
     lengths = np.ones((1, 2))
     if dim == 2:
         lengths = np.linalg.norm(corners[:, ridges[:, 0]] - corners[:, ridges[:, 1]], axis=2)
     widths = sizes[:, None] / lengths
-    keys = scattered(scattered(vertices[:, ridges]).sum(axis=2)) >> np.uint64(1)
+    keys = hash_of_sets(vertices[:, ridges]) >> np.uint64(1)
     angles = _angles(comm, keys.astype(np.int64).ravel(), np.repeat(normals, len(ridges), axis=0))
     angles = np.where(angles < _SMOOTH_ANGLE, angles, 0).reshape(widths.shape)
     sags = np.minimum(_SAG * (angles * widths).sum(axis=1), _DEEPEST_SAG * widths.max(axis=1))
@@ -128,7 +157,8 @@ def _bends(comm: MPI.Comm, surface: Surface, vertices: np.ndarray) -> F2:
 def _angles(comm: MPI.Comm, keys: I1, normals: F2) -> F1:
     """The angle between each normal and the other one with its key, on whichever rank."""
     route = Route(comm, np.arange(len(keys)), keys % comm.size)
-    keys, normals = route.send(keys), route.send(normals)
+    keys = route.send(keys)
+    normals = route.send(normals)
     _, ridge, counts = np.unique(keys, return_inverse=True, return_counts=True)
     means = np.column_stack([np.bincount(ridge, column) for column in normals.T])[ridge] / 2
     sines = np.minimum(np.linalg.norm(normals - means, axis=1), 1)

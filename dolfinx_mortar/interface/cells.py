@@ -1,5 +1,6 @@
 """The cells behind a side's facets, as arrays that can be sent to another rank."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -37,7 +38,7 @@ class FacetCells:
     def of_nodes(
         cls, element: basix.finite_element.FiniteElement, shape: CellType, nodes: F3, facets: I1
     ) -> "FacetCells":
-        """The cells with these `nodes` and local facets."""
+        """The cells with these `nodes`, (facets, nodes of a cell, 3), and these local facets."""
         rows = np.arange(nodes.size // 3, dtype=np.int32).reshape(nodes.shape[:2])
         return cls(element, shape, nodes.reshape(-1, 3), rows, facets)
 
@@ -48,7 +49,8 @@ class FacetCells:
 
     def surface(self, *, primary: bool, search_distance: float | None) -> Surface:
         """The facets as a surface."""
-        degree, cell = self.element.degree, self.element.cell_type
+        degree = self.element.degree
+        cell = self.element.cell_type
         lattice = reference.lattice(self.shape, degree)
         at_nodes = reference.tabulate_on_facets(self.element, self.shape, lattice, 0)[:, 0]
         straight = basix.create_element(basix.ElementFamily.P, cell, 1)
@@ -62,8 +64,9 @@ class FacetCells:
         )
         if degree > 1:
             x, areas = surface.evaluate(reference.lattice(self.shape, 0))
-            outwards = np.einsum("fi,fi->f", areas[:, 0], self._inward(self.element))
-            if (tangled := outwards * surface.orientation >= 0).any():
+            along_inward = np.einsum("fi,fi->f", areas[:, 0], self._inward(self.element))
+            tangled = along_inward * surface.orientation >= 0
+            if tangled.any():
                 raise MortarError(
                     f"The curved cell at {x[tangled.argmax(), 0].tolist()} is turned inside out. "
                     "Refine the mesh there, or set Gmsh's option Mesh.HighOrderOptimize."
@@ -72,7 +75,8 @@ class FacetCells:
 
     def _inward(self, element: basix.finite_element.FiniteElement) -> F2:
         """From each facet's middle, the direction in which the element maps towards the centre."""
-        cell, middle = element.cell_type, reference.lattice(self.shape, 0)
+        cell = element.cell_type
+        middle = reference.lattice(self.shape, 0)
         slopes = reference.tabulate_on_facets(element, self.shape, middle, 1)[:, 1:, 0]
         centre = basix.geometry(cell).mean(axis=0)
         to_centre = centre - reference.points_in_cell(cell, self.shape, middle)
@@ -125,6 +129,6 @@ def facet_edge_lengths(surface: Surface) -> F2:
     return _distances(surface.nodes, basix.topology(surface.shape)[1])
 
 
-def _distances(nodes: F3, pairs: list) -> F2:
+def _distances(nodes: F3, pairs: Sequence[Sequence[int]]) -> F2:
     first, second = np.array(pairs).T
     return np.linalg.norm(nodes[:, first] - nodes[:, second], axis=2)

@@ -1,6 +1,6 @@
-"""Carries rows for the facets of one side between their owners and the ranks that use them."""
+"""Sends data on the facets of one side between their owners and the ranks that use them."""
 
-from typing import Any
+from typing import NamedTuple
 
 from mpi4py import MPI
 
@@ -10,44 +10,50 @@ from numpy.typing import NDArray
 from dolfinx_mortar.jit import I1
 from dolfinx_mortar.parallel import Route, on_any_rank
 
-#: Owned facets, and the rank that each goes to. A facet may go to several, or to none.
-type Plan = tuple[I1, I1]
+
+class Plan(NamedTuple):
+    """Owned facet `facets[i]` goes to rank `ranks[i]`. A facet may go to several ranks, or none."""
+
+    facets: I1
+    ranks: I1
 
 
-class Courier:
-    """For a side with so many owned facets. All methods are collective.
+class FacetExchange:
+    """Follows a plan. Without one, each rank uses just its own facets and nothing is sent.
 
-    Without a plan, each rank has just its own facets at hand, and nothing is sent.
+    All methods are collective.
     """
 
-    def __init__(self, comm: MPI.Comm, count: int):
-        self._comm, self._count = comm, count
-        self._way: tuple[Plan, Route] | None = None
+    def __init__(self, comm: MPI.Comm, num_owned: int):
+        self._comm = comm
+        self._num_owned = num_owned
+        self._plan: Plan | None = None
+        self._route: Route | None = None
 
     @property
-    def travels(self) -> bool:
-        """Whether there is a plan."""
-        return self._way is not None
+    def has_plan(self) -> bool:
+        """Whether anything is sent."""
+        return self._plan is not None
 
-    def follow(self, plan: Plan | None) -> bool:
+    def set_plan(self, plan: Plan | None) -> bool:
         """Take a plan, or None on all ranks; return whether it differs from the last."""
-        if plan is None:
-            changed, self._way = self.travels, None
-            return changed
-        if self._way and not on_any_rank(self._comm, not np.array_equal(plan, self._way[0])):
-            return False
-        self._way = plan, Route(self._comm, *plan)
-        return True
+        if plan is None or self._plan is None:
+            changed = plan is not self._plan
+        else:
+            changed = on_any_rank(self._comm, not np.array_equal(plan, self._plan))
+        if changed:
+            self._plan = plan
+            self._route = None if plan is None else Route(self._comm, plan.facets, plan.ranks)
+        return changed
 
-    def deliver(self, owned: NDArray[Any]) -> NDArray[Any]:
-        """From a row for each owned facet, one for each facet at hand."""
-        return self._way[1].send(owned) if self._way else owned
+    def distribute[T: np.generic](self, owned: NDArray[T]) -> NDArray[T]:
+        """From a row for each owned facet, one for each facet used on this rank."""
+        return owned if self._route is None else self._route.send(owned)
 
-    def collect(self, at_hand: NDArray[np.float64]) -> NDArray[np.float64]:
-        """For each owned facet, the sum of its rows on the ranks that have it at hand."""
-        if not self._way:
-            return at_hand
-        (facets, _), route = self._way
-        total = np.zeros((self._count, *at_hand.shape[1:]))
-        np.add.at(total, facets, route.reply(at_hand))
+    def sum_on_owners(self, used: NDArray[np.float64]) -> NDArray[np.float64]:
+        """For each owned facet, the sum of its rows on the ranks that use it."""
+        if self._plan is None or self._route is None:
+            return used
+        total = np.zeros((self._num_owned, *used.shape[1:]))
+        np.add.at(total, self._plan.facets, self._route.reply(used))
         return total

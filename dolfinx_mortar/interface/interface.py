@@ -34,13 +34,17 @@ class Interface:
     interface.
 
     Args:
-        secondary: A mesh and local indices of its outer facets. Integrals run over the part of
-            this side that the other covers, and multipliers live on it.
+        secondary: A mesh and local indices of its exterior facets. Integrals run over the part
+            of this side that the other covers, and multipliers live on it.
         primary: The same for the other side, which may belong to the same mesh.
         search_distance: The largest gap or penetration at which facets pair up. By default a
             quarter of the sum of the two facets' diameters.
         sharp_angle: Where the secondary side turns by more than this many degrees, its normals
             are not averaged and its multipliers may jump.
+
+    Raises:
+        MortarError: On every rank, if a side has no facets, a facet is not exterior, or the meshes
+            differ in dimension or communicator.
     """
 
     def __init__(
@@ -52,8 +56,10 @@ class Interface:
         sharp_angle: float = 28.0,
     ):
         _check_sides(secondary, primary)
-        with shared_errors(comm_of(secondary[0])):
-            _check_settings(search_distance, sharp_angle)
+        secondary_mesh, _ = secondary
+        with shared_errors(comm_of(secondary_mesh)):
+            check_search_distance(search_distance)
+            _check_sharp_angle(sharp_angle)
         sides = Side("secondary", *secondary), Side("primary", *primary)
         self._pairing = Pairing(*sides, search_distance, math.radians(sharp_angle))
         self._id = next(_ids)
@@ -61,50 +67,60 @@ class Interface:
 
     @property
     def dS(self) -> ufl.Measure:
-        """The measure on the covered part of the secondary side; `dS(degree=4)` sets the rule."""
+        """The UFL measure on the covered part of the secondary side. Not collective.
+
+        In its integrands, "+" is the secondary side and "-" the primary. `dS(degree=4)` sets the
+        quadrature degree.
+        """
         domain = self._pairing.sides[SECONDARY].mesh.ufl_domain()
         return ufl.Measure("interior_facet", domain=domain, subdomain_data=self)
 
     @property
     def area(self) -> float:
-        """The covered area of the secondary side; a length in 2D."""
+        """The covered area of the secondary side, or its length in 2D. Not collective."""
         return self._area
 
     @property
     def coverage(self) -> float:
-        """The covered share of the secondary side."""
+        """The covered fraction of the secondary side, from 0 to 1. Not collective."""
         return self._coverage
 
     @property
     def max_gap(self) -> float:
-        """The largest distance between the sides where they are paired, apart or overlapping."""
+        """The largest gap or penetration where the sides are paired. Not collective."""
         return self._max_gap
 
     @property
     def num_segments(self) -> int:
-        """The number of intervals or polygons in which the facets overlap."""
+        """The number of intervals or polygons in which the facets overlap. Not collective."""
         return self._num_segments
 
     def update(self) -> None:
-        """Intersect again after a mesh has moved. Forms and problems stay valid."""
+        """Intersect again after a mesh has moved. Forms and problems stay valid. Collective."""
         self._pairing.update()
         self._summarise()
 
     def _summarise(self) -> None:
-        comm, overlap = self._pairing.comm, self._pairing.overlap
+        comm = self._pairing.comm
+        overlap = self._pairing.overlap
         areas = self._pairing.owned_surface.areas
         sums = np.array([overlap.covered.sum(), areas.sum(), len(overlap)])
         comm.Allreduce(MPI.IN_PLACE, sums)
-        self._area, self._coverage = float(sums[0]), float(sums[0] / sums[1])
-        self._num_segments = int(sums[2])
+        covered, whole, num_segments = sums
+        self._area = float(covered)
+        self._coverage = float(covered / whole)
+        self._num_segments = int(num_segments)
         self._max_gap: float = comm.allreduce(overlap.max_gap, op=MPI.MAX)
 
     def indicator(self, side: str, facets: ArrayLike) -> ufl.core.expr.Expr:
-        """For integrands of `dS`: 1 where the side's facet is among `facets`, and 0 elsewhere.
+        """A factor that restricts an integrand of `dS` to some facets of one side. Collective.
 
         Args:
             side: "+" for the secondary side, "-" for the primary.
-            facets: Local indices of outer facets of that side's mesh.
+            facets: Local indices of exterior facets of that side's mesh.
+
+        Returns:
+            A UFL expression that is 1 where the side's facet is among `facets`, and 0 elsewhere.
         """
         if side not in RESTRICTIONS:
             raise MortarError(unknown_name("side", side, RESTRICTIONS))
@@ -113,8 +129,13 @@ class Interface:
         return FacetValues(self._pairing, RESTRICTIONS[side], listed.astype(np.float64))
 
     def write(self, path: str | Path) -> None:
-        """Write the segments, with their gap and rank, to a .pvd file for ParaView."""
-        comm, overlap = self._pairing.comm, self._pairing.overlap
+        """Write the segments, with their gap and rank, for ParaView. Collective.
+
+        Args:
+            path: A .pvd file. The data goes into the folder `<stem>_pieces` beside it.
+        """
+        comm = self._pairing.comm
+        overlap = self._pairing.overlap
         path, folder = vtu.collection_path(path)
         pieces = [folder / f"rank{rank}.vtu" for rank in range(comm.size)]
         with shared_errors(comm):
@@ -126,7 +147,10 @@ class Interface:
             ranks = np.full(len(overlap), comm.rank, dtype=np.int64)
             vtu.write_piece(pieces[comm.rank], x, cells, {"gap": corners.gaps}, {"rank": ranks})
             if comm.rank == 0:
-                entries = [vtu.collection_entry(0, k, f"rank {k}", p) for k, p in enumerate(pieces)]
+                entries = [
+                    vtu.collection_entry(0, rank, f"rank {rank}", piece)
+                    for rank, piece in enumerate(pieces)
+                ]
                 vtu.write_collection(path, entries)
 
     def ufl_id(self) -> int:
@@ -155,7 +179,9 @@ class FacetValues(ufl.Coefficient):
         mesh = pairing.sides[side].mesh
         element = basix.ufl.element("DG", mesh.basix_cell(), 0)
         super().__init__(ufl.FunctionSpace(mesh.ufl_domain(), element))
-        self.pairing, self.side, self.values = pairing, side, values
+        self.pairing = pairing
+        self.side = side
+        self.values = values
 
     def __new__(cls, *_: object) -> "FacetValues":
         # UFL's own __new__ expects a function space.
@@ -170,13 +196,10 @@ def pairing_of(interface: Interface) -> Pairing:
 def _check_sides(secondary: object, primary: object) -> None:
     meshes = []
     for name, side in (("secondary", secondary), ("primary", primary)):
-        if not (
-            isinstance(side, tuple | list)
-            and len(side) == 2
-            and isinstance(side[0], dolfinx.mesh.Mesh)
-        ):
+        mesh = side[0] if isinstance(side, tuple | list) and len(side) == 2 else None
+        if not isinstance(mesh, dolfinx.mesh.Mesh):
             raise MortarError(f"Give the {name} side as a pair: (DOLFINx mesh, facet indices).")
-        meshes.append(side[0])
+        meshes.append(mesh)
     first, second = meshes
     if first.geometry.dim != second.geometry.dim:
         raise MortarError(
@@ -187,10 +210,14 @@ def _check_sides(secondary: object, primary: object) -> None:
         raise MortarError("The meshes are on different ranks. Create both on one communicator.")
 
 
-def _check_settings(search_distance: object, sharp_angle: object) -> None:
-    if search_distance is not None and not (
-        isinstance(search_distance, Real) and 0 < float(search_distance) < math.inf
-    ):
+def check_search_distance(search_distance: object) -> None:
+    """Refuse a search distance that is neither None nor a positive length."""
+    if search_distance is None:
+        return
+    if not (isinstance(search_distance, Real) and 0 < float(search_distance) < math.inf):
         raise MortarError(f"search_distance must be a positive length, not {search_distance!r}.")
+
+
+def _check_sharp_angle(sharp_angle: object) -> None:
     if not (isinstance(sharp_angle, Real) and 0 < float(sharp_angle) < 180):
         raise MortarError(f"sharp_angle must be between 0 and 180 degrees, not {sharp_angle!r}.")

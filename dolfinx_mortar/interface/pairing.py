@@ -1,6 +1,6 @@
 """Brings the facets of both sides together on the ranks, and intersects them."""
 
-from typing import Any
+from typing import NamedTuple
 
 from mpi4py import MPI
 
@@ -15,14 +15,22 @@ from dolfinx_mortar.geometry import search
 from dolfinx_mortar.geometry.overlap import Overlap, kernel_modules
 from dolfinx_mortar.geometry.surface import Surface
 from dolfinx_mortar.interface.cells import FacetCells
-from dolfinx_mortar.interface.facet_exchange import Courier, Plan
+from dolfinx_mortar.interface.facet_exchange import FacetExchange, Plan
 from dolfinx_mortar.interface.load_balancing import BOXES_PER_RANK, integrating_ranks
 from dolfinx_mortar.interface.side import Side
 from dolfinx_mortar.interface.trace import Trace
 from dolfinx_mortar.jit import F1, compile_kernels
 from dolfinx_mortar.parallel import on_any_rank, on_any_rank_each
 
-SECONDARY, PRIMARY = 0, 1
+SECONDARY = 0
+PRIMARY = 1
+
+
+class _Facets(NamedTuple):
+    """Some facets of one side."""
+
+    cells: FacetCells
+    surface: Surface
 
 
 def _timer(phase: str) -> Timer:
@@ -32,17 +40,17 @@ def _timer(phase: str) -> Timer:
 class Pairing:
     """The state of an interface on one rank. Construction and `update` are collective.
 
-    The facets at hand are the secondary ones that the rank integrates, which need not be those that
-    it owns, and the primary ones that lie near them. A single rank has them all.
+    A rank uses the secondary facets that it integrates, and the primary facets that lie near them.
+    Either may be owned by another rank. In a serial run, the rank uses all facets.
 
     Attributes:
         sides: The owned facets of each side.
-        cells: The cells of each side's facets at hand.
-        surfaces: Each side's facets at hand.
+        cells: For each side, the cells of the facets used on this rank.
+        surfaces: For each side, the facets used on this rank.
         overlap: Their segments.
         covered: The covered measure of each owned secondary facet.
         version: Counts the changes of the segments.
-        halo_version: Counts the changes of which facets are at hand.
+        halo_version: Counts the changes of which facets are used on this rank.
     """
 
     def __init__(
@@ -50,20 +58,23 @@ class Pairing:
     ):
         self.comm: MPI.Comm = comm_of(secondary.mesh)
         self.sides = (secondary, primary)
-        self._search_distance, self._sharp_angle = search_distance, sharp_angle
-        self._owned: dict[int, tuple[FacetCells, Surface]] = {}
-        self._at_hand: dict[int, tuple[FacetCells, Surface]] = {}
-        self._couriers = [Courier(self.comm, len(side.facets)) for side in self.sides]
-        self.version, self.halo_version = 0, 1
+        self._search_distance = search_distance
+        self._sharp_angle = sharp_angle
+        self._owned: dict[int, _Facets] = {}
+        self._used: dict[int, _Facets] = {}
+        self._exchanges = [FacetExchange(self.comm, len(side.facets)) for side in self.sides]
+        self.version = 0
+        self.halo_version = 1
         self._trace: Trace | None = None
-        self._keeps_trace, self._current = True, False
+        self._keeps_trace = True
+        self._current = False
         compile_kernels(self.comm, *kernel_modules(secondary.shape))
         self.update()
 
     @property
     def owned_surface(self) -> Surface:
         """The owned secondary facets."""
-        return self._owned[SECONDARY][1]
+        return self._owned[SECONDARY].surface
 
     @property
     def trace(self) -> Trace:
@@ -76,8 +87,12 @@ class Pairing:
         return trace
 
     def keep_no_trace(self) -> None:
-        """Give the trace's communicators back. Each use then makes a trace that stays in place."""
-        self._trace, self._keeps_trace = None, False
+        """Drop the trace mesh to free its communicators.
+
+        From then on each use of `trace` makes a new one, which does not follow later motion.
+        """
+        self._trace = None
+        self._keeps_trace = False
 
     def update(self) -> None:
         """Intersect again if a side has moved, and keep what belongs to a side that has not."""
@@ -87,8 +102,7 @@ class Pairing:
         with _timer("facets"), shared_errors(self.comm):
             fresh = {}
             for index in np.flatnonzero(moved).tolist():
-                cells = self.sides[index].current_cells()
-                fresh[index] = cells, self._surface(cells, index)
+                fresh[index] = self._with_surface(self.sides[index].current_cells(), index)
         # Until the end, a failure must leave the interface outdated.
         self._current = False
         self._owned.update(fresh)
@@ -102,8 +116,9 @@ class Pairing:
         if owned.shape == CellType.interval:
             normals = self.sides[SECONDARY].nodal_normals(owned.corner_normals(), self._sharp_angle)
             normals = self.distribute(SECONDARY, normals)
-        secondary, primary = self._at_hand[SECONDARY], self._at_hand[PRIMARY]
-        self.cells, self.surfaces = (secondary[0], primary[0]), (secondary[1], primary[1])
+        secondary, primary = self._used[SECONDARY], self._used[PRIMARY]
+        self.cells = secondary.cells, primary.cells
+        self.surfaces = secondary.surface, primary.surface
         with shared_errors(self.comm):
             self.overlap = Overlap(*self.surfaces, normals, _timer)
         self.covered = self.sum_on_owners(SECONDARY, self.overlap.covered)
@@ -113,61 +128,68 @@ class Pairing:
     def moved(self) -> list[bool]:
         """For each side, whether it has moved on this rank since it was intersected."""
         return [
-            not (self._current and side.is_at(self._owned[index][0]))
+            not (self._current and side.is_at(self._owned[index].cells))
             for index, side in enumerate(self.sides)
         ]
 
-    def _surface(self, cells: FacetCells, index: int) -> Surface:
-        return cells.surface(primary=index == PRIMARY, search_distance=self._search_distance)
+    def _with_surface(self, cells: FacetCells, side: int) -> _Facets:
+        surface = cells.surface(primary=side == PRIMARY, search_distance=self._search_distance)
+        return _Facets(cells, surface)
 
     def _secondary_plan(self) -> Plan | None:
         if self.comm.size == 1:
             return None
-        ranks = integrating_ranks(self.comm, self.owned_surface, self._owned[PRIMARY][1])
-        return None if ranks is None else (np.arange(len(ranks)), ranks)
+        ranks = integrating_ranks(self.comm, self.owned_surface, self._owned[PRIMARY].surface)
+        return None if ranks is None else Plan(np.arange(len(ranks)), ranks)
 
     def _primary_plan(self) -> Plan | None:
-        """Each facet goes to the ranks whose secondary facets at hand may lie near it."""
+        """Each facet goes to the ranks that integrate secondary facets near it."""
         if self.comm.size == 1:
             return None
-        tree, primary = self._at_hand[SECONDARY][1].tree, self._owned[PRIMARY][1]
+        tree = self._used[SECONDARY].surface.tree
+        primary = self._owned[PRIMARY].surface
         boxes = self.comm.allgather(search.coarse_boxes(tree, BOXES_PER_RANK))
         ranks = np.repeat(np.arange(self.comm.size), [len(some) for some in boxes])
         offsets, found = search.overlaps(search.build_tree(np.concatenate(boxes)), primary.boxes)
         facets = np.repeat(primary.patches.facet, np.diff(offsets))
+        # Each pair of a rank and a facet becomes one integer, so that sorting reveals repeats.
         count = max(len(primary.nodes), 1)
         keys = np.sort(ranks[found] * count + facets, kind="stable")
         ranks, facets = np.divmod(keys[np.diff(keys, prepend=-1) > 0], count)
-        return facets, ranks
+        return Plan(facets, ranks)
 
     def _fetch(self, side: int, plan: Plan | None, moved: bool) -> None:
-        """Bring a side's cells to hand, unless the same ones are there already."""
-        courier, cells = self._couriers[side], self._owned[side][0]
-        changed = courier.follow(plan)
-        self.halo_version += changed
-        if not courier.travels:
-            self._at_hand[side] = self._owned[side]
+        """Bring the cells that this rank uses here, unless the same ones are here already."""
+        exchange = self._exchanges[side]
+        changed = exchange.set_plan(plan)
+        if changed:
+            self.halo_version += 1
+        if not exchange.has_plan:
+            self._used[side] = self._owned[side]
         elif changed or moved:
-            nodes, local_facet = courier.deliver(cells.nodes), courier.deliver(cells.local_facet)
-            cells = FacetCells.of_nodes(cells.element, cells.shape, nodes, local_facet)
-            self._at_hand[side] = cells, self._surface(cells, side)
+            owned = self._owned[side].cells
+            nodes = exchange.distribute(owned.nodes)
+            local_facet = exchange.distribute(owned.local_facet)
+            cells = FacetCells.of_nodes(owned.element, owned.shape, nodes, local_facet)
+            self._used[side] = self._with_surface(cells, side)
 
-    def distribute(self, side: int, per_owned_facet: NDArray[Any]) -> NDArray[Any]:
-        """From a row for each owned facet of a side, one for each at hand. Collective."""
-        return self._couriers[side].deliver(per_owned_facet)
+    def distribute[T: np.generic](self, side: int, per_owned_facet: NDArray[T]) -> NDArray[T]:
+        """From a row for each owned facet of a side, one for each used on this rank. Collective."""
+        return self._exchanges[side].distribute(per_owned_facet)
 
-    def sum_on_owners(self, side: int, per_facet_at_hand: NDArray[Any]) -> NDArray[Any]:
+    def sum_on_owners(self, side: int, per_used_facet: NDArray[np.float64]) -> NDArray[np.float64]:
         """For each owned facet of a side, the sum of its rows on all ranks. Collective."""
-        return self._couriers[side].collect(per_facet_at_hand)
+        return self._exchanges[side].sum_on_owners(per_used_facet)
 
     def coverage(self, side: int) -> F1:
-        """The share of each owned facet of a side that segments cover. Collective.
+        """The fraction of each owned facet of a side that segments cover. Collective.
 
         On the primary side it is only approximate where the interface is curved.
         """
         if side == SECONDARY:
             return self.covered / self.owned_surface.areas
-        return self.sum_on_owners(side, self.overlap.covered_primary) / self._owned[side][1].areas
+        covered = self.sum_on_owners(side, self.overlap.covered_primary)
+        return covered / self._owned[side].surface.areas
 
 
 def require_current(comm: MPI.Comm, pairings: list[Pairing]) -> None:

@@ -1,7 +1,6 @@
 """The facets of one side of an interface that a rank owns."""
 
 from functools import cached_property
-from typing import Any
 
 import basix
 import dolfinx
@@ -21,7 +20,7 @@ _CELL_TYPES = ("triangle", "quadrilateral", "tetrahedron", "hexahedron")
 
 
 class Side:
-    """Outer facets of a mesh. Construction is collective.
+    """Exterior facets of a mesh. Construction is collective.
 
     Args:
         name: "secondary" or "primary".
@@ -36,18 +35,19 @@ class Side:
 
     def __init__(self, name: str, mesh: dolfinx.mesh.Mesh, facets: ArrayLike):
         _check_mesh(name, mesh)
-        self.name, self.mesh = name, mesh
+        self.name = name
+        self.mesh = mesh
         self.facets = exterior_facets(mesh, facets, f"the {name} side")
         if not on_any_rank(comm_of(mesh), len(self.facets)):
             raise MortarError(f"The {name} side has no facets on any rank. Check their selection.")
         dim = mesh.topology.dim
         facet_to_cell = mesh.topology.connectivity(dim - 1, dim)
         self.cells: I1 = facet_to_cell.array[facet_to_cell.offsets[self.facets]].astype(np.int64)
-        count = len(basix.topology(mesh.basix_cell())[-2])
-        of_cell = mesh.topology.connectivity(dim, dim - 1).array.reshape(-1, count)
+        facets_per_cell = len(basix.topology(mesh.basix_cell())[-2])
+        of_cell = mesh.topology.connectivity(dim, dim - 1).array.reshape(-1, facets_per_cell)
         of_cell = of_cell.take(self.cells, axis=0)
         self.local_facet: I1 = np.flatnonzero(of_cell == self.facets.astype(np.int32)[:, None])
-        self.local_facet -= count * np.arange(len(self.facets))
+        self.local_facet -= facets_per_cell * np.arange(len(self.facets))
         self.element = mesh.ufl_domain().ufl_coordinate_element().basix_element
         self.shape = reference.facet_type(mesh.basix_cell())
         self.cell_nodes = mesh.geometry.dofmaps[0].take(self.cells, axis=0)
@@ -73,22 +73,24 @@ class Side:
     def nodal_normals(self, normals: F3, sharp_angle: float) -> F3:
         """In 2D, the normals at each edge's ends, averaged where it is smooth. Collective."""
         nodes = self.vertex_nodes()
+        # The unused z component counts the edges at each node.
         counted = normals.copy()
         counted[:, :, 2] = 1
-        return averaged_normals(
-            normals, nodes, self._node_ghosts.sum_at(nodes, counted), sharp_angle
-        )
+        sums = self._node_ghosts.sum_at(nodes, counted)
+        return averaged_normals(normals, nodes, sums, sharp_angle)
 
     @cached_property
     def _node_ghosts(self) -> Ghosts:
         return Ghosts(comm_of(self.mesh), self.mesh.geometry.index_map())
 
     def keys(self) -> I1:
-        """A scattered number below 2^52 for each owned facet, the same on any partition."""
+        """A hash below 2^52 of each owned facet, which does not depend on the partition."""
         vertices = np.asarray(self.mesh.geometry.input_global_indices)[self.vertex_nodes()]
-        return (scattered(scattered(vertices).sum(axis=1)) >> np.uint64(12)).astype(np.int64)
+        return (hash_of_sets(vertices) >> np.uint64(12)).astype(np.int64)
 
-    def select(self, per_cell: NDArray[Any], positions: NDArray[np.integer]) -> NDArray[Any]:
+    def select[T: np.generic](
+        self, per_cell: NDArray[T], positions: NDArray[np.integer]
+    ) -> NDArray[T]:
         """For each facet, the entries `positions[its local index]` of its cell's row."""
         flat = (positions % per_cell.shape[1]).take(self.local_facet, axis=0)
         flat += per_cell.shape[1] * self.cells[:, None]
@@ -103,9 +105,15 @@ def scattered(numbers: NDArray[np.integer]) -> NDArray[np.uint64]:
     return result ^ result >> np.uint64(32)
 
 
+def hash_of_sets(numbers: NDArray[np.integer]) -> NDArray[np.uint64]:
+    """A hash of the integers along the last axis, which does not depend on their order."""
+    return scattered(scattered(numbers).sum(axis=-1))
+
+
 def exterior_facets(mesh: dolfinx.mesh.Mesh, facets: ArrayLike, owner: str) -> I1:
     """The owned facets that any rank lists, sorted; all must lie on the boundary. Collective."""
-    topology, dim = mesh.topology, mesh.topology.dim
+    topology = mesh.topology
+    dim = mesh.topology.dim
     topology.create_connectivity(dim - 1, dim)
     topology.create_connectivity(dim, dim - 1)
     index_map = topology.index_map(dim - 1)
@@ -124,13 +132,16 @@ def exterior_facets(mesh: dolfinx.mesh.Mesh, facets: ArrayLike, owner: str) -> I
             )
     given = given.astype(np.int64)
     ghosts = given[given >= index_map.size_local] - index_map.size_local
-    heard = Route(comm_of(mesh), ghosts, index_map.owners[ghosts]).send(index_map.ghosts)
-    owned = np.concatenate([given[given < index_map.size_local], heard - index_map.local_range[0]])
+    from_others = Route(comm_of(mesh), ghosts, index_map.owners[ghosts]).send(index_map.ghosts)
+    owned = np.concatenate(
+        [given[given < index_map.size_local], from_others - index_map.local_range[0]]
+    )
     owned.sort(kind="stable")
     owned = owned[np.diff(owned, prepend=-1) > 0]
     offsets = topology.connectivity(dim - 1, dim).offsets
-    shared = np.isin(owned, topology.interprocess_facets())
-    inside = np.count_nonzero(shared | (offsets[owned + 1] - offsets[owned] > 1))
+    between_ranks = np.isin(owned, topology.interprocess_facets())
+    between_cells = offsets[owned + 1] - offsets[owned] > 1
+    inside = np.count_nonzero(between_ranks | between_cells)
     if total := int(sum_over_ranks(comm_of(mesh), inside)):
         raise MortarError(
             f"{total} facets of {owner} lie inside the mesh, between two cells. Select facets on "

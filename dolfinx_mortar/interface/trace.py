@@ -1,7 +1,6 @@
 """The secondary facets as a mesh of their own, cut open along sharp edges."""
 
 import math
-from typing import Any
 
 from mpi4py import MPI
 
@@ -57,8 +56,9 @@ def unpartitioned_mesh(
 ) -> dolfinx.mesh.Mesh:
     """A mesh of degree 1 whose cells stay on the ranks that give them. Collective."""
 
-    def stay(*_: object) -> Any:
+    def stay(*_: object) -> object:
         ranks = np.full((len(cells), 1), comm.rank, dtype=np.int32)
+        # DOLFINx takes only the C++ object from a partitioner, and has no public way to it.
         return dolfinx.graph.adjacencylist(ranks)._cpp_object
 
     element = basix.ufl.element("Lagrange", shape, 1, shape=x.shape[1:])
@@ -66,11 +66,12 @@ def unpartitioned_mesh(
 
 
 def _split_vertices(side: Side, surface: Surface, sharp_angle: float) -> tuple[I2, F2]:
-    """Each facet's vertices in a new global numbering, and this rank's share of their positions.
+    """Each facet's vertices in a new global numbering, and the positions of those owned here.
 
-    The owner of a vertex hears from every facet around it, and numbers the fans.
+    The owner of a vertex receives the normal of every facet around it, and numbers the fans.
     """
-    comm, geometry = comm_of(side.mesh), side.mesh.geometry
+    comm = comm_of(side.mesh)
+    geometry = side.mesh.geometry
     corners = side.vertex_nodes()
     nodes = corners.ravel()
     index_map = geometry.index_map()
@@ -85,9 +86,10 @@ def _split_vertices(side: Side, surface: Surface, sharp_angle: float) -> tuple[I
 
 
 def _fans(vertices: I1, normals: F2, sharp_angle: float) -> I1:
-    """Number the groups of corners at one vertex that a chain of small turns connects."""
+    """Number the fans: the groups of corners at one vertex that a chain of small turns connects."""
     if len(vertices) == 0:
         return vertices
+    # Each corner is first compared with one corner of its vertex, the leader.
     leader = np.zeros(vertices.max() + 1, dtype=np.int64)
     leader[vertices] = np.arange(len(vertices))
     leader = leader[vertices]
@@ -98,6 +100,8 @@ def _fans(vertices: I1, normals: F2, sharp_angle: float) -> I1:
     at_vertex = scipy.sparse.csr_array((np.ones(len(rough)), (rough, vertices[rough])), shape=shape)
     i, j = (at_vertex @ at_vertex.T).nonzero()
     linked = np.einsum("ci,ci->c", normals[i], normals[j]) > math.cos(sharp_angle)
-    i, j = np.append(np.flatnonzero(smooth), i[linked]), np.append(leader[smooth], j[linked])
-    links = scipy.sparse.csr_array((np.ones(len(i)), (i, j)), shape=(len(vertices),) * 2)
-    return scipy.sparse.csgraph.connected_components(links, directed=False)[1].astype(np.int64)
+    i = np.append(np.flatnonzero(smooth), i[linked])
+    j = np.append(leader[smooth], j[linked])
+    links = scipy.sparse.csr_array((np.ones(len(i)), (i, j)), shape=(len(vertices), len(vertices)))
+    _, fans = scipy.sparse.csgraph.connected_components(links, directed=False)
+    return fans.astype(np.int64)

@@ -9,15 +9,16 @@ from numpy.typing import ArrayLike
 from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.interface.interface import Interface, pairing_of
 
-#: A side is wholly covered from this share on; two meshes of a curved face differ at its rim.
-#: It is no round number, so that round-off does not decide for a drawn part.
+#: A side counts as wholly covered from this fraction on, since two meshes of a curved face differ
+#: at the boundary of the interface. The number is not round, so that a part with round dimensions
+#: does not land on it and leave the decision to round-off.
 _WHOLE = 0.9913
-#: Sides are equally fine if their facets' measures agree to this share.
+#: Sides are equally fine if their facets' measures agree to this fraction.
 _EQUAL = 1e-6
 
 
 class Extent(NamedTuple):
-    """A side on all ranks together: its covered and its whole measure, and its facets."""
+    """A side's covered measure, whole measure and number of facets, summed over all ranks."""
 
     covered: float
     area: float
@@ -31,8 +32,9 @@ class Extent(NamedTuple):
 
     @property
     def coarseness(self) -> float:
-        """The measure for each node; there are two triangles to a node."""
-        return self.area / self.num_facets * (2 if self.shape == CellType.triangle else 1)
+        """The measure for each node. A mesh of triangles has two facets to a node."""
+        facets_per_node = 2 if self.shape == CellType.triangle else 1
+        return self.area / self.num_facets * facets_per_node
 
 
 def prefers_second(first: Extent, second: Extent) -> bool:
@@ -45,9 +47,16 @@ def prefers_second(first: Extent, second: Extent) -> bool:
 def choose_secondary(
     side_a: tuple[dolfinx.mesh.Mesh, ArrayLike], side_b: tuple[dolfinx.mesh.Mesh, ArrayLike]
 ) -> bool:
-    """Whether to swap the sides: False if `side_a` should be secondary, True if `side_b` should.
+    """Decide which of two sides should be the secondary one. Collective.
 
-    The side that is wholly covered is preferred, then the finer one, then `side_a`. Collective.
+    The side that is wholly covered is preferred, then the finer one, then `side_a`.
+
+    Args:
+        side_a: A mesh and local indices of its exterior facets.
+        side_b: The same for the other side.
+
+    Returns:
+        Whether to swap the sides: False if `side_a` should be secondary, True if `side_b` should.
     """
     return prefers_second(_extent(side_a, side_b), _extent(side_b, side_a))
 
@@ -56,6 +65,9 @@ def _extent(
     side: tuple[dolfinx.mesh.Mesh, ArrayLike], other: tuple[dolfinx.mesh.Mesh, ArrayLike]
 ) -> Extent:
     gamma = Interface(side, other)
-    comm, surface = comm_of(side[0]), pairing_of(gamma).owned_surface
-    area, count = comm.allreduce(surface.areas.sum()), comm.allreduce(len(surface.areas))
+    mesh, _ = side
+    comm = comm_of(mesh)
+    surface = pairing_of(gamma).owned_surface
+    area = comm.allreduce(surface.areas.sum())
+    count = comm.allreduce(len(surface.areas))
     return Extent(gamma.area, area, count, surface.shape)
