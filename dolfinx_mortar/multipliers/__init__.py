@@ -1,1 +1,1 @@
-"""Spaces of Lagrange multipliers, and their reduction at rims and under partial cover."""
+"""Spaces of Lagrange multipliers, and the choice of those that are unknowns."""

@@ -7,6 +7,7 @@ A restores duality and keeps the sum.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import dolfinx
 import numpy as np
@@ -21,7 +22,8 @@ from dolfinx_mortar.multipliers.nodal import NodalMultipliers
 from dolfinx_mortar.multipliers.space import with_derivatives
 from dolfinx_mortar.tabulation import kernels
 
-#: Added to the unit diagonal of a scaled mass matrix, which a sliver makes singular to round-off.
+#: A sliver makes a facet's mass matrix singular to round-off. So the matrix is scaled to a unit
+#: diagonal, to which this number times the number of rows is added.
 _SHIFT = 4e-16
 
 Functions = Callable[[np.ndarray], np.ndarray]
@@ -63,13 +65,21 @@ def _cubic_on_triangle(x: np.ndarray) -> np.ndarray:
     return 4 * b - 1 + g
 
 
-#: The reference functions, their total degree, and the parts of an edge where they are smooth.
-_VARIANTS: dict[tuple[str, CellType], tuple[Functions, int, int]] = {
-    ("dual-constant", CellType.interval): (_constant, 1, 2),
-    ("dual-broken", CellType.interval): (_broken, 1, 3),
-    ("dual-cubic", CellType.interval): (_cubic, 3, 1),
-    ("dual-cubic", CellType.quadrilateral): (_bicubic, 6, 1),
-    ("dual-cubic", CellType.triangle): (_cubic_on_triangle, 3, 1),
+class _Variant(NamedTuple):
+    """The reference functions of a family on one type of facet."""
+
+    chi: Functions
+    total_degree: int
+    #: The number of equal parts of an edge on which they are smooth.
+    parts: int = 1
+
+
+_VARIANTS = {
+    ("dual-constant", CellType.interval): _Variant(_constant, total_degree=1, parts=2),
+    ("dual-broken", CellType.interval): _Variant(_broken, total_degree=1, parts=3),
+    ("dual-cubic", CellType.interval): _Variant(_cubic, total_degree=3),
+    ("dual-cubic", CellType.quadrilateral): _Variant(_bicubic, total_degree=6),
+    ("dual-cubic", CellType.triangle): _Variant(_cubic_on_triangle, total_degree=3),
 }
 
 
@@ -89,7 +99,8 @@ class DualMultipliers(NodalMultipliers):
         self._chi: Functions | None = None
         if family != "dual":
             self._chi, self.degree, self.parts = _VARIANTS[family, shape]
-        self._dim, self._partners = reference.dimension(shape), _partners(shape, degree)
+        self._dim = reference.dimension(shape)
+        self._partners = _partners(shape, degree)
         self._version = 0
 
     def tabulate(self, points: Points, derivatives: bool, nodal: bool = False) -> F3:
@@ -102,10 +113,11 @@ class DualMultipliers(NodalMultipliers):
 
     def _reference(self, points: Points, derivatives: bool = False) -> F3:
         assert self._chi is not None
-        return with_derivatives(self._chi, points.coordinates[SECONDARY].T, self._dim * derivatives)
+        count = self._dim if derivatives else 0
+        return with_derivatives(self._chi, points.coordinates[SECONDARY].T, count)
 
     def _weights(self) -> F3:
-        """A on each facet at hand."""
+        """The matrix A of each secondary facet that this rank integrates."""
         if self._version != self.pairing.version:
             mass = self.covered_mass()
             irregular = self.irregular() & (self.pairing.overlap.covered > 0)
@@ -142,7 +154,11 @@ def _solve(mass: F3, partners: F2, moments: F3 | None = None) -> F3:
     scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1))
     outer = scale[:, :, None] * scale[:, None, :]
     inverse = outer * np.linalg.inv(mass * outer + size * _SHIFT * np.eye(size))
-    A = (wanted if moments is None else wanted - moments) @ inverse
+    if moments is not None:
+        wanted = wanted - moments
+    A = wanted @ inverse
     # The patch test needs the multipliers to sum to 1, however badly the mass is conditioned.
-    shares = np.abs(integrals) / np.abs(integrals).sum(axis=1, keepdims=True)
-    return A + shares[:, :, None] * ((moments is None) - A.sum(axis=1, keepdims=True))
+    # The functions chi do so by themselves, so with them A phi must sum to 0.
+    required_sum = 1 if moments is None else 0
+    fractions = np.abs(integrals) / np.abs(integrals).sum(axis=1, keepdims=True)
+    return A + fractions[:, :, None] * (required_sum - A.sum(axis=1, keepdims=True))

@@ -1,27 +1,38 @@
 """The choice of a multiplier space by the name of its family."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import dolfinx
 import numpy as np
 
 from dolfinx_mortar.errors import MortarError, unknown_name
 from dolfinx_mortar.interface.interface import Interface, pairing_of
-from dolfinx_mortar.interface.pairing import SECONDARY
+from dolfinx_mortar.interface.pairing import SECONDARY, Pairing
 from dolfinx_mortar.jit import compile_kernels
 from dolfinx_mortar.multipliers.dual import DualMultipliers
 from dolfinx_mortar.multipliers.nodal import NodalMultipliers
 from dolfinx_mortar.multipliers.polynomial import PolynomialMultipliers
-from dolfinx_mortar.multipliers.space import MultiplierSpace, require_lagrange
+from dolfinx_mortar.multipliers.space import Multipliers, MultiplierSpace, require_lagrange
 from dolfinx_mortar.tabulation import kernels
 
-#: For each family: its class, and its lowest and highest degree.
-FAMILIES: dict[str, tuple[type, int, int | None]] = {
-    "continuous": (NodalMultipliers, 1, None),
-    "discontinuous": (NodalMultipliers, 0, None),
-    "dual": (DualMultipliers, 1, 2),
-    "dual-constant": (DualMultipliers, 1, 1),
-    "dual-broken": (DualMultipliers, 1, 1),
-    "dual-cubic": (DualMultipliers, 1, 1),
-    "polynomial": (PolynomialMultipliers, 0, None),
+
+class Family(NamedTuple):
+    """The class of a family of multipliers, and the range of its degree."""
+
+    create: Callable[[Pairing, dolfinx.fem.FunctionSpace, str, int], Multipliers]
+    lowest: int
+    highest: int | None = None
+
+
+FAMILIES = {
+    "continuous": Family(NodalMultipliers, lowest=1),
+    "discontinuous": Family(NodalMultipliers, lowest=0),
+    "dual": Family(DualMultipliers, lowest=1, highest=2),
+    "dual-constant": Family(DualMultipliers, lowest=1, highest=1),
+    "dual-broken": Family(DualMultipliers, lowest=1, highest=1),
+    "dual-cubic": Family(DualMultipliers, lowest=1, highest=1),
+    "polynomial": Family(PolynomialMultipliers, lowest=0),
 }
 
 
@@ -54,7 +65,7 @@ def multiplier_space(
     if family not in FAMILIES:
         raise MortarError(unknown_name("multiplier family", family, FAMILIES))
     require_lagrange(V)
-    kind, lowest, highest = FAMILIES[family]
+    create, lowest, highest = FAMILIES[family]
     if degree is None and family != "polynomial":
         degree = max(V.ufl_element().embedded_superdegree - 1 + lowest, lowest)
     if not isinstance(degree, int | np.integer) or degree < lowest:
@@ -68,4 +79,4 @@ def multiplier_space(
             f"or give degree={highest}."
         )
     compile_kernels(pairing.comm, kernels)
-    return MultiplierSpace(kind(pairing, V, family, int(degree)))
+    return MultiplierSpace(create(pairing, V, family, int(degree)))

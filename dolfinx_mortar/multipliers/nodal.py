@@ -1,4 +1,4 @@
-"""Lagrange multipliers of the Lagrange kind, continuous or not."""
+"""Multipliers with a nodal Lagrange basis, continuous or discontinuous."""
 
 from collections.abc import Callable
 
@@ -14,7 +14,8 @@ from dolfinx_mortar.multipliers.space import Multipliers
 from dolfinx_mortar.tabulation import kernels
 from dolfinx_mortar.tabulation.elements import FacetElement
 
-#: A facet is wholly covered, or affine, if it misses that by less than this share.
+#: A facet is wholly covered if its covered area differs from its area by less than this fraction.
+#: It is affine if the relative distortion of its patches is below the same number.
 _WHOLE = 1e-12
 
 
@@ -28,7 +29,8 @@ class NodalMultipliers(Multipliers):
     native = True
 
     def __init__(self, pairing: Pairing, V: dolfinx.fem.FunctionSpace, family: str, degree: int):
-        trace, shape = pairing.trace, pairing.sides[SECONDARY].shape
+        trace = pairing.trace
+        shape = pairing.sides[SECONDARY].shape
         broken = family == "discontinuous"
         element = basix.ufl.element(
             "Lagrange", shape, degree, discontinuous=broken, shape=V.value_shape or None
@@ -37,9 +39,8 @@ class NodalMultipliers(Multipliers):
         super().__init__(holder, pairing, V, family)
         self.facet_dofs = holder.dofmap.list[trace.cells].astype(np.int64)
         self.degree = self._nodal_degree = reference.total_degree(shape, degree)
-        self._elements = [
-            FacetElement(element.basix_element, shape, flag) for flag in (False, True)
-        ]
+        self._values = FacetElement(element.basix_element, shape, derivatives=False)
+        self._with_derivatives = FacetElement(element.basix_element, shape, derivatives=True)
         points, weights = reference.quadrature(shape, 2 * self.degree)
         values = reference.tabulate_on_facets(element.basix_element, shape, points, 0)[0, 0]
         self.unit_mass: F2 = values.T @ (values * (weights / weights.sum())[:, None])
@@ -48,10 +49,14 @@ class NodalMultipliers(Multipliers):
     def tabulate(self, points: Points, derivatives: bool, nodal: bool = False) -> F3:
         """The Lagrange basis."""
         only_facet = np.broadcast_to(0, len(self.pairing.overlap.covered))
-        return self._elements[derivatives].tabulate(only_facet, points, SECONDARY)
+        element = self._with_derivatives if derivatives else self._values
+        return element.tabulate(only_facet, points, SECONDARY)
+
+    def _lagrange(self, points: Points) -> F3:
+        return self.tabulate(points, derivatives=False, nodal=True)
 
     def irregular(self) -> np.ndarray:
-        """For each facet at hand, whether it is curved, distorted or not wholly covered."""
+        """For each facet on this rank, whether it is curved, distorted or not wholly covered."""
         overlap = self.pairing.overlap
         surface = overlap.secondary
         result = surface.curved | (np.abs(overlap.covered / surface.areas - 1) > _WHOLE)
@@ -59,10 +64,11 @@ class NodalMultipliers(Multipliers):
         return result
 
     def covered_mass(self) -> F3:
-        """The mass matrix of the Lagrange functions on the covered part of each facet at hand."""
+        """The Lagrange mass matrix on the covered part of each facet that this rank integrates."""
         if self._mass_version != self.pairing.version:
-            irregular, areas = self.irregular(), self.pairing.overlap.secondary.areas
-            self._mass = self.moments(irregular, lambda points: self.tabulate(points, False, True))
+            irregular = self.irregular()
+            areas = self.pairing.overlap.secondary.areas
+            self._mass = self.moments(irregular, self._lagrange)
             self._mass[~irregular] = self.unit_mass * areas[~irregular, None, None]
             self._mass_version = self.pairing.version
         return self._mass
@@ -70,10 +76,11 @@ class NodalMultipliers(Multipliers):
     def moments(self, facets: np.ndarray, functions: Callable[[Points], F3]) -> F3:
         """On the covered part of the masked facets, the integrals of functions[i] * lagrange[j]."""
         result = np.zeros((len(facets), *self.unit_mass.shape))
-        unit, scalars = np.ones((1, 1, 1)), np.array([[0, 1], [0, 1]])
+        unit = np.ones((1, 1, 1))
+        scalars = np.array([[0, 1], [0, 1]])
         degree = self.degree + self._nodal_degree
         for points in self.pairing.overlap.quadrature(degree, facets=facets, parts=self.parts):
-            tables = functions(points), self.tabulate(points, False, nodal=True)
+            tables = functions(points), self._lagrange(points)
             local = kernels.contract(*tables, unit, scalars, points.weights, points.offsets)
             np.add.at(result, points.facets[SECONDARY], local.reshape(-1, *self.unit_mass.shape))
         return result

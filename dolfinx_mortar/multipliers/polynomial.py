@@ -26,7 +26,8 @@ class PolynomialMultipliers(Multipliers):
     """
 
     def __init__(self, pairing: Pairing, V: dolfinx.fem.FunctionSpace, family: str, degree: int):
-        comm, self._shape = pairing.comm, pairing.sides[SECONDARY].shape
+        comm = pairing.comm
+        self._shape = pairing.sides[SECONDARY].shape
         piece, first = smooth_pieces.smooth_pieces(pairing)
         self._owned_nodes, self._map_degree = smooth_pieces.coordinates(pairing, piece, first)
         self._halo_version = 0
@@ -34,18 +35,19 @@ class PolynomialMultipliers(Multipliers):
         self._exponents = reference.exponents(simplex, degree)
         count = len(self._exponents)
 
-        links = np.array_split(np.arange(max(len(first) * count - 1, 1)), comm.size)[comm.rank]
-        x = np.zeros((0 if comm.rank else max(len(first) * count, 2), V.mesh.geometry.dim))
+        num_vertices = max(len(first) * count, 2)
+        starts = np.array_split(np.arange(num_vertices - 1), comm.size)[comm.rank]
+        intervals = np.stack([starts, starts + 1], axis=1)
+        x = np.zeros((num_vertices if comm.rank == 0 else 0, V.mesh.geometry.dim))
         x[:, 0] = np.arange(len(x))
-        chain = unpartitioned_mesh(comm, CellType.interval, np.stack([links, links + 1], 1), x)
+        chain = unpartitioned_mesh(comm, CellType.interval, intervals, x)
         dofs = dolfinx.fem.functionspace(chain, ("Lagrange", 1, V.value_shape or None))
         super().__init__(dofs, pairing, V, family)
         self.degree = degree * self._map_degree
         owned = dofs.tabulate_dof_coordinates()[: dofs.dofmap.index_map.size_local, 0]
         # There are few coefficients, and any rank may need each, so these indices are global.
-        self.facet_dofs = np.argsort(np.concatenate(comm.allgather(owned)))[
-            piece[:, None] * count + np.arange(count)
-        ]
+        dof_at_vertex = np.argsort(np.concatenate(comm.allgather(owned)))
+        self.facet_dofs = dof_at_vertex[piece[:, None] * count + np.arange(count)]
 
     def global_dofs(self) -> I2:
         """The dofs of each facet's piece."""
@@ -58,7 +60,7 @@ class PolynomialMultipliers(Multipliers):
         return np.concatenate(self.pairing.comm.allgather(owned))[self.facet_dofs]
 
     def prepare(self) -> None:
-        """Fetch the coordinates of the facets at hand. Collective."""
+        """Fetch the coordinates of the facets that this rank integrates. Collective."""
         if self._halo_version != self.pairing.halo_version:
             self._nodes = self.pairing.distribute(SECONDARY, self._owned_nodes)
             self._halo_version = self.pairing.halo_version
@@ -67,7 +69,8 @@ class PolynomialMultipliers(Multipliers):
         """The Legendre basis, by its recurrence."""
         facets = np.repeat(points.facets[SECONDARY], np.diff(points.offsets))
         fit = reference.nodes_to_coefficients(self._shape, self._map_degree)
-        maps, (a, b) = (fit @ self._nodes[facets]).T, self._exponents.T
+        maps = (fit @ self._nodes[facets]).T
+        a, b = self._exponents.T
         powers = reference.exponents(self._shape, self._map_degree)[:, :, None]
 
         def basis(st: np.ndarray) -> np.ndarray:
@@ -75,5 +78,5 @@ class PolynomialMultipliers(Multipliers):
             legendre = legvander(x, a.max()).transpose(0, 2, 1)
             return legendre[0, a] if len(x) == 1 else legendre[0, a] * legendre[1, b]
 
-        count = reference.dimension(self._shape) * derivatives
+        count = reference.dimension(self._shape) if derivatives else 0
         return np.ascontiguousarray(with_derivatives(basis, points.coordinates[SECONDARY].T, count))

@@ -6,7 +6,7 @@ A multiplier is no unknown of its own if
 - the secondary dof at its node has a Dirichlet condition;
 - that dof is also constrained by another multiplier, across a sharp edge or on another interface,
   or lies on a primary side.
-In the last three cases its function is shared out among its neighbours, so the space keeps the
+In the last three cases its basis function is divided among its neighbours, so the space keeps the
 constants. No decision depends on the partition of the mesh.
 """
 
@@ -30,12 +30,13 @@ from dolfinx_mortar.tabulation.elements import FacetElement
 
 Mask = NDArray[np.bool_]
 
-#: A multiplier is barely covered if the covered share of the integral of its square is below this
+#: A multiplier's covered fraction is the integral of its square over the covered part of its
+#: support, relative to that over all of it. It is barely covered if that fraction is below this
 #: multiple of a neighbour's. The value is not round, so that no regular mesh meets it exactly.
 _BARELY_COVERED = 0.00937
-#: Contact in which that share stays below this is no contact, but round-off along an edge.
+#: A covered fraction below this, of a multiplier or a facet, is round-off along an edge.
 _NEGLIGIBLE = 1e-8
-#: A merged multiplier is at most so many facets away from those that it joins.
+#: A merged multiplier is at most this number of facets away from those that it joins.
 _MERGE_DEPTH = 2
 
 
@@ -58,8 +59,16 @@ class Cover(NamedTuple):
     at_all: Mask
     #: More than negligibly.
     really: Mask
-    #: Really, and not barely beside a neighbour.
+    #: More than negligibly, and not barely in comparison with a neighbour.
     well: Mask
+
+
+class _Partners(NamedTuple):
+    """The secondary dofs that the multipliers of one space constrain."""
+
+    block: int
+    #: (local multiplier nodes, 2): the result of `_partner_dofs`.
+    dofs: I2
 
 
 class Reducer:
@@ -67,26 +76,25 @@ class Reducer:
 
     def __init__(self, spaces: Sequence[FunctionSpace]):
         self._spaces = spaces
-        self._multipliers = {
-            i: Q
-            for i, Q in enumerate(map(multipliers_in, spaces))
-            if isinstance(Q, NodalMultipliers)
-        }
-        #: For a multiplier's block: the block that it constrains, and the dofs there at each node.
-        self._partners: dict[int, tuple[int, I2]] = {}
+        self._multipliers: dict[int, NodalMultipliers] = {}
+        for i, V in enumerate(spaces):
+            Q = multipliers_in(V)
+            if isinstance(Q, NodalMultipliers):
+                self._multipliers[i] = Q
+        self._partners: dict[int, _Partners] = {}
         for i, Q in self._multipliers.items():
             block = next((k for k, V in enumerate(spaces) if Q.constrained == V), None)
             # Richer multipliers need stabilisation anyway, which makes every one of them definite.
             richer = Q.ufl_element().degree > Q.constrained.ufl_element().embedded_superdegree
             if block is not None and Q.family != "discontinuous" and not richer:
-                self._partners[i] = block, _partner_dofs(Q)
+                self._partners[i] = _Partners(block, _partner_dofs(Q))
         self._ghosts = {
             block: Ghosts(comm_of(spaces[block].mesh), spaces[block].dofmap.index_map)
-            for block in sorted({block for block, _ in self._partners.values()})
+            for block in sorted({partners.block for partners in self._partners.values()})
         }
 
     def partners(self, block: int) -> tuple[int, I1] | None:
-        """The block that a multiplier's constrains, and its global dof at each owned multiplier."""
+        """The block that these multipliers constrain, and its global dof at each owned one."""
         if block not in self._partners:
             return None
         other, dofs = self._partners[block]
@@ -104,31 +112,32 @@ class Reducer:
         """
         cover = {i: _cover(Q) for i, Q in self._multipliers.items()}
         shared = {block: self._shared_dofs(block, cover) for block in self._ghosts}
-        reductions = {
-            i: Reduction(~fixed[i][: Q.dofmap.index_map.size_local * Q.dofmap.index_map_bs], [])
-            for i, Q in enumerate(self._spaces)
-            if multipliers_in(Q)
-        }
+        reductions = {}
+        for i, V in enumerate(self._spaces):
+            if multipliers_in(V):
+                num_owned = V.dofmap.index_map.size_local * V.dofmap.index_map_bs
+                reductions[i] = Reduction(active=~fixed[i][:num_owned], merges=[])
         for i, Q in self._multipliers.items():
             size = Q.dofmap.index_map_bs
             free = ~fixed[i].reshape(-1, size)
             active = cover[i].well[:, None] & free
-            held = np.zeros_like(free)
+            partner_fixed = np.zeros_like(free)
             if i in self._partners:
                 block, dofs = self._partners[i]
-                held = fixed[block].reshape(-1, size)[dofs].any(axis=1)
-                active &= ~held & ~shared[block][dofs].any(axis=1, keepdims=True)
+                partner_fixed = fixed[block].reshape(-1, size)[dofs].any(axis=1)
+                active &= ~partner_fixed & ~shared[block][dofs].any(axis=1, keepdims=True)
             waiting = cover[i].at_all[:, None] & free & ~active
-            reductions[i] = _merge(Q, active, waiting, cover[i], i in definite, held)
+            reductions[i] = _merge(Q, active, waiting, cover[i], i in definite, partner_fixed)
         return reductions
 
     def _shared_dofs(self, block: int, cover: dict[int, Cover]) -> Mask:
         """The local dofs of a block that more than one multiplier has a claim on."""
-        V, claims = self._spaces[block], []
+        V = self._spaces[block]
+        claims = []
         for i, Q in self._multipliers.items():
-            if i in self._partners and self._partners[i][0] == block:
+            if i in self._partners and self._partners[i].block == block:
                 owned = slice(Q.dofmap.index_map.size_local)
-                first, last = self._partners[i][1][owned][cover[i].well[owned]].T
+                first, last = self._partners[i].dofs[owned][cover[i].well[owned]].T
                 claims += [first, last[last != first]]
             primary = Q.pairing.sides[PRIMARY]
             if primary.mesh.ufl_domain() == V.mesh.ufl_domain():
@@ -141,12 +150,14 @@ class Reducer:
 
 def _partner_dofs(Q: NodalMultipliers) -> I2:
     """The secondary dof at each local multiplier node, twice; or the two it lies midway between."""
-    side, V = Q.pairing.sides[SECONDARY], Q.constrained
+    side = Q.pairing.sides[SECONDARY]
+    V = Q.constrained
     nodes = reference.two_columns(Q.ufl_element().basix_element.points)
     values = reference.tabulate_on_facets(V.ufl_element().basix_element, side.shape, nodes, 0)
     index_map = Q.dofmap.index_map
     largest = np.isclose(values[:, 0], values[:, 0].max(axis=2, keepdims=True))
-    first, last = largest.argmax(axis=2), -1 - largest[:, :, ::-1].argmax(axis=2)
+    first = largest.argmax(axis=2)
+    last = -1 - largest[:, :, ::-1].argmax(axis=2)
     partners = np.zeros((index_map.size_local + index_map.num_ghosts, 2), dtype=np.int64)
     for k, positions in enumerate((first, last)):
         partners[Q.facet_dofs, k] = side.select(V.dofmap.list, positions)
@@ -159,23 +170,33 @@ def _cover(Q: NodalMultipliers) -> Cover:
     whole = pairing.owned_surface.areas[:, None] * np.diag(Q.unit_mass)
     touching = np.broadcast_to(pairing.covered[:, None] > 0, whole.shape)
     sums = Q.ghosts.sum_at(Q.facet_dofs, np.stack([covered, whole, touching], axis=2))
+    on_covered, on_whole, touching_facets = sums.T
+    fractions = on_covered / on_whole
     dofs = Q.facet_dofs[pairing.covered > 0]
-    shares = sums[:, 0] / sums[:, 1]
-    outdone = shares[dofs] < _BARELY_COVERED * shares[dofs].max(axis=1, keepdims=True)
-    really = shares > _NEGLIGIBLE
-    return Cover(sums[:, 2] > 0, really, really & (Q.ghosts.sum_at(dofs, outdone) == 0))
+    barely = fractions[dofs] < _BARELY_COVERED * fractions[dofs].max(axis=1, keepdims=True)
+    really = fractions > _NEGLIGIBLE
+    well = really & (Q.ghosts.sum_at(dofs, barely) == 0)
+    return Cover(at_all=touching_facets > 0, really=really, well=well)
 
 
 def _merge(
-    Q: NodalMultipliers, active: Mask, waiting: Mask, cover: Cover, definite: bool, held: Mask
+    Q: NodalMultipliers,
+    active: Mask,
+    waiting: Mask,
+    cover: Cover,
+    definite: bool,
+    partner_fixed: Mask,
 ) -> Reduction:
     """Attach the waiting dofs to active ones; the masks are (local nodes, components)."""
-    comm, index_map, size = Q.pairing.comm, Q.dofmap.index_map, active.shape[1]
+    comm = Q.pairing.comm
+    index_map = Q.dofmap.index_map
+    size = active.shape[1]
     near = (Q.pairing.covered > 0) & waiting[Q.facet_dofs].any(axis=(1, 2))
     dofs = Q.facet_dofs[near]
     global_dofs = index_map.local_to_global(dofs)
     merges: list[list[I2]] = [[] for _ in range(_MERGE_DEPTH)]
-    front, priority = active, None
+    front = active
+    priority = None
     while on_any_rank(comm, waiting.any()):
         for step in merges:
             pairs = waiting[dofs][:, :, None] & front[dofs][:, None, :]
@@ -189,18 +210,20 @@ def _merge(
         # No active dof is near these, as on a strip that is one facet wide. Without any the sides
         # would not be coupled there, and all might be too many, so a scattered few stay unknowns.
         if priority is None:
-            if not definite and on_any_rank(comm, (eligible & held).any()):
+            if not definite and on_any_rank(comm, (eligible & partner_fixed).any()):
                 warnings.warn(
                     "Dirichlet conditions fix a region of an interface's secondary side, so only a "
                     "coarse set of multipliers couples it. Swap the sides for full accuracy.",
                     stacklevel=2,
                 )
             priority = (_priority(Q) + 2.0**40 * cover.well)[:, None]
-        rank = np.where(eligible, priority, -1)[dofs]
-        front = eligible & (Q.ghosts.sum_at(dofs, rank < rank.max(axis=1, keepdims=True)) == 0)
+        scores = np.where(eligible, priority, -1)[dofs]
+        beaten = scores < scores.max(axis=1, keepdims=True)
+        front = eligible & (Q.ghosts.sum_at(dofs, beaten) == 0)
         if definite:
             front |= eligible & cover.well[:, None]
-        active, waiting = active | front, waiting & ~front
+        active = active | front
+        waiting = waiting & ~front
     steps = [np.concatenate(step, axis=1) for step in merges if step]
     return Reduction(active[: index_map.size_local].ravel(), steps)
 

@@ -12,10 +12,16 @@ from dolfinx_mortar.interface.pairing import SECONDARY, Pairing
 from dolfinx_mortar.jit import F1, F2, F3, I1
 from dolfinx_mortar.parallel import fetch, on_any_rank
 
-#: A piece is flat if it is thinner than this share of its extent.
+#: A piece is flat if it is thinner than this fraction of its largest extent.
 _FLAT = 1e-6
-#: The rectangle around a flat piece starts as the smallest among so many directions.
+#: The search for the smallest rectangle around a flat piece first tries this number of directions,
+#: evenly spread over a right angle.
 _DIRECTIONS = 30
+#: In that scan, a direction wins only if its area is less than the best one by this fraction. So
+#: round-off does not decide between equal rectangles.
+_CLEAR_GAIN = 1e-9
+#: The angle between two directions is then halved this number of times, which reaches round-off.
+_HALVINGS = 45
 
 
 def smooth_pieces(pairing: Pairing) -> tuple[I1, I1]:
@@ -23,17 +29,24 @@ def smooth_pieces(pairing: Pairing) -> tuple[I1, I1]:
 
     Pieces are the connected parts of the trace mesh, in the order of their keys.
     """
-    trace, keys = pairing.trace, pairing.sides[SECONDARY].keys()
-    facets, size = len(keys), len(trace.mesh.geometry.x)
-    links = np.repeat(np.arange(facets), trace.vertices.shape[1]), facets + trace.vertices.ravel()
-    graph = scipy.sparse.csr_array((np.ones(len(links[0])), links), shape=(facets + size,) * 2)
-    local = scipy.sparse.csgraph.connected_components(graph, directed=False)[1][:facets]
+    trace = pairing.trace
+    keys = pairing.sides[SECONDARY].keys()
+    facets = len(keys)
+    size = len(trace.mesh.geometry.x)
+    # The graph's nodes are the facets and then the vertices. It joins a facet to its vertices.
+    rows = np.repeat(np.arange(facets), trace.vertices.shape[1])
+    columns = facets + trace.vertices.ravel()
+    shape = facets + size, facets + size
+    graph = scipy.sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
+    _, components = scipy.sparse.csgraph.connected_components(graph, directed=False)
+    local = components[:facets]
     labels = keys.astype(np.float64)
     while True:
         lowest = np.full(local.max(initial=0) + 1, np.inf)
         np.minimum.at(lowest, local, labels)
         corners = np.broadcast_to(lowest[local, None], trace.vertices.shape)
-        before, labels = labels, trace.ghosts.min_at(trace.vertices, corners)[trace.vertices].min(1)
+        before = labels
+        labels = trace.ghosts.min_at(trace.vertices, corners)[trace.vertices].min(axis=1)
         if not on_any_rank(pairing.comm, (labels != before).any()):
             break
     first = np.unique(np.concatenate(pairing.comm.allgather(np.unique(labels))))
@@ -42,27 +55,35 @@ def smooth_pieces(pairing: Pairing) -> tuple[I1, I1]:
 
 def along_curves(pairing: Pairing, piece: I1, first: I1) -> F3:
     """Arc length at each edge's two ends, from -1 to 1 along its piece: (edges, 2, 1)."""
-    comm, trace, surface = pairing.comm, pairing.trace, pairing.owned_surface
+    comm = pairing.comm
+    trace = pairing.trace
+    surface = pairing.owned_surface
     forward = (surface.orientation > 0)[:, None]
     start, end = np.where(forward, trace.vertices, trace.vertices[:, ::-1]).T
-    ids = sum(comm.allgather(len(piece))[: comm.rank]) + np.arange(len(piece))
+    first_id = sum(comm.allgather(len(piece))[: comm.rank])
+    ids = first_id + np.arange(len(piece))
+    # The global index of the edge that ends where each edge starts, or -1.
     before = trace.ghosts.sum_at(end, ids + 1)[start].astype(np.int64) - 1
     # A closed piece is cut open before its first edge.
     closed = _sums(comm, piece, before < 0, len(first)) == 0
     before[closed[piece] & (pairing.sides[SECONDARY].keys() == first[piece])] = -1
     # Each round doubles the number of edges that a sum spans.
     distance = surface.areas.copy()
-    while on_any_rank(comm, (going := before >= 0).any()):
-        more, before[going] = fetch(comm, before[going], distance, before)
+    while on_any_rank(comm, (before >= 0).any()):
+        going = before >= 0
+        more, further = fetch(comm, before[going], distance, before)
         distance[going] += more
+        before[going] = further
     ends = np.stack([distance - surface.areas, distance], axis=1)
     lengths = _sums(comm, piece, surface.areas, len(first))
-    return (2 * np.where(forward, ends, ends[:, ::-1]) / lengths[piece, None] - 1)[:, :, None]
+    ends = np.where(forward, ends, ends[:, ::-1])
+    return (2 * ends / lengths[piece, None] - 1)[:, :, None]
 
 
 def across_planes(pairing: Pairing, piece: I1, count: int) -> F3:
     """Coordinates from -1 to 1 on a rectangle around each flat piece: (facets, nodes, 2)."""
-    comm, surface = pairing.comm, pairing.owned_surface
+    comm = pairing.comm
+    surface = pairing.owned_surface
     weighted = surface.corner_normals().mean(axis=1) * surface.areas[:, None]
     normals = np.stack([_sums(comm, piece, column, count) for column in weighted.T], axis=1)
     # A direction in no special position, so that round-off decides nothing.
@@ -71,7 +92,8 @@ def across_planes(pairing: Pairing, piece: I1, count: int) -> F3:
     frames /= np.maximum(np.linalg.norm(frames, axis=1, keepdims=True), 1e-300)
     x = surface.nodes @ frames[piece]
     low, high = _bounds(comm, piece, x, count)
-    flat = (high - low)[:, 2] < _FLAT * (high - low)[:, :2].max(axis=1)
+    extents = high - low
+    flat = extents[:, 2] < _FLAT * extents[:, :2].max(axis=1)
     if not flat.all():
         raise MortarError(
             f"{np.count_nonzero(~flat)} smooth pieces of the secondary side are curved, but in 3D "
@@ -88,16 +110,22 @@ def _in_smallest_rectangle(comm: MPI.Comm, piece: I1, z: np.ndarray, count: int)
         x = np.stack([w.real, w.imag], axis=2)
         return x, *_bounds(comm, piece, x, count)
 
-    step = np.pi / 2 / _DIRECTIONS
-    scan = [(k * step, 0) for k in range(_DIRECTIONS)]
-    refinements = [(sign * step / 2**k, 1) for k in range(1, 46) for sign in (1, -1)]
-    least, best = np.full(count, np.inf), np.zeros(count)
-    for offset, refining in scan + refinements:
-        angles = offset + refining * best
+    least = np.full(count, np.inf)
+    best = np.zeros(count)
+
+    def keep_if_smaller(angles: F1, gain: float) -> None:
         _, low, high = turned(angles)
         area = (high - low).prod(axis=1)
-        better = area < least * (1 if refining else 1 - 1e-9)
-        least[better], best[better] = area[better], angles[better]
+        better = area < least * (1 - gain)
+        least[better] = area[better]
+        best[better] = angles[better]
+
+    step = np.pi / 2 / _DIRECTIONS
+    for k in range(_DIRECTIONS):
+        keep_if_smaller(np.full(count, k * step), _CLEAR_GAIN)
+    for k in range(1, _HALVINGS + 1):
+        keep_if_smaller(best + step / 2**k, 0)
+        keep_if_smaller(best - step / 2**k, 0)
     x, low, high = turned(best)
     return (2 * x - (low + high)[piece, None]) / (high - low)[piece, None]
 

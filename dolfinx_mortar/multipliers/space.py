@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import basix
 import dolfinx
@@ -15,6 +15,7 @@ from dolfinx_mortar.interface.pairing import Pairing
 from dolfinx_mortar.jit import F1, F2, F3, I2
 from dolfinx_mortar.parallel import Ghosts, IndexMap
 
+#: The imaginary step for derivatives, in reference coordinates. Its square is below round-off.
 _COMPLEX_STEP = 1e-30
 
 
@@ -41,7 +42,7 @@ class Multipliers(ufl.FunctionSpace):
 
     #: Whether DOLFINx's own basis of the holder is that of the multipliers.
     native = False
-    #: The basis is a polynomial on each of so many equal parts of an edge.
+    #: The basis is a polynomial on each of this number of equal parts of an edge.
     parts = 1
     degree: int
     facet_dofs: I2
@@ -56,7 +57,9 @@ class Multipliers(ufl.FunctionSpace):
         domain = ufl.Mesh(holder.mesh.ufl_domain().ufl_coordinate_element())
         super().__init__(domain, holder.ufl_element())
         self.holder: dolfinx.fem.FunctionSpace | None = holder
-        self.pairing, self.constrained, self.family = pairing, constrained, family
+        self.pairing = pairing
+        self.constrained = constrained
+        self.family = family
         self.dofmap = DofMap(IndexMap(holder.dofmap.index_map), holder.dofmap.index_map_bs)
         self.ghosts = Ghosts(pairing.comm, self.dofmap.index_map)
 
@@ -69,7 +72,7 @@ class Multipliers(ufl.FunctionSpace):
         return function.x.array.reshape(-1, self.dofmap.index_map_bs)[self.facet_dofs]
 
     def prepare(self) -> None:
-        """Fetch what `tabulate` needs for the facets now at hand. Collective."""
+        """Fetch what `tabulate` needs for the facets that this rank now integrates. Collective."""
 
     @abstractmethod
     def tabulate(self, points: Points, derivatives: bool, nodal: bool = False) -> F3:
@@ -83,13 +86,14 @@ class MultiplierSpace(dolfinx.fem.FunctionSpace):
     """The DOLFINx space of some multipliers. It takes over their holder."""
 
     def __init__(self, multipliers: Multipliers):
-        holder, multipliers.holder = multipliers.holder, None
+        holder = multipliers.holder
+        multipliers.holder = None
         assert holder is not None
         super().__init__(holder.mesh, holder.ufl_element(), holder._cpp_object)
         self.multipliers = multipliers
 
 
-def multipliers_in(V: Any) -> Multipliers | None:
+def multipliers_in(V: ufl.FunctionSpace) -> Multipliers | None:
     """The multipliers of a space, or None for any other space."""
     if isinstance(V, MultiplierSpace):
         return V.multipliers
@@ -114,17 +118,18 @@ class BareFunction(ufl.Coefficient):
         self.x = _Values(blocks.ravel(), lambda: multipliers.ghosts.update(blocks))
 
 
-#: What has values at dofs.
+#: A function with values at dofs.
 AnyFunction: TypeAlias = dolfinx.fem.Function | BareFunction  # noqa: UP040, for isinstance
 
 
 def with_derivatives(functions: Callable[[np.ndarray], np.ndarray], x: F2, count: int) -> F3:
-    """Analytic functions of x (coordinates, points), and their first so many partial derivatives.
+    """Analytic functions of x (coordinates, points), and their derivatives by the first `count`.
 
     A step along the imaginary axis gives a derivative to round-off, with no cancellation.
     """
     steps = 1j * _COMPLEX_STEP * np.eye(len(x))[:count, :, None]
-    return np.array([functions(x), *(functions(x + step).imag / _COMPLEX_STEP for step in steps)])
+    derivatives = [functions(x + step).imag / _COMPLEX_STEP for step in steps]
+    return np.array([functions(x), *derivatives])
 
 
 def require_lagrange(V: dolfinx.fem.FunctionSpace) -> None:

@@ -102,7 +102,7 @@ def test_slivers_and_parting_give_no_spike_and_conserve_heat(cells, family):
         # Each body has height 1, so the integral of dT/dz is the heat that passes through it.
         flows = [dm.assemble_scalar(T.dx(last) * ufl.dx) for T in (T1, T2)]
         assert flows[0] == pytest.approx(flows[1], abs=1e-12)
-        # Coordinates resolve a sliver, and so the integral over it, only to a share of its width.
+        # Coordinates resolve a sliver, and so its integral, only to a fraction of its width.
         resolved = 1e-13 / max(gamma.area, 1e-8)
         assert -dm.assemble_scalar(flux * gamma.dS) == pytest.approx(flows[0], abs=resolved)
         assert (flows[0] > 0.01) == (shift < 1 - 1e-9)
