@@ -1,7 +1,7 @@
 """A form of ordinary and interface integrals, compiled once and assembled at will."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 from mpi4py import MPI
 
@@ -14,20 +14,33 @@ from petsc4py import PETSc
 
 from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import MortarError
-from dolfinx_mortar.forms.blocks import Block, Forms, split
 from dolfinx_mortar.forms.changes import Snapshot
 from dolfinx_mortar.forms.interface_integral import InterfaceIntegral
+from dolfinx_mortar.forms.splitting import Forms, split
 from dolfinx_mortar.interface.pairing import require_current
-from dolfinx_mortar.linalg.matrices import layout_of, matrix_from_entries
+from dolfinx_mortar.linalg.matrices import Block, layout_of, matrix_from_entries
 from dolfinx_mortar.multipliers.space import multipliers_in
 from dolfinx_mortar.parallel import sum_over_ranks
 from dolfinx_mortar.tabulation.entries import Entries
 
-Matrices = list[tuple[Block, PETSc.Mat]]
+#: Matrices with their blocks. A block may have several, which are to be summed.
+type Matrices = list[tuple[Block, PETSc.Mat]]
+#: For ordinary integrals with functions on submeshes, as in DOLFINx.
+type EntityMaps = Sequence[dolfinx.mesh.EntityMap] | None
+
+
+class CompilerOptions(NamedTuple):
+    """The arguments of `dolfinx.fem.form` that users may give."""
+
+    form_compiler: dict | None = None
+    jit: dict | None = None
+    entity_maps: EntityMaps = None
 
 
 class CompiledForm:
-    """Construction and all methods are collective.
+    """A form whose parts are compiled. Construction and all methods are collective.
+
+    The parts are numbered: first the interface integrals, then the groups of ordinary ones.
 
     Attributes:
         spaces: For the test and the trial functions, the space of each block that occurs.
@@ -35,31 +48,26 @@ class CompiledForm:
         pairings: The interfaces that it integrates over.
     """
 
-    def __init__(
-        self,
-        form: Forms,
-        rank: int,
-        form_compiler_options: dict | None = None,
-        jit_options: dict | None = None,
-        entity_maps: Sequence[Any] | None = None,
-    ):
+    def __init__(self, form: Forms, rank: int, options: CompilerOptions):
         parts = split(form, rank)
-        self.spaces, self.nested, self._mesh = parts.spaces, parts.nested, parts.mesh
+        self.spaces = parts.spaces
+        self.nested = parts.nested
+        self._mesh = parts.mesh
         self._ordinary_forms = parts.ordinary
         with Timer("mortar: compile"):
             self._interface = [
                 InterfaceIntegral(
-                    integrand, pairing, rank, rule, (form_compiler_options, jit_options)
+                    integrand, pairing, rank, rule, (options.form_compiler, options.jit)
                 )
                 for pairing, integrand, rule in parts.interface
             ]
             self._ordinary = [
                 dolfinx.fem.form(
                     part,
-                    form_compiler_options=dict(form_compiler_options or {}),
-                    jit_options=jit_options,
+                    form_compiler_options=dict(options.form_compiler or {}),
+                    jit_options=options.jit,
                     jit_comm=self.comm,
-                    entity_maps=entity_maps,
+                    entity_maps=options.entity_maps,
                 )
                 for _, part in parts.ordinary
             ]
@@ -76,7 +84,11 @@ class CompiledForm:
         """The value of a form without arguments."""
         require_current(self.comm, self.pairings)
         total = sum(dolfinx.fem.assemble_scalar(form) for form in self._ordinary)
-        total += sum(e.values.sum() for integral in self._interface for e in integral.integrate())
+        on_interfaces = 0.0
+        for integral in self._interface:
+            for entries in integral.integrate():
+                on_interfaces += entries.values.sum()
+        total += on_interfaces
         return sum_over_ranks(self.comm, total)
 
     def add_to(self, vectors: Sequence[PETSc.Vec]) -> None:
@@ -121,31 +133,33 @@ class CompiledForm:
         """
         if part >= len(self._interface):
             part -= len(self._interface)
-            row, column = block = self._ordinary_forms[part][0]
+            block, _ = self._ordinary_forms[part]
+            row, column = block
             V = self.spaces[0][row]
-            compact &= row == column and V.dofmap.index_map_bs > 1 and not multipliers_in(V)
+            in_vector_space = row == column and V.dofmap.index_map_bs > 1 and not multipliers_in(V)
+            kind = PETSc.Mat.Type.BAIJ if compact and in_vector_space else None
             with Timer("mortar: bulk matrix"):
-                kind = PETSc.Mat.Type.BAIJ if compact else None
                 matrix = dolfinx.fem.petsc.assemble_matrix(self._ordinary[part], kind=kind)
                 matrix.assemble()
             return [(block, matrix)]
         integral = self._interface[part]
-        found = list(zip(integral.blocks, integral.integrate(), strict=True))
+        by_block: dict[Block, list[Entries]] = {}
+        for block, entries in zip(integral.blocks, integral.integrate(), strict=True):
+            by_block.setdefault(block, []).append(entries)
         with Timer("mortar: coupling matrix"):
-            return [
-                (block, self._matrix(block, [entries for at, entries in found if at == block]))
-                for block in sorted(set(integral.blocks))
-            ]
+            return [(block, self._matrix(block, by_block[block])) for block in sorted(by_block)]
 
     def _matrix(self, block: Block, parts: list[Entries]) -> PETSc.Mat:
         rows, columns = (layout_of(self.spaces[k][block[k]]) for k in range(2))
-        i, j, values = (
-            parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
-        )
+        if len(parts) == 1:
+            i, j, values = parts[0]
+        else:
+            i, j, values = map(np.concatenate, zip(*parts, strict=True))
         if values.shape[1] == 1:
             return matrix_from_entries(self.comm, rows, columns, i, j, values[:, 0])
         # Components that the form does not couple would multiply the matrix's size.
         entry, component = np.nonzero(values)
-        a, b = np.divmod(component, columns.block_size)
-        i, j = i[entry] * rows.block_size + a, j[entry] * columns.block_size + b
+        test_component, trial_component = np.divmod(component, columns.block_size)
+        i = i[entry] * rows.block_size + test_component
+        j = j[entry] * columns.block_size + trial_component
         return matrix_from_entries(self.comm, rows, columns, i, j, values[entry, component])

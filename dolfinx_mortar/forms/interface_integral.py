@@ -8,19 +8,20 @@ import numpy as np
 import ufl
 from dolfinx.common import Timer
 
-from dolfinx_mortar.forms.fields import Basis
+from dolfinx_mortar.forms.basis import Basis
+from dolfinx_mortar.forms.geometric_quantities import geometry_at_points, per_facet
 from dolfinx_mortar.forms.lowering import Integrand, Slot
-from dolfinx_mortar.forms.quantities import geometry_at_points, per_facet
 from dolfinx_mortar.geometry import own_points
 from dolfinx_mortar.geometry.overlap import POINTS_AT_ONCE, Points
 from dolfinx_mortar.interface.interface import FacetValues
 from dolfinx_mortar.interface.pairing import Pairing
 from dolfinx_mortar.jit import F1, F2, F3, compile_kernels
+from dolfinx_mortar.linalg.matrices import Block
 from dolfinx_mortar.multipliers.space import AnyFunction
 from dolfinx_mortar.tabulation import entries, kernels
-from dolfinx_mortar.tabulation.entries import Collector, Entries
+from dolfinx_mortar.tabulation.entries import Entries, EntryCollector
 
-#: The tables of one chunk of points hold about so many numbers at most.
+#: The tables of one chunk of points hold at most about this many numbers, which is 16 MiB.
 _NUMBERS_AT_ONCE = 2**21
 
 
@@ -34,6 +35,15 @@ class Rule(NamedTuple):
     side: int | None
     #: Whether dual test functions give way to the Lagrange functions of the same nodes.
     nodal_tests: bool
+
+
+class _BasisKey(NamedTuple):
+    """What two terminals must have in common to use the same `Basis`."""
+
+    space_id: int
+    side: int
+    gradient: bool
+    nodal: bool
 
 
 class InterfaceIntegral:
@@ -58,41 +68,61 @@ class InterfaceIntegral:
         rule: Rule,
         options: tuple[dict | None, dict | None],
     ):
-        self.pairing, self.expression, self._rule = pairing, integrand, rule
+        self.pairing = pairing
+        self.expression = integrand
+        self._rule = rule
         lowered = Integrand(integrand, pairing)
-        self._terms = [[lowered.slots[k] for k in term] for term in lowered.couplings(rank)]
-        self.blocks = [tuple(slot.terminal.part() or 0 for slot in term) for term in self._terms]
-        compile_kernels(
-            pairing.comm, kernels, entries, *([] if rule.side is None else [own_points])
-        )
-        self._kernel = lowered.compile(*options)
-        self._bases: dict[tuple[int, int, bool, bool], Basis] = {}
+        #: For each term, the slots of its test and trial function.
+        self._terms: list[list[Slot]] = []
+        self.blocks: list[Block] = []
+        for indices in lowered.couplings(rank):
+            term = [lowered.slots[k] for k in indices]
+            self._terms.append(term)
+            self.blocks.append(tuple(slot.terminal.part() or 0 for slot in term))
+        modules = [kernels, entries]
+        if rule.side is not None:
+            modules.append(own_points)
+        compile_kernels(pairing.comm, *modules)
+        form_compiler_options, jit_options = options
+        self._kernel = lowered.compile(form_compiler_options, jit_options)
+        self._bases: dict[_BasisKey, Basis] = {}
         #: The values of each basis at the present chunk of points.
         self._tables: dict[Basis, F3] = {}
         arguments = [slot for term in self._terms for slot in term]
         functions = [s for s in self._kernel.data if isinstance(s.terminal, AnyFunction)]
         self._basis_of = {id(slot): self._basis(slot) for slot in arguments + functions}
-        width = sum(4 * b.count if b.gradient else b.count for b in self._bases.values())
-        width += np.prod(self._kernel.shape) + sum(slot.size for slot in self._kernel.data)
-        self._points_at_once = min(POINTS_AT_ONCE, 1 + _NUMBERS_AT_ONCE // int(width))
+        self._points_at_once = min(
+            POINTS_AT_ONCE, 1 + _NUMBERS_AT_ONCE // self._numbers_per_point()
+        )
+
+    def _numbers_per_point(self) -> int:
+        """The size of D, of the point data and of the tables, at one point."""
+        total = math.prod(self._kernel.shape) + sum(slot.size for slot in self._kernel.data)
+        for basis in self._bases.values():
+            # A gradient adds up to three derivatives to each value.
+            total += 4 * basis.count if basis.gradient else basis.count
+        return total
 
     def _basis(self, slot: Slot) -> Basis:
-        V, gradient = slot.terminal.ufl_function_space(), slot.derivatives > 1
+        V = slot.terminal.ufl_function_space()
+        gradient = slot.derivatives > 1
         is_test = isinstance(slot.terminal, ufl.Argument) and slot.terminal.number() == 0
-        key = id(V), slot.side, gradient, self._rule.nodal_tests and is_test
+        nodal = self._rule.nodal_tests and is_test
+        key = _BasisKey(id(V), slot.side, gradient, nodal)
         if key not in self._bases:
-            self._bases[key] = Basis(V, self.pairing, *key[1:])
+            self._bases[key] = Basis(V, self.pairing, slot.side, gradient, nodal)
         return self._bases[key]
 
     def _chunks(self) -> Iterator[Points]:
-        overlap, (degree, fixed, side, _) = self.pairing.overlap, self._rule
-        if side is None:
+        overlap = self.pairing.overlap
+        rule = self._rule
+        if rule.side is None:
             parts = math.lcm(*(basis.parts for basis in self._bases.values()))
             chunks = overlap.quadrature(
-                degree, fixed=fixed, parts=parts, points_at_once=self._points_at_once
+                rule.degree, fixed=rule.fixed, parts=parts, points_at_once=self._points_at_once
             )
         else:
-            chunks = overlap.own_quadrature(degree, side, self._points_at_once)
+            chunks = overlap.own_quadrature(rule.degree, rule.side, self._points_at_once)
         try:
             for points in chunks:
                 yield points
@@ -126,28 +156,34 @@ class InterfaceIntegral:
 
     def _integrate(self) -> list[Entries]:
         tensor_at = self._prepare()
-        dofs = {id(s): self._basis_of[id(s)].global_dofs() for term in self._terms for s in term}
-        found = [
-            Collector(math.prod(slot.components for slot in term), len(self.pairing.overlap))
+        arguments = [slot for term in self._terms for slot in term]
+        dofs = {id(slot): self._basis_of[id(slot)].global_dofs() for slot in arguments}
+        collectors = [
+            EntryCollector(math.prod(slot.components for slot in term), len(self.pairing.overlap))
             for term in self._terms
         ]
         for points in self._chunks():
             tensor = tensor_at(points)
-            for term, collector in zip(self._terms, found, strict=True):
+            for term, collector in zip(self._terms, collectors, strict=True):
                 # A missing argument is the single function 1, in row or column 0.
-                values, indices, window = [], [], np.array([[0, 1], [0, 1]])
+                values = []
+                indices = []
+                window = np.array([[0, 1], [0, 1]])
                 for k, slot in enumerate(term):
                     values.append(self._tabulate(self._basis_of[id(slot)], points))
                     indices.append((dofs[id(slot)], points.facets[slot.side]))
                     window[k] = slot.start, slot.components
                 for _ in range(len(term), 2):
                     values.append(np.ones((1, 1, len(points.weights))))
-                    indices.append((np.zeros((1, 1), dtype=np.int64), 0 * points.facets[0]))
+                    only_dof = np.zeros((1, 1), dtype=np.int64)
+                    indices.append((only_dof, np.zeros_like(points.facets[0])))
+                test, trial = values
+                rows, columns = indices
                 local = kernels.contract(
-                    values[0], values[1], tensor, window, points.weights, points.offsets
+                    test, trial, tensor, window, points.weights, points.offsets
                 )
-                collector.add(local, indices[0], indices[1])
-        return [collector.entries for collector in found]
+                collector.add(local, rows, columns)
+        return [collector.entries for collector in collectors]
 
     def _source(self, slot: Slot) -> Callable[[Points], F2]:
         if isinstance(slot.terminal, AnyFunction):
@@ -157,7 +193,7 @@ class InterfaceIntegral:
         return geometry_at_points(slot.terminal, slot.side, self.pairing)
 
     def _tensor(self, sources: list[Callable[[Points], F2]]) -> Callable[[Points], F3]:
-        """A function that gives D at points; only once for all if it is the same everywhere."""
+        """A function that gives D at points. A uniform D is given once, and not for each point."""
         values = [np.ravel(slot.terminal.value) for slot in self._kernel.constants]
         constants = np.concatenate([*values, [0.0]], dtype=np.float64)
 
@@ -167,4 +203,8 @@ class InterfaceIntegral:
         if not sources:
             uniform = run(np.zeros((1, 1)))
             return lambda _: uniform
-        return lambda points: run(np.concatenate([source(points) for source in sources]).T.copy())
+
+        def at_points(points: Points) -> F3:
+            return run(np.concatenate([source(points) for source in sources]).T.copy())
+
+        return at_points

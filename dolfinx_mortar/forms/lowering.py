@@ -7,7 +7,7 @@ and FFCx compiles that to the tensor D in the local matrix, the sum of weight B^
 
 from dataclasses import dataclass
 from math import prod
-from typing import Any
+from types import ModuleType
 
 import basix.ufl
 import dolfinx.jit
@@ -18,13 +18,15 @@ from ufl.algorithms import estimate_total_polynomial_degree
 from ufl.core.expr import Expr
 
 from dolfinx_mortar.errors import MortarError
-from dolfinx_mortar.forms.quantities import GEOMETRY, degree_on_facet
+from dolfinx_mortar.forms.geometric_quantities import GEOMETRY, degree_on_facet
 from dolfinx_mortar.forms.structure import couplings
 from dolfinx_mortar.interface.interface import RESTRICTIONS, FacetValues
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing
 from dolfinx_mortar.multipliers.space import AnyFunction, multipliers_in, require_lagrange
 
 _POINT = ufl.Mesh(basix.ufl.element("Lagrange", "interval", 1, shape=(1,)))
+#: The four vectors. The first two have the numbers of UFL's arguments.
+_TEST, _TRIAL, _DATA, _CONSTANTS = range(4)
 _UNSUPPORTED = (
     classes.CellAvg,
     classes.FacetAvg,
@@ -45,7 +47,7 @@ class Slot:
         start: Its first entry in its vector.
     """
 
-    terminal: Any
+    terminal: classes.Terminal
     side: int
     derivatives: int = 1
     start: int = 0
@@ -105,15 +107,11 @@ class Integrand:
         operands = (self._replace(operand, side) for operand in node.ufl_operands)
         return node._ufl_expr_reconstruct_(*operands)
 
-    def _stand_in(self, terminal: Any, restriction: int | None, gradient: bool) -> Expr:
+    def _stand_in(
+        self, terminal: classes.Terminal, restriction: int | None, gradient: bool
+    ) -> Expr:
         side = _side_of(terminal, restriction, self._pairing)
-        known = [
-            s.side == side and type(s.terminal) is type(terminal) and bool(s.terminal == terminal)
-            for s in self.slots
-        ]
-        if not any(known):
-            self.slots.append(Slot(terminal, side))
-        index = known.index(True) if any(known) else len(known)
+        index = self._slot_index(terminal, side)
         if (index, gradient) not in self._stand_ins:
             shape = terminal.ufl_shape
             if gradient:
@@ -122,6 +120,15 @@ class Integrand:
             degree = degree_on_facet(terminal, self._pairing.sides[side], gradient)
             self._stand_ins[index, gradient] = ufl.Coefficient(_space(shape, degree))
         return self._stand_ins[index, gradient]
+
+    def _slot_index(self, terminal: classes.Terminal, side: int) -> int:
+        """The index of a terminal's slot, which is added at its first use."""
+        for index, slot in enumerate(self.slots):
+            same_kind = slot.side == side and type(slot.terminal) is type(terminal)
+            if same_kind and slot.terminal == terminal:
+                return index
+        self.slots.append(Slot(terminal, side))
+        return len(self.slots) - 1
 
     def couplings(self, rank: int) -> list[tuple[int, ...]]:
         """The slots of the test and the trial function of each term."""
@@ -132,19 +139,23 @@ class Integrand:
         }
         return couplings(self._expression, rank, arguments.get)
 
-    def compile(self, form_compiler_options: dict | None, jit_options: dict | None) -> "Kernel":
+    def compile(
+        self, form_compiler_options: dict | None, jit_options: dict | None
+    ) -> "CompiledIntegrand":
         """Number the slots' entries and compile. Collective."""
         groups: list[list[Slot]] = [[], [], [], []]
         for slot in self.slots:
             group = groups[_vector_of(slot.terminal)]
             slot.start = sum(other.size for other in group)
             group.append(slot)
-        sizes = [max(sum(slot.size for slot in group), 1) for group in groups]
+        sizes = [sum(slot.size for slot in group) for group in groups]
+        # UFL has no empty vectors.
+        sizes = [max(size, 1) for size in sizes]
         vectors = (
-            ufl.TestFunction(_space((sizes[0],))),
-            ufl.TrialFunction(_space((sizes[1],))),
-            ufl.Coefficient(_space((sizes[2],))),
-            ufl.Constant(_POINT, (sizes[3],)),
+            ufl.TestFunction(_space((sizes[_TEST],))),
+            ufl.TrialFunction(_space((sizes[_TRIAL],))),
+            ufl.Coefficient(_space((sizes[_DATA],))),
+            ufl.Constant(_POINT, (sizes[_CONSTANTS],)),
         )
         mapping = {}
         for (index, gradient), stand_in in self._stand_ins.items():
@@ -159,11 +170,12 @@ class Integrand:
         )
         function = compiled.form_integrals[0].tabulate_tensor_float64
         address = int(module.ffi.cast("uintptr_t", function))
-        return Kernel(address, (sizes[0], sizes[1]), groups[2], groups[3], module)
+        shape = sizes[_TEST], sizes[_TRIAL]
+        return CompiledIntegrand(address, shape, groups[_DATA], groups[_CONSTANTS], module)
 
 
 @dataclass
-class Kernel:
+class CompiledIntegrand:
     """A compiled integrand: its address, the shape of D, and the slots that it reads."""
 
     address: int
@@ -171,7 +183,7 @@ class Kernel:
     data: list[Slot]
     constants: list[Slot]
     #: Keeps the code loaded.
-    module: Any
+    module: ModuleType
 
 
 def _space(shape: tuple[int, ...], degree: int = 0) -> ufl.FunctionSpace:
@@ -179,10 +191,10 @@ def _space(shape: tuple[int, ...], degree: int = 0) -> ufl.FunctionSpace:
     return ufl.FunctionSpace(_POINT, element)
 
 
-def _vector_of(terminal: Any) -> int:
+def _vector_of(terminal: classes.Terminal) -> int:
     if isinstance(terminal, classes.Argument):
         return terminal.number()
-    return 3 if isinstance(terminal, classes.Constant) else 2
+    return _CONSTANTS if isinstance(terminal, classes.Constant) else _DATA
 
 
 def _gather(vector: Expr, entries: np.ndarray) -> Expr:
@@ -199,7 +211,7 @@ def _unsupported(what: str) -> MortarError:
     )
 
 
-def _side_of(terminal: Any, restriction: int | None, pairing: Pairing) -> int:
+def _side_of(terminal: classes.Terminal, restriction: int | None, pairing: Pairing) -> int:
     """The side on which a terminal is evaluated; refuses one that cannot be."""
     if isinstance(terminal, dolfinx.fem.Constant):
         return SECONDARY
@@ -210,8 +222,9 @@ def _side_of(terminal: Any, restriction: int | None, pairing: Pairing) -> int:
     if isinstance(terminal, classes.FormArgument):
         V = terminal.ufl_function_space()
         multipliers = multipliers_in(V)
+        has_dofs = multipliers or isinstance(V, dolfinx.fem.FunctionSpace)
         has_values = isinstance(terminal, classes.Argument | AnyFunction)
-        if not ((multipliers or isinstance(V, dolfinx.fem.FunctionSpace)) and has_values):
+        if not (has_dofs and has_values):
             raise _unsupported(f"{terminal}, which is UFL's and not DOLFINx's,")
         if isinstance(terminal, dolfinx.fem.Function) and terminal.dtype != np.float64:
             raise _unsupported(f"The function {terminal} of type {terminal.dtype}")

@@ -1,18 +1,17 @@
 """Which test and trial functions an integrand couples."""
 
-from collections.abc import Callable, Hashable
-from typing import Any
+from collections.abc import Callable
 
-import ufl
 from ufl import classes
 from ufl.algorithms import expand_derivatives
 from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
+from ufl.core.expr import Expr
 from ufl.corealg.traversal import unique_post_traversal
 
 from dolfinx_mortar.errors import MortarError
 
 #: The arguments in one term of a sum, as (number, key), sorted by number.
-Term = tuple[tuple[int, Any], ...]
+Term = tuple[tuple[int, int], ...]
 
 _LINEAR = (
     classes.Indexed,
@@ -28,14 +27,14 @@ _LINEAR = (
 _NAMES = ("test", "trial")
 
 
-def expanded(integrand: ufl.core.expr.Expr) -> ufl.core.expr.Expr:
+def expanded(integrand: Expr) -> Expr:
     """The integrand in index notation, with derivatives of terminals only."""
     return remove_complex_nodes(expand_derivatives(integrand))
 
 
 def couplings(
-    integrand: ufl.core.expr.Expr, rank: int, argument: Callable[[Any], tuple[int, Hashable] | None]
-) -> list[tuple[Any, ...]]:
+    integrand: Expr, rank: int, argument: Callable[[Expr], tuple[int, int] | None]
+) -> list[tuple[int, ...]]:
     """The keys of the test and trial function of each term of an expanded integrand, sorted.
 
     Args:
@@ -43,13 +42,13 @@ def couplings(
         rank: The number of arguments that each term must have.
         argument: The number and key of a terminal that is an argument, and None for any other.
     """
-    terms: dict[Any, set[Term]] = {}
+    terms: dict[Expr, set[Term]] = {}
     for node in unique_post_traversal(integrand):
         if isinstance(node, classes.Zero):
             terms[node] = set()
         elif isinstance(node, classes.Terminal):
             found = argument(node)
-            terms[node] = {(found,) if found else ()}
+            terms[node] = {()} if found is None else {(found,)}
         else:
             terms[node] = _terms(node, [terms[operand] for operand in node.ufl_operands])
     for term in terms[integrand]:
@@ -60,22 +59,35 @@ def couplings(
                 f"A term of the form has no {missing} function, while others have. Move known "
                 "terms to the linear form, by hand or with ufl.lhs and ufl.rhs."
             )
-    return sorted(tuple(key for _, key in term) for term in terms[integrand])
+    return sorted(map(_keys, terms[integrand]))
 
 
-def _terms(node: Any, operands: list[set[Term]]) -> set[Term]:
+def _keys(term: Term) -> tuple[int, ...]:
+    return tuple(key for _, key in term)
+
+
+def _have_arguments(operands: list[set[Term]]) -> bool:
+    return any(any(terms) for terms in operands)
+
+
+def _terms(node: Expr, operands: list[set[Term]]) -> set[Term]:
+    """The terms of an operator, from those of its operands."""
     if isinstance(node, classes.Sum | classes.ListTensor):
         return set().union(*operands)
     if isinstance(node, classes.Product):
-        products = {tuple(sorted(a + b)) for a in operands[0] for b in operands[1]}
+        left, right = operands
+        products = {tuple(sorted(a + b)) for a in left for b in right}
+        # The dictionary is shorter if a product has two test or two trial functions.
         if all(len(dict(term)) == len(term) for term in products):
             return products
     elif isinstance(node, classes.Conditional):
-        return operands[1] | operands[2]
+        _, if_true, if_false = operands
+        return if_true | if_false
     elif isinstance(node, _LINEAR):
-        if not any(term for terms in operands[1:] for term in terms):
-            return operands[0]
-    elif not any(term for terms in operands for term in terms):
+        first, *others = operands
+        if not _have_arguments(others):
+            return first
+    elif not _have_arguments(operands):
         return {()}
     raise MortarError(
         f"The form is not linear in its test or trial function: one occurs in the "
@@ -84,6 +96,6 @@ def _terms(node: Any, operands: list[set[Term]]) -> set[Term]:
     )
 
 
-def _shortened(node: Any) -> str:
+def _shortened(node: Expr) -> str:
     text = str(node)
     return repr(text if len(text) < 60 else f"{text[:57]}...")

@@ -2,21 +2,39 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple, Protocol
 
 from mpi4py import MPI
 
 import numba
 import numpy as np
 import scipy.sparse
+from dolfinx.fem import FunctionSpace
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
+from dolfinx_mortar.jit import F1
 from dolfinx_mortar.parallel import Route
 
 #: PETSc's indices, for kernels.
-Indices = Annotated[NDArray[Any], numba.from_dtype(np.dtype(PETSc.IntType))[::1]]
-Blocks = dict[tuple[int, ...], PETSc.Mat]
+Indices = Annotated[NDArray[np.integer], numba.from_dtype(np.dtype(PETSc.IntType))[::1]]
+#: A factor for each owned row or column. A mask counts as ones and zeros.
+type Factors = NDArray[np.floating] | NDArray[np.bool_]
+#: The position of a block: (row, column) in a matrix, (row,) in a vector.
+type Block = tuple[int, ...]
+#: The matrix of each block.
+type Blocks = dict[Block, PETSc.Mat]
+
+
+class Destroyable(Protocol):
+    """A PETSc object, or the owner of some."""
+
+    def destroy(self) -> object:
+        """Free the memory. Collective."""
+
+
+class _Keep(Protocol):
+    def __call__[T: Destroyable](self, thing: T) -> T: ...
 
 
 class Layout(NamedTuple):
@@ -33,9 +51,10 @@ class Layout(NamedTuple):
         return self._replace(block_size=1)
 
 
-def layout_of(V: Any) -> Layout:
-    """The layout of the dofs of a DOLFINx function space."""
-    index_map, size = V.dofmap.index_map, V.dofmap.index_map_bs
+def layout_of(V: FunctionSpace) -> Layout:
+    """The layout of the dofs of a function space."""
+    index_map = V.dofmap.index_map
+    size = V.dofmap.index_map_bs
     start = index_map.local_range[0]
     return Layout(start * size, index_map.size_local * size, index_map.size_global * size, size)
 
@@ -44,7 +63,8 @@ def matrix_from_rows(
     comm: MPI.Comm, rows: Layout, columns: Layout, local: scipy.sparse.csr_array
 ) -> PETSc.Mat:
     """The matrix with these owned rows, whose column indices are global and sorted."""
-    offsets, indices = (a.astype(PETSc.IntType, copy=False) for a in (local.indptr, local.indices))
+    offsets = local.indptr.astype(PETSc.IntType, copy=False)
+    indices = local.indices.astype(PETSc.IntType, copy=False)
     return PETSc.Mat().createAIJ(
         ((rows.owned, rows.total), (columns.owned, columns.total)),
         bsize=(rows.block_size, columns.block_size),
@@ -64,9 +84,9 @@ def matrix_from_entries(
     comm: MPI.Comm,
     rows: Layout,
     columns: Layout,
-    i: NDArray[Any],
-    j: NDArray[Any],
-    values: NDArray[Any],
+    i: NDArray[np.integer],
+    j: NDArray[np.integer],
+    values: F1,
 ) -> PETSc.Mat:
     """The sum of the entries that all ranks give, at global indices `i` and `j`."""
     local = rows_from_entries(comm, rows, columns, i, j, values)
@@ -77,26 +97,31 @@ def rows_from_entries(
     comm: MPI.Comm,
     rows: Layout,
     columns: Layout,
-    i: NDArray[Any],
-    j: NDArray[Any],
-    values: NDArray[Any],
+    i: NDArray[np.integer],
+    j: NDArray[np.integer],
+    values: F1,
 ) -> scipy.sparse.csr_array:
     """The owned rows of `matrix_from_entries`. Collective."""
     # SciPy chooses its index type from the data, and all ranks must send the same.
     i, j = i.astype(PETSc.IntType, copy=False), j.astype(PETSc.IntType, copy=False)
     if comm.size > 1:
-        away = (i < rows.start) | (i >= rows.start + rows.owned)
-        owners = np.searchsorted(comm.allgather(rows.start + rows.owned), i[away], side="right")
-        route = Route(comm, np.flatnonzero(away), owners)
-        i, j, values = (np.concatenate([a[~away], route.send(a)]) for a in (i, j, values))
-    i = i - rows.start if rows.start else i
+        end = rows.start + rows.owned
+        foreign = (i < rows.start) | (i >= end)
+        owners = np.searchsorted(comm.allgather(end), i[foreign], side="right")
+        route = Route(comm, np.flatnonzero(foreign), owners)
+        i = np.concatenate([i[~foreign], route.send(i)])
+        j = np.concatenate([j[~foreign], route.send(j)])
+        values = np.concatenate([values[~foreign], route.send(values)])
+    if rows.start > 0:
+        i = i - rows.start
     return scipy.sparse.csr_array((values, (i, j)), shape=(rows.owned, columns.total))
 
 
-def diagonal_matrix(comm: MPI.Comm, layout: Layout, diagonal: NDArray[Any]) -> PETSc.Mat:
+def diagonal_matrix(comm: MPI.Comm, layout: Layout, diagonal: Factors) -> PETSc.Mat:
     """The matrix with this owned diagonal, whose zeros are stored too."""
-    count = np.arange(layout.owned + 1, dtype=PETSc.IntType)
-    arrays = diagonal.astype(np.float64), count[:-1] + layout.start, count
+    offsets = np.arange(layout.owned + 1, dtype=PETSc.IntType)
+    columns = offsets[:-1] + layout.start
+    arrays = diagonal.astype(np.float64), columns, offsets
     local = scipy.sparse.csr_array(arrays, shape=(layout.owned, layout.total))
     return matrix_from_rows(comm, layout, layout, local)
 
@@ -106,7 +131,7 @@ def add(matrix: PETSc.Mat, other: PETSc.Mat, factor: float = 1.0) -> None:
     matrix.axpy(factor, other, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
 
 
-def scale(matrix: PETSc.Mat, rows: NDArray[Any] | None, columns: NDArray[Any] | None) -> None:
+def scale(matrix: PETSc.Mat, rows: Factors | None, columns: Factors | None) -> None:
     """Multiply the owned rows and columns by these factors, in place."""
     right, left = matrix.createVecs()
     left.array[:] = 1 if rows is None else rows
@@ -116,73 +141,81 @@ def scale(matrix: PETSc.Mat, rows: NDArray[Any] | None, columns: NDArray[Any] | 
     right.destroy()
 
 
-def times(matrix: PETSc.Mat, x: NDArray[np.float64], transposed: bool = False) -> NDArray[Any]:
+def times(matrix: PETSc.Mat, x: F1, *, transposed: bool = False) -> F1:
     """The owned entries of the matrix, or its transpose, times a vector of owned entries."""
-    source, target = matrix.createVecs()[:: -1 if transposed else 1]
+    if transposed:
+        target, source = matrix.createVecs()
+        multiply = matrix.multTranspose
+    else:
+        source, target = matrix.createVecs()
+        multiply = matrix.mult
     source.array[:] = x
-    (matrix.multTranspose if transposed else matrix.mult)(source, target)
+    multiply(source, target)
     result = target.array_r.copy()
     source.destroy()
     target.destroy()
     return result
 
 
-def diagonal_of(matrix: PETSc.Mat) -> NDArray[np.float64]:
+def diagonal_of(matrix: PETSc.Mat) -> F1:
     """The owned part of the diagonal."""
     with temporaries() as keep:
         return keep(matrix.getDiagonal()).array_r.copy()
 
 
-def vector_of(comm: MPI.Comm, layout: Layout, values: NDArray[Any]) -> PETSc.Vec:
+def vector_of(comm: MPI.Comm, layout: Layout, values: F1) -> PETSc.Vec:
     """A new vector with these owned entries."""
     vector = PETSc.Vec().createMPI((layout.owned, layout.total), comm=comm)
     vector.array[:] = values
     return vector
 
 
-def ghosted_vector(comm: MPI.Comm, V: Any) -> PETSc.Vec:
+def ghosted_vector(comm: MPI.Comm, V: FunctionSpace) -> PETSc.Vec:
     """A zero vector of a space. DOLFINx's would cost a communicator for each space."""
-    _, owned, total, size = layout_of(V)
+    layout = layout_of(V)
     ghosts = V.dofmap.index_map.ghosts.astype(PETSc.IntType)
-    return PETSc.Vec().createGhost(ghosts, (owned, total), size, comm)
+    return PETSc.Vec().createGhost(ghosts, (layout.owned, layout.total), layout.block_size, comm)
 
 
 class _Shell:
-    def __init__(self, apply: Callable[[NDArray[Any]], NDArray[Any]]):
+    def __init__(self, apply: Callable[[F1], F1]):
         self._apply = apply
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         y.array_w[:] = self._apply(x.array_r)
 
 
-def shell(
-    comm: MPI.Comm, layout: Layout, apply: Callable[[NDArray[Any]], NDArray[Any]]
-) -> PETSc.Mat:
+def shell(comm: MPI.Comm, layout: Layout, apply: Callable[[F1], F1]) -> PETSc.Mat:
     """A square matrix that only multiplies, by a function of the owned entries."""
     sizes = ((layout.owned, layout.total),) * 2
     return PETSc.Mat().createPython(sizes, _Shell(apply), comm=comm).setUp()
 
 
 @contextmanager
-def temporaries() -> Iterator[Callable[[Any], Any]]:
-    """Gives a function that passes a PETSc object through, to be destroyed after the block."""
+def temporaries() -> Iterator[_Keep]:
+    """Give a function that returns its PETSc object, and destroys it when the block ends."""
     with ExitStack() as stack:
 
-        def keep(thing: Any) -> Any:
+        def keep[T: Destroyable](thing: T) -> T:
             stack.callback(thing.destroy)
             return thing
 
         yield keep
 
 
-def sum_by_block(parts: Iterable[tuple[tuple[int, ...], PETSc.Mat]], *, keep: bool) -> Blocks:
-    """The sum of the matrices of each block. Unless they are kept, they are used up."""
+def sum_by_block(parts: Iterable[tuple[Block, PETSc.Mat]], *, keep: bool) -> Blocks:
+    """The sum of the matrices of each block.
+
+    With `keep`, the given matrices stay as they are. Otherwise each becomes a sum or is destroyed.
+    """
     blocks: Blocks = {}
     for block, matrix in parts:
         term = matrix.convert(PETSc.Mat.Type.AIJ, PETSc.Mat()) if keep else matrix
-        if blocks.setdefault(block, term) is not term:
+        if block in blocks:
             add(blocks[block], term)
             term.destroy()
+        else:
+            blocks[block] = term
     return blocks
 
 
@@ -200,10 +233,13 @@ def nest(
     wanted += [(min(j, len(rows) - 1), j) for j in range(len(columns))]
     none = np.empty(0, dtype=np.int64)
     for i, j in wanted:
-        if not (any(key[0] == i for key in blocks) and any(key[1] == j for key in blocks)):
+        has_row = any(row == i for row, _ in blocks)
+        has_column = any(column == j for _, column in blocks)
+        if not (has_row and has_column):
             blocks[i, j] = matrix_from_entries(comm, rows[i], columns[j], none, none, np.empty(0))
     table = [[blocks.get((i, j)) for j in range(len(columns))] for i in range(len(rows))]
-    matrix = (PETSc.Mat() if handle is None else handle).createNest(table, comm=comm)
+    matrix = PETSc.Mat() if handle is None else handle
+    matrix.createNest(table, comm=comm)
     matrix.assemble()
     for block in blocks.values():
         block.destroy()

@@ -1,7 +1,5 @@
 """Work on the few rows of a large matrix that lie near an interface, as SciPy's arrays."""
 
-from typing import Any
-
 from mpi4py import MPI
 
 import numpy as np
@@ -9,11 +7,17 @@ import scipy.sparse
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from dolfinx_mortar.linalg.matrices import Layout, owned_rows, rows_from_entries, temporaries
+from dolfinx_mortar.linalg.matrices import (
+    Factors,
+    Layout,
+    owned_rows,
+    rows_from_entries,
+    temporaries,
+)
 
 
 def some_rows(matrix: PETSc.Mat, wanted: NDArray[np.bool_]) -> scipy.sparse.csr_array:
-    """As `owned_rows`, but with those left empty that are not wanted. Collective."""
+    """A copy of this rank's rows, in which those that are not wanted are empty. Collective."""
     if matrix.getType().endswith("baij"):
         # For this format, PETSc's submatrix gathers all column indices.
         shape = len(wanted), matrix.getSize()[1]
@@ -21,12 +25,14 @@ def some_rows(matrix: PETSc.Mat, wanted: NDArray[np.bool_]) -> scipy.sparse.csr_
         return scaled_rows(local, wanted)
     chosen = np.flatnonzero(wanted).astype(PETSc.IntType)
     with temporaries() as keep:
-        rows = keep(PETSc.IS().createGeneral(chosen + matrix.getOwnershipRange()[0], matrix.comm))
-        return _spread(owned_rows(keep(matrix.createSubMatrix(rows, None))), chosen, len(wanted))
+        first_row, _ = matrix.getOwnershipRange()
+        rows = keep(PETSc.IS().createGeneral(chosen + first_row, matrix.comm))
+        submatrix = keep(matrix.createSubMatrix(rows, None))
+        return _spread(owned_rows(submatrix), chosen, len(wanted))
 
 
-def scaled_rows(local: scipy.sparse.csr_array, factors: NDArray[Any]) -> scipy.sparse.csr_array:
-    """A copy with each row multiplied, and without those that this empties. Not collective."""
+def scaled_rows(local: scipy.sparse.csr_array, factors: Factors) -> scipy.sparse.csr_array:
+    """A copy with each row times its factor; a zero factor empties the row. Not collective."""
     # SciPy's products take memory for every column, and these are global.
     kept = np.flatnonzero(factors)
     some = local[kept]
@@ -35,9 +41,9 @@ def scaled_rows(local: scipy.sparse.csr_array, factors: NDArray[Any]) -> scipy.s
 
 
 def _spread(
-    some: scipy.sparse.csr_array, places: NDArray[Any], count: int
+    some: scipy.sparse.csr_array, places: NDArray[np.integer], count: int
 ) -> scipy.sparse.csr_array:
-    """So many rows, with the given ones at these ascending places and the others empty."""
+    """A matrix of `count` rows: the given ones at these ascending places, and empty ones."""
     offsets = np.zeros(count + 1, dtype=some.indptr.dtype)
     offsets[places + 1] = np.diff(some.indptr)
     np.cumsum(offsets, out=offsets)
@@ -54,7 +60,8 @@ def symmetric_product(
     both = scipy.sparse.vstack([owned_rows(a), owned_rows(b)], format="csr")
     used, columns = np.unique(both.indices, return_inverse=True)
     both = scipy.sparse.csr_array((both.data, columns, both.indptr), (both.shape[0], len(used)))
-    half = both[: both.shape[0] // 2].T @ both[both.shape[0] // 2 :]
+    rows_of_a = both.shape[0] // 2
+    half = both[:rows_of_a].T @ both[rows_of_a:]
     del both
     total = half.tocsr() + half.T.sorted_indices()
     del half
@@ -64,6 +71,8 @@ def symmetric_product(
     if comm.size == 1:
         return _spread(total, used, layout.owned)
     owned = (used >= layout.start) & (used < layout.start + layout.owned)
-    away = total[~owned].tocoo()
-    received = rows_from_entries(comm, layout, layout, used[~owned][away.row], away.col, away.data)
+    foreign = total[~owned].tocoo()
+    received = rows_from_entries(
+        comm, layout, layout, used[~owned][foreign.row], foreign.col, foreign.data
+    )
     return received + _spread(total[owned], used[owned] - layout.start, layout.owned)

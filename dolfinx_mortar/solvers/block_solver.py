@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from mpi4py import MPI
 
@@ -23,22 +22,41 @@ from dolfinx_mortar.solvers.strategies.fieldsplit import FieldSplit
 from dolfinx_mortar.solvers.strategies.monolithic import Monolithic
 from dolfinx_mortar.solvers.system.blocks import BlockSystem
 from dolfinx_mortar.solvers.system.scaling import ScaledSystem
-from dolfinx_mortar.solvers.uniqueness import Verdict, judge
+from dolfinx_mortar.solvers.uniqueness import Verdict, check_uniqueness
 
-#: A solve has failed if its true relative residual is above this, and above this multiple of its
-#: tolerance.
-_WORST_RESIDUAL, _TOLERANCE_MARGIN = 1e-6, 1e3
-#: For a loose tolerance the margin shrinks to this, where it would allow more than this residual.
-_LEAST_MARGIN, _USELESS = 10.0, 1e-2
-#: No solve has failed if the residual is only this share of the solution, as round-off leaves where
-#: a stiff body floats, and below what a singular system leaves.
-_ROUND_OFF, _SINGULAR = 1e-14, 1e-4
-#: However loose the tolerance, a solve cuts the residual of its guess by this factor, down to this
-#: share of the right-hand side. Otherwise small time steps would all return their guess.
-_PROGRESS, _FLOOR = 1e-4, 1e-12
-#: A solution is corrected, at most so many times, while a Jacobi step would change it by more than
-#: this share and than the margin times the tolerance.
-_CORRECTIONS, _SETTLED = 3, 1e-9
+# After a solve we recompute the residual of the scaled system, and raise an error if it is far
+# above the tolerance. It is accepted if it is within any one of the following bounds.
+
+#: A residual of this fraction of the right-hand side is accepted whatever the tolerance.
+_ALWAYS_ACCEPTED = 1e-6
+#: So is this multiple of the absolute tolerance, or of the relative one.
+_TOLERANCE_MARGIN = 1e3
+#: For a large relative tolerance that would be too much, so the margin does not take the bound
+#: beyond this fraction of the right-hand side. With `ksp_rtol` 1e-4 the bound is 1e-2, not 1e-1.
+_MARGIN_CAP = 1e-2
+#: In spite of that cap, this multiple of the relative tolerance is accepted. With `ksp_rtol` 5e-3
+#: the bound is 5e-2.
+_LEAST_MARGIN = 10.0
+#: A residual of this fraction of the solution is accepted too, since round-off leaves as much where
+#: a stiff body floats.
+_ROUND_OFF = 1e-14
+#: But a singular system has a huge solution, so that bound is at most this fraction of the
+#: right-hand side.
+_ROUND_OFF_CAP = 1e-4
+
+#: However large the tolerance, a solve of a new system reduces the residual to this fraction of
+#: that of its guess. Otherwise small time steps would all return their guess.
+_PROGRESS = 1e-4
+#: That rule asks for no residual below this fraction of the right-hand side.
+_PROGRESS_FLOOR = 1e-12
+
+#: Very stiff rows can hide the others in a norm. So a solution is corrected while a Jacobi step
+#: would change a primal value by more than this fraction of the largest one, and also by more than
+#: `_TOLERANCE_MARGIN` times the relative tolerance.
+_SETTLED = 1e-9
+#: The most such corrections in one solve.
+_MOST_CORRECTIONS = 3
+
 #: A singular system may give infinity or NaN. That is reported as such, so NumPy need not warn.
 _quiet = np.errstate(invalid="ignore", over="ignore")
 CAUSES = (
@@ -49,7 +67,7 @@ CAUSES = (
 
 @dataclass
 class SolveRecord:
-    """What one solve of a linear or nonlinear problem has met.
+    """What happened in one solve of a linear or nonlinear problem.
 
     Attributes:
         most_iterations: The most Krylov iterations for one linear system.
@@ -62,7 +80,9 @@ class SolveRecord:
 
 
 class BlockSolver:
-    """Construction and all methods are collective.
+    """Solves a block system, and falls back on other strategies.
+
+    Construction and all methods are collective.
 
     Args:
         system: The system to solve.
@@ -72,16 +92,19 @@ class BlockSolver:
     Attributes:
         strategy: The strategy in use.
         method: Its solver.
-        record: Of the problem's last solve. The problem renews it as a solve starts.
+        record: The record of the problem's last solve. The problem renews it when a solve starts.
     """
 
     def __init__(self, system: BlockSystem, strategy: str, options: Options):
-        self._system, self.options = system, options
+        self._system = system
+        self.options = options
         spaces = [multipliers_in(system.spaces[i]) for i in system.multipliers.slices]
-        size, dim = system.numbering.layout.total, system.spaces[0].mesh.geometry.dim
+        size = system.numbering.layout.total
+        dim = system.spaces[0].mesh.geometry.dim
         self._candidates = candidates(strategy, size, dim, [Q.family for Q in spaces if Q])
         self.record = SolveRecord()
         self._scaled: ScaledSystem | None = None
+        #: The version of the system's matrix that was last scaled, set up and found regular.
         self._scaled_version = self._method_version = self._unique_version = 0
         #: The matrix's version and the length of the right-hand side at the last solve.
         self._last_state = 0, 0.0
@@ -90,14 +113,20 @@ class BlockSolver:
         self._choose(self._candidates[0])
 
     def _choose(self, strategy: str) -> None:
-        system, options = self._system, self.options
+        system = self._system
+        options = self.options
         has_multipliers = bool(system.multipliers.slices)
         options.defaults = strategy_options(strategy, has_multipliers, system.has_P, options)
         if strategy not in self._methods:
-            split = has_multipliers and options.get("pc_type") == "fieldsplit"
-            kind = Condensed if strategy == "condensed" else FieldSplit if split else Monolithic
-            self._methods[strategy] = kind(system.comm, options)
-        self.strategy, self.method, self._method_version = strategy, self._methods[strategy], 0
+            if strategy == "condensed":
+                self._methods[strategy] = Condensed(system.comm, options)
+            elif has_multipliers and options.get("pc_type") == "fieldsplit":
+                self._methods[strategy] = FieldSplit(system.comm, options)
+            else:
+                self._methods[strategy] = Monolithic(system.comm, options)
+        self.strategy = strategy
+        self.method = self._methods[strategy]
+        self._method_version = 0
 
     def _change_to(self, strategy: str) -> None:
         old = self.method
@@ -118,25 +147,32 @@ class BlockSolver:
 
     def solve(self, right_hand_side: Sequence[F1], guess: Sequence[F1]) -> list[F1]:
         """The solution's owned entries by block. The guess is used if it is better than zero."""
-        scaled, numbering = self.scaled, self._system.numbering
-        b, x = numbering.join(right_hand_side) * scaled.rows, numbering.join(guess) / scaled.columns
+        scaled = self.scaled
+        numbering = self._system.numbering
+        b = numbering.join(right_hand_side) * scaled.rows
+        x = numbering.join(guess) / scaled.columns
         x = np.where(np.isfinite(x), x, 0)
-        size, residual = scaled.norm(b), scaled.norm(b - scaled.apply(x))
+        size = scaled.norm(b)
+        residual = scaled.norm(b - scaled.apply(x))
         if not np.isfinite(residual):
-            sound = np.isfinite(scaled.norm(scaled.apply(scaled.probe(0))))
+            matrix_is_finite = np.isfinite(scaled.norm(scaled.apply(scaled.probe(0))))
+            culprit = "right-hand side" if matrix_is_finite else "matrix"
             raise MortarError(
-                f"The {'right-hand side' if sound else 'matrix'} holds NaN or infinity. "
+                f"The {culprit} holds NaN or infinity. "
                 "Check the coefficients and Dirichlet values, and look for a division by zero."
             )
         if residual >= size:
             x[:] = 0
         state = self._system.version, size
-        is_new, self._last_state = state != self._last_state, state
-        loosest = max(_PROGRESS * residual / size, _FLOOR) if is_new and residual < size else 1.0
+        is_new = state != self._last_state
+        self._last_state = state
+        largest_rtol = 1.0
+        if is_new and residual < size:
+            largest_rtol = max(_PROGRESS * residual / size, _PROGRESS_FLOOR)
         first = self.strategy
         while True:
             try:
-                return numbering.split(self._solve(b, x, loosest) * scaled.columns)
+                return numbering.split(self._solve(b, x, largest_rtol) * scaled.columns)
             except (NotCondensableError, ConvergenceError) as error:
                 others = self._candidates[self._candidates.index(self.strategy) + 1 :]
                 if not others:
@@ -156,43 +192,48 @@ class BlockSolver:
             self._method_version = self._system.version
 
     @_quiet
-    def _solve(self, b: F1, x: F1, loosest: float) -> F1:
-        scaled, ksp = self.scaled, self.method.ksp
+    def _solve(self, b: F1, x: F1, largest_rtol: float) -> F1:
+        scaled = self.scaled
+        ksp = self.method.ksp
         self._prepare()
         rtol, atol, *_ = ksp.getTolerances()
         with Timer("mortar: solve"):
-            with self.method.tolerances(rtol=min(rtol, loosest)):
+            with self.method.tolerances(rtol=min(rtol, largest_rtol)):
                 x = self.method.solve(b, x)
             x, r = self._settled(b, x)
-        size, residual = scaled.norm(b), scaled.norm(r)
-        share = min(_TOLERANCE_MARGIN * rtol, max(_LEAST_MARGIN * rtol, _USELESS))
-        allowed = max(_WORST_RESIDUAL * size, share * size, _TOLERANCE_MARGIN * atol)
-        allowed = max(allowed, min(_ROUND_OFF * scaled.norm(x), _SINGULAR * size))
+        size = scaled.norm(b)
+        residual = scaled.norm(r)
+        allowed = _allowed_residual(rtol, atol, size, scaled.norm(x))
         reason = ksp.getConvergedReason()
         if reason > 0 and residual <= allowed:
             self.record.most_iterations = max(self.record.most_iterations, ksp.getIterationNumber())
             return x
-        cause = (
-            reason_name(PETSc.KSP, reason) if reason < 0 else "the system is singular or nearly so"
-        )
-        other = "" if self.strategy == "direct" else " If so, try strategy='direct'."
+        cause = "the system is singular or nearly so"
+        if reason < 0:
+            cause = reason_name(PETSc.KSP, reason)
+        relative = residual / size if size else residual
+        advice = "" if self.strategy == "direct" else " If so, try strategy='direct'."
         raise ConvergenceError(
             f"The {self.strategy!r} solver failed ({cause}): after "
             f"{ksp.getIterationNumber()} iterations the relative residual is "
-            f"{residual / size if size else residual:.1e}. {CAUSES}{other}"
+            f"{relative:.1e}. {CAUSES}{advice}"
         )
 
     def _settled(self, b: F1, x: F1) -> tuple[F1, F1]:
         """The solution and its residual, corrected where very stiff rows have hidden the others."""
-        scaled, ksp = self.scaled, self.method.ksp
-        share = max(_TOLERANCE_MARGIN * ksp.getTolerances()[0], _SETTLED)
+        scaled = self.scaled
+        ksp = self.method.ksp
+        fraction = max(_TOLERANCE_MARGIN * self.method.present_tolerances()["rtol"], _SETTLED)
         r = b - scaled.apply(x)
-        for _ in range(_CORRECTIONS):
+        for _ in range(_MOST_CORRECTIONS):
+            # The primal block has a unit diagonal, so the residual is the step of Jacobi's method.
             in_units = np.abs(np.array([r, x]) * scaled.columns)[:, : scaled.count]
             largest = in_units.max(axis=1, initial=0)
             scaled.comm.Allreduce(MPI.IN_PLACE, largest, op=MPI.MAX)
-            spent, reason = ksp.getIterationNumber(), ksp.getConvergedReason()
-            if reason < 0 or not largest[0] > share * largest[1]:
+            largest_step, largest_value = largest
+            spent = ksp.getIterationNumber()
+            reason = ksp.getConvergedReason()
+            if reason < 0 or not largest_step > fraction * largest_value:
                 break
             correction = self.method.solve(r, 0 * r)
             ksp.setIterationNumber(spent + ksp.getIterationNumber())
@@ -206,15 +247,17 @@ class BlockSolver:
     @_quiet
     def verdict(self) -> Verdict:
         """Whether the solution in the system's functions is the only one."""
-        system, scaled = self._system, self.scaled
+        system = self._system
+        scaled = self.scaled
         if self._unique_version == system.version:
             return Verdict.UNIQUE
         self._prepare()
         solution = system.numbering.join(system.unknowns()) / scaled.columns
-        most = self.method.ksp.getTolerances()[3]
+        most_iterations = self.method.present_tolerances()["max_it"]
+        if self.strategy != "direct":
+            most_iterations = max(most_iterations, MOST_ITERATIONS)
         with Timer("mortar: solve"):
-            most = most if self.strategy == "direct" else max(most, MOST_ITERATIONS)
-            verdict = judge(scaled, self.method, solution, most)
+            verdict = check_uniqueness(scaled, self.method, solution, most_iterations)
         if verdict is Verdict.UNIQUE:
             self._unique_version = system.version
         return verdict
@@ -227,7 +270,14 @@ class BlockSolver:
             self._scaled.destroy()
 
 
-def reason_name(solver: Any, reason: int) -> str:
+def _allowed_residual(rtol: float, atol: float, b_norm: float, x_norm: float) -> float:
+    """The largest true residual with which a solve has succeeded."""
+    relative = min(_TOLERANCE_MARGIN * rtol, max(_LEAST_MARGIN * rtol, _MARGIN_CAP))
+    round_off = min(_ROUND_OFF * x_norm, _ROUND_OFF_CAP * b_norm)
+    return max(_ALWAYS_ACCEPTED * b_norm, relative * b_norm, _TOLERANCE_MARGIN * atol, round_off)
+
+
+def reason_name(solver: type[PETSc.KSP] | type[PETSc.SNES], reason: int) -> str:
     """The name of a reason for which a KSP or SNES has stopped."""
     reasons = vars(solver.ConvergedReason)
     return next(name for name, value in reasons.items() if name.isupper() and value == reason)

@@ -7,38 +7,48 @@ frees those that every rank has left.
 
 from collections.abc import Sequence
 from itertools import count
-from typing import Any
+from typing import NamedTuple
 
 from mpi4py import MPI
 
-#: A problem's key is the world ranks that share it, and a number that the first of them gave it.
-type Key = tuple[tuple[int, ...], int]
+from dolfinx_mortar.linalg.matrices import Destroyable
+
+
+class Key(NamedTuple):
+    """Identifies a problem on all of its ranks."""
+
+    #: The problem's ranks in `COMM_WORLD`.
+    ranks: tuple[int, ...]
+    #: The number that the first of them gave it.
+    number: int
+
 
 _numbers = count()
-_dropped: dict[Key, Sequence[Any]] = {}
+_dropped: dict[Key, Sequence[Destroyable]] = {}
 
 
 def register(comm: MPI.Comm) -> Key:
     """Free what all ranks have dropped, and give a key for a new problem. Collective."""
-    group, world = comm.Get_group(), MPI.COMM_WORLD.Get_group()
+    group = comm.Get_group()
+    world = MPI.COMM_WORLD.Get_group()
     ranks = tuple(group.Translate_ranks(list(range(comm.size)), world))
     group.Free()
     world.Free()
-    own = {number for sharers, number in list(_dropped) if sharers == ranks}
+    own = {key.number for key in list(_dropped) if key.ranks == ranks}
     for number in sorted(set.intersection(*comm.allgather(own))):
-        destroy_all(_dropped.pop((ranks, number)))
-    return ranks, comm.bcast(next(_numbers))
+        destroy_all(_dropped.pop(Key(ranks, number)))
+    return Key(ranks, comm.bcast(next(_numbers)))
 
 
-def drop(key: Key, objects: Sequence[Any]) -> None:
+def drop(key: Key, objects: Sequence[Destroyable]) -> None:
     """Give up a problem's objects. Not collective."""
-    if len(key[0]) == 1:
+    if len(key.ranks) == 1:
         destroy_all(objects)
     else:
         _dropped[key] = objects
 
 
-def destroy_all(objects: Sequence[Any]) -> None:
+def destroy_all(objects: Sequence[Destroyable]) -> None:
     """Free objects in order. Collective."""
     for owned in objects:
         owned.destroy()

@@ -1,15 +1,15 @@
 """Linear problems with interface integrals."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import dolfinx
 from dolfinx.fem import Function
 from petsc4py import PETSc
 
-from dolfinx_mortar.forms.blocks import Forms
+from dolfinx_mortar.forms.compiled import CompilerOptions, EntityMaps
+from dolfinx_mortar.forms.splitting import Forms
 from dolfinx_mortar.solvers.block_solver import BlockSolver, SolveRecord
-from dolfinx_mortar.solvers.petsc_options import Options
+from dolfinx_mortar.solvers.petsc_options import Options, OptionValues
 from dolfinx_mortar.solvers.problem import Problem
 from dolfinx_mortar.solvers.system.blocks import BlockSystem
 
@@ -24,7 +24,7 @@ class LinearProblem(Problem):
         a: The bilinear form, on one space or on a `ufl.MixedFunctionSpace`, or its blocks.
         L: The linear form or its blocks. Blocks that are zero may be left out.
         petsc_options_prefix: The prefix of the solver's options.
-        bcs: Dirichlet conditions.
+        bcs: Dirichlet conditions. The attribute `bcs` may be changed between solves.
         u: The function or functions that receive the solution. By default new ones.
         P: A bilinear form to build the preconditioner from, in place of `a`.
         kind: None, "nest" or "mpi", as in DOLFINx. The matrix is nested in each case.
@@ -45,26 +45,29 @@ class LinearProblem(Problem):
         u: Function | Sequence[Function] | None = None,
         P: Forms | None = None,
         kind: str | None = None,
-        petsc_options: dict[str, Any] | None = None,
+        petsc_options: OptionValues | None = None,
         form_compiler_options: dict | None = None,
         jit_options: dict | None = None,
-        entity_maps: Sequence[Any] | None = None,
+        entity_maps: EntityMaps = None,
         strategy: str = "auto",
     ):
         self.bcs = list(bcs or [])
-        options = form_compiler_options, jit_options, entity_maps
-        self._take(BlockSystem({"a": a, "L": L, "P": P}, u, kind, options))
+        options = CompilerOptions(form_compiler_options, jit_options, entity_maps)
+        self._own_system(BlockSystem({"a": a, "L": L, "P": P}, u, kind, options))
         self._solver = BlockSolver(
             self._system, strategy, Options(petsc_options_prefix, petsc_options)
         )
 
     @property
     def solver(self) -> PETSc.KSP:
-        """The Krylov solver. It works on the scaled, and perhaps condensed, system."""
+        """The Krylov solver. It works on the scaled, and perhaps condensed, system.
+
+        It is a new KSP after "auto" has fallen back on another strategy. Not collective.
+        """
         return self._solver.method.ksp
 
     def solve(self) -> Function | list[Function]:
-        """Assemble and solve.
+        """Assemble what has changed, and solve from the last solution. Collective.
 
         Returns:
             The solution: a function, or one for each space of the mixed space, in its order.
@@ -75,6 +78,7 @@ class LinearProblem(Problem):
         system = self._system
         self._solver.record = SolveRecord()
         system.assemble_matrix(self.bcs)
-        system.store(self._solver.solve(system.assemble_vector(lift=True), system.unknowns()))
+        right_hand_side = system.assemble_vector(lift=True)
+        system.store(self._solver.solve(right_hand_side, system.unknowns()))
         self._solver.options.warn_of_unread(self.strategy)
         return self.u

@@ -1,7 +1,6 @@
 """Nonlinear problems with interface integrals."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import dolfinx
 import numpy as np
@@ -11,25 +10,34 @@ from petsc4py import PETSc
 from ufl.algorithms import extract_coefficients
 
 from dolfinx_mortar.errors import ConvergenceError, MortarError
-from dolfinx_mortar.forms.blocks import Forms
+from dolfinx_mortar.forms.compiled import CompilerOptions, EntityMaps
+from dolfinx_mortar.forms.splitting import Forms
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.linalg import matrices
 from dolfinx_mortar.multipliers.space import AnyFunction
 from dolfinx_mortar.parallel import on_any_rank
 from dolfinx_mortar.solvers.block_solver import CAUSES, BlockSolver, SolveRecord, reason_name
-from dolfinx_mortar.solvers.petsc_options import Options
+from dolfinx_mortar.solvers.petsc_options import Options, OptionValues
 from dolfinx_mortar.solvers.problem import Problem
 from dolfinx_mortar.solvers.strategies.choice import NEWTON
 from dolfinx_mortar.solvers.system.blocks import BlockSystem, undone_on_failure
 
-#: The scaled matrix has a unit diagonal, so a residual of this share of the unknowns is round-off.
+#: The scaled Jacobian has a unit diagonal, so a residual of this fraction of the norm of the scaled
+#: unknowns is round-off. The SNES's absolute tolerance is raised to that.
 _ROUND_OFF = 2e-15
-#: A step too small to change the solution ends the iteration only within this multiple of that.
+#: If the iteration stalls, a residual within this multiple of round-off is still accepted.
 _STALLED = 1e4
-#: From a far guess the relative tolerance is met far from the root. Newton's method starts again,
-#: at most so many times, while the residual is above this share of the unknowns, and above this
-#: multiple of the tolerance.
-_RESTARTS, _SETTLED, _TOLERANCE_MARGIN = 8, 1e-9, 1e3
+#: If the SNES reports convergence, by whatever test, a residual of this fraction of the one that it
+#: started from is accepted too.
+_LEAST_GAIN = 1e-3
+#: From a far guess, the relative tolerance is met far from the root. So Newton's method starts
+#: again, with a new scaling, while the residual is above this fraction of the scaled unknowns, or
+#: of the first guess if that is larger.
+_SETTLED = 1e-9
+#: That fraction is raised to this multiple of `snes_rtol`, if that is more.
+_TOLERANCE_MARGIN = 1e3
+#: The most such restarts. `snes_max_it` holds for each start.
+_MOST_RESTARTS = 8
 
 
 class NonlinearProblem(Problem):
@@ -39,11 +47,18 @@ class NonlinearProblem(Problem):
         F: The residual, linear in its test functions, or its blocks.
         u: The unknown function, or one for each space of the mixed space. They hold the first
             guess, and receive the solution.
-        J: The Jacobian. By default the exact one, from `ufl.derivative`.
-        petsc_options: Options of the SNES and its KSP, without the prefix.
-        strategy: How each Newton step is solved.
-
-    The other arguments are those of `LinearProblem`.
+        petsc_options_prefix: The prefix of the options of the SNES and its KSP.
+        bcs: Dirichlet conditions. The attribute `bcs` may be changed between solves.
+        J: The Jacobian or its blocks. By default the exact one, from `ufl.derivative`.
+        P: A bilinear form to build the preconditioner from, in place of `J`.
+        kind: None, "nest" or "mpi", as in DOLFINx. The matrix is nested in each case.
+        petsc_options: Options of the SNES and its KSP, without the prefix. They override the
+            strategy's.
+        form_compiler_options: Options for FFCx.
+        jit_options: Options for the compilation of FFCx's code.
+        entity_maps: For ordinary integrals with functions on submeshes, as in DOLFINx.
+        strategy: How each Newton step is solved: "direct", "ilu", "fieldsplit", "condensed", or
+            "auto" to choose and fall back.
     """
 
     def __init__(
@@ -56,16 +71,16 @@ class NonlinearProblem(Problem):
         J: Forms | None = None,
         P: Forms | None = None,
         kind: str | None = None,
-        petsc_options: dict[str, Any] | None = None,
+        petsc_options: OptionValues | None = None,
         form_compiler_options: dict | None = None,
         jit_options: dict | None = None,
-        entity_maps: Sequence[Any] | None = None,
+        entity_maps: EntityMaps = None,
         strategy: str = "auto",
     ):
         self.bcs = list(bcs or [])
-        options = form_compiler_options, jit_options, entity_maps
+        options = CompilerOptions(form_compiler_options, jit_options, entity_maps)
         forms = {"J": _jacobian(F, u) if J is None else J, "F": F, "P": P}
-        self._take(BlockSystem(forms, u, kind, options))
+        self._own_system(BlockSystem(forms, u, kind, options))
         self._options = Options(petsc_options_prefix, petsc_options)
         self._solver = BlockSolver(self._system, strategy, self._options)
         self._snes = PETSc.SNES().create(self._system.comm)
@@ -81,25 +96,29 @@ class NonlinearProblem(Problem):
 
     @property
     def solver(self) -> PETSc.SNES:
-        """The nonlinear solver. It works on the unknowns as scaled by the first Jacobian."""
+        """The nonlinear solver. It works on the unknowns as scaled by the first Jacobian.
+
+        Its `getKSP()` is only a stand-in, so set the Krylov solver through `petsc_options`.
+        Not collective.
+        """
         return self._snes
 
     def solve(self) -> Function | list[Function]:
-        """Iterate from the present values of `u`.
+        """Iterate from the present values of `u`. Collective.
+
+        Returns:
+            The solution: a function, or one for each space of the mixed space, in its order.
 
         Raises:
             ConvergenceError: If no solution was found. The functions then keep their values.
         """
-        system, steps = self._system, 0
-        guess = system.numbering.join(
-            [
-                u.x.array[: size.owned]
-                for u, size in zip(system.functions, system.layouts, strict=True)
-            ]
-        )
+        system = self._system
+        steps = 0
+        pairs = zip(system.functions, system.layouts, strict=True)
+        guess = system.numbering.join([u.x.array[: layout.owned] for u, layout in pairs])
         self._solver.record = SolveRecord()
         with undone_on_failure(system.functions):
-            for start in range(1 + _RESTARTS):
+            for start in range(1 + _MOST_RESTARTS):
                 settled = self._iterate(np.nan_to_num(guess), again=start > 0)
                 steps += self._snes.getIterationNumber()
                 if settled:
@@ -114,9 +133,16 @@ class NonlinearProblem(Problem):
         return self.u
 
     def _iterate(self, guess: F1, *, again: bool) -> bool:
-        """Run the SNES; return whether its result is settled, beside it and the first guess."""
-        snes, newton = self._snes, self._newton
-        comm, layout = self._system.comm, self._system.numbering.layout
+        """Run the SNES once, and return whether its result needs no restart.
+
+        Args:
+            guess: The owned values before the first start.
+            again: Whether this is a restart.
+        """
+        snes = self._snes
+        newton = self._newton
+        comm = self._system.comm
+        layout = self._system.numbering.layout
         rtol, atol, *_ = snes.getTolerances()
         with matrices.temporaries() as keep:
             x = keep(matrices.vector_of(comm, layout, newton.start(self.bcs)))
@@ -135,14 +161,17 @@ class NonlinearProblem(Problem):
             if newton.failure:
                 raise type(newton.failure)(f"In a step of Newton's method: {newton.failure}")
             newton.residual(snes, x, f)
-            reason, reasons = snes.getConvergedReason(), PETSc.SNES.ConvergedReason
+            reason = snes.getConvergedReason()
+            reasons = PETSc.SNES.ConvergedReason
             # A test of the user's own may end a further start before it has gained much.
-            if again and reason > 0 and 1e-3 * start < f.norm() <= start:
+            residual = f.norm()
+            if again and reason > 0 and _LEAST_GAIN * start < residual <= start:
                 return True
-            self._check(f.norm(), start, max(rtol * start, atol, _STALLED * _ROUND_OFF * x.norm()))
+            stalled = _STALLED * _ROUND_OFF * x.norm()
+            self._check(residual, start, allowed=max(rtol * start, atol, stalled))
             by_choice = reason in (reasons.CONVERGED_ITS, reasons.CONVERGED_SNORM_RELATIVE)
-            share = max(_SETTLED, _TOLERANCE_MARGIN * rtol)
-            return by_choice or f.norm() <= atol or newton.is_within(share, x, f, guess)
+            fraction = max(_SETTLED, _TOLERANCE_MARGIN * rtol)
+            return by_choice or residual <= atol or newton.is_within(fraction, x, f, guess)
 
     def _check(self, residual: float, start: float, allowed: float) -> None:
         reason = self._snes.getConvergedReason()
@@ -152,7 +181,9 @@ class NonlinearProblem(Problem):
                 "and start from values at which they are defined."
             )
         by_choice = reason == PETSc.SNES.ConvergedReason.CONVERGED_ITS
-        if not (by_choice or residual <= (allowed if reason < 0 else max(allowed, 1e-3 * start))):
+        if reason >= 0:
+            allowed = max(allowed, _LEAST_GAIN * start)
+        if not (by_choice or residual <= allowed):
             raise ConvergenceError(
                 f"Newton's method failed ({reason_name(PETSc.SNES, reason)}): after "
                 f"{self._snes.getIterationNumber()} steps the relative residual is "
@@ -164,11 +195,14 @@ class _Newton:
     """The callbacks of the SNES, and its KSP. They keep the scaling of the first Jacobian."""
 
     def __init__(self, system: BlockSystem, solver: BlockSolver):
-        self._system, self._solver, self._numbering = system, solver, system.numbering
+        self._system = system
+        self._solver = solver
+        self._numbering = system.numbering
 
     def start(self, bcs: Sequence[dolfinx.fem.DirichletBC]) -> F1:
         """Apply the conditions to the first guess, and return its scaled unknowns."""
-        system, self._bcs = self._system, bcs
+        system = self._system
+        self._bcs = bcs
         self.failure: MortarError | None = None
         system.assemble_matrix(bcs)
         system.store(system.unknowns())
@@ -193,17 +227,19 @@ class _Newton:
             self._store(x)
             self._system.assemble_matrix(self._bcs)
 
-    def is_within(self, share: float, x: PETSc.Vec, f: PETSc.Vec, guess: F1) -> bool:
-        """Whether the residual is below a share of x or the guess, as the last Jacobian scales."""
+    def is_within(self, fraction: float, x: PETSc.Vec, f: PETSc.Vec, guess: F1) -> bool:
+        """Whether the residual is below a fraction of x or the guess, in the latest scaling."""
         scaled = self._solver.scaled
         size = max(scaled.norm(u / scaled.columns) for u in (x.array_r * self._columns, guess))
-        return scaled.norm(f.array_r / self._rows * scaled.rows) <= share * size
+        return scaled.norm(f.array_r / self._rows * scaled.rows) <= fraction * size
 
     def product(self, x: F1) -> F1:
+        """The latest Jacobian times a vector, in the scaling of the first."""
         scaled = self._solver.scaled
         return scaled.apply(x * self._columns / scaled.columns) * self._rows / scaled.rows
 
     def solve(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        """Solve for one step. An error cannot pass through PETSc, so it is kept in `failure`."""
         blocks = self._numbering.split(b.array_r / self._rows)
         try:
             step = self._solver.solve(blocks, [0 * block for block in blocks])
@@ -223,17 +259,26 @@ def _jacobian(F: Forms, u: Function | Sequence[Function]) -> Forms:
     if not all(isinstance(function, AnyFunction) for function in functions):
         raise MortarError("u must be the unknown Function, or a list of them.")
     if isinstance(F, Sequence):
-        return [[_derivative(row, f, None) or None for f in functions] for row in F]
+        return [[_derivative(row, function) for function in functions] for row in F]
     if not isinstance(F, ufl.Form):
         raise MortarError(f"F must be a UFL form or a list of them, not a {type(F).__name__}.")
     mixed = any(argument.part() is not None for argument in F.arguments())
-    parts = (_derivative(F, f, k if mixed else None) for k, f in enumerate(functions))
-    return sum(parts, ufl.Form([]))
+    total = ufl.Form([])
+    for block, function in enumerate(functions):
+        derivative = _derivative(F, function, block if mixed else None)
+        if derivative is not None:
+            total += derivative
+    return total
 
 
-def _derivative(form: Any, function: Function, part: int | None) -> Any:
-    """The derivative of the integrals that hold the function, or 0 if there are none."""
-    integrals = form.integrals() if isinstance(form, ufl.Form) else ()
-    holding = [integral for integral in integrals if function in extract_coefficients(integral)]
-    trial = ufl.Argument(function.function_space, 1, part)
-    return ufl.derivative(ufl.Form(holding), function, trial) if holding else 0
+def _derivative(
+    form: Forms | int | None, function: Function, block: int | None = None
+) -> ufl.Form | None:
+    """The derivative of the integrals that hold the function, or None if there are none."""
+    if not isinstance(form, ufl.Form):
+        return None
+    holding = [term for term in form.integrals() if function in extract_coefficients(term)]
+    if not holding:
+        return None
+    trial = ufl.Argument(function.function_space, 1, block)
+    return ufl.derivative(ufl.Form(holding), function, trial)

@@ -1,13 +1,15 @@
 """A solver's PETSc options: the user's, over those in PETSc's database, over defaults."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
 
 from petsc4py import PETSc
 
 from dolfinx_mortar.errors import Fault, MortarError
+
+#: PETSc options by name, without a prefix. PETSc turns each value into a string.
+type OptionValues = Mapping[str, object]
 
 
 class Options:
@@ -18,14 +20,15 @@ class Options:
         given: The user's options, without it.
 
     Attributes:
-        defaults: Those of the strategy in use.
+        defaults: The options of the strategy in use.
     """
 
-    def __init__(self, prefix: str, given: dict[str, Any] | None):
+    def __init__(self, prefix: str, given: OptionValues | None):
         if not prefix:
             raise MortarError("petsc_options_prefix is empty. Give a name such as 'joint_'.")
-        self.prefix, self._given = prefix, dict(given or {})
-        self.defaults: dict[str, Any] = {}
+        self.prefix = prefix
+        self._given = dict(given or {})
+        self.defaults: OptionValues = {}
         self._unread = set(self._given)
 
     def is_set(self, key: str) -> bool:
@@ -38,11 +41,14 @@ class Options:
         return str(self._given.get(key) or PETSc.Options(self.prefix).getString(key, default))
 
     @contextmanager
-    def in_database(self, defaults: dict[str, Any] | None = None) -> Iterator[None]:
+    def in_database(self, defaults: OptionValues | None = None) -> Iterator[None]:
         """Hold the options in PETSc's database, where nested solvers read them as they start."""
         database = PETSc.Options(self.prefix)
-        wanted = (self.defaults if defaults is None else defaults) | self._given
+        if defaults is None:
+            defaults = self.defaults
+        wanted = {**defaults, **self._given}
         before = {key: database.getString(key, "") for key in wanted if database.hasName(key)}
+        # What the database has already overrides a default, but not one of the given options.
         added = {k: v for k, v in wanted.items() if k in self._given or k not in before}
         for key, value in added.items():
             database[key] = value
@@ -63,7 +69,8 @@ class Options:
 
     def warn_of_unread(self, strategy: str) -> None:
         """Warn, once, of the user's options that PETSc has not asked for so far."""
-        unread, self._unread = sorted(self._unread), set()
+        unread = sorted(self._unread)
+        self._unread = set()
         if unread:
             warnings.warn(
                 f"The {strategy!r} solver has not used the options {unread}. Check their spelling, "

@@ -2,18 +2,20 @@
 
 import sys
 import warnings
-from typing import Any
+from typing import NoReturn
 
 import dolfinx
 from dolfinx.fem import Function
 from petsc4py import PETSc
 
 from dolfinx_mortar.errors import ConvergenceError, MortarError
+from dolfinx_mortar.linalg.matrices import Destroyable
 from dolfinx_mortar.solvers import disposal
 from dolfinx_mortar.solvers.block_solver import BlockSolver, SolveRecord
 from dolfinx_mortar.solvers.system.blocks import BlockSystem
 from dolfinx_mortar.solvers.uniqueness import Verdict
 
+#: The attributes that hold PETSc objects, in the order in which they are destroyed.
 _OWNED = ("_snes", "_solver", "_system")
 
 
@@ -28,16 +30,17 @@ class Problem:
     _system: BlockSystem
     _solver: BlockSolver
 
-    def _take(self, system: BlockSystem) -> None:
-        self._system, self._key = system, disposal.register(system.comm)
+    def _own_system(self, system: BlockSystem) -> None:
+        self._system = system
+        self._key = disposal.register(system.comm)
         self._solution = system.solution
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> NoReturn:
         if name in _OWNED and "_key" in vars(self):
             raise MortarError("The problem has been destroyed. Make a new one.")
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
-    def _give_up(self) -> list[Any]:
+    def _give_up(self) -> list[Destroyable]:
         return [vars(self).pop(name) for name in _OWNED if name in vars(self)]
 
     def destroy(self) -> None:
@@ -56,7 +59,7 @@ class Problem:
         """The nested matrix of the last solve, with the conditions applied.
 
         The first use is collective: the solvers need no copy of the bulk blocks, so the
-        matrix is made only then. Later solves keep it up to date.
+        matrix is made only then. Later solves keep it up to date. The problem owns the matrix.
         """
         if self._system.version == 0:
             self._system.assemble_matrix(self.bcs)
@@ -64,22 +67,28 @@ class Problem:
 
     @property
     def b(self) -> PETSc.Vec:
-        """The nested right-hand side of the last solve, or its last residual if nonlinear."""
+        """The nested right-hand side of the last solve, or its last residual if nonlinear.
+
+        Not collective. The problem owns the vector.
+        """
         return self._system.b
 
     @property
     def x(self) -> PETSc.Vec:
-        """The nested solution. A merged multiplier is zero here, but not in `u`."""
+        """The nested solution. A merged multiplier is zero here, but not in `u`.
+
+        Not collective. The problem owns the vector.
+        """
         return self._system.x
 
     @property
     def u(self) -> Function | list[Function]:
-        """The solution, as `solve` returns it."""
+        """The solution, as `solve` returns it. Not collective."""
         return list(self._solution) if isinstance(self._solution, list) else self._solution
 
     @property
     def strategy(self) -> str:
-        """The strategy in use; never "auto". A solve may pass on to another."""
+        """The strategy in use; never "auto". A solve may fall back on another. Not collective."""
         return self._solver.strategy
 
 
@@ -93,12 +102,12 @@ def require_unique(problem: Problem, cure: str, *, allow_idle: bool = False) -> 
 
     Args:
         problem: A problem that has just been solved.
-        cure: What to look for.
-        allow_idle: Only warn of a free mode that the solution does not contain.
+        cure: A sentence for the message, which tells the user what to look for.
+        allow_idle: Only warn of a floating mode that the solution does not contain.
     """
     verdict = problem._solver.verdict()
     cause = f"some part is loose, or nearly so. {cure}"
-    if verdict is Verdict.LOOSE or (verdict is Verdict.IDLE and not allow_idle):
+    if verdict is Verdict.FLOATING or (verdict is Verdict.IDLE and not allow_idle):
         raise ConvergenceError(f"The solution is not unique: {cause}")
     if verdict is not Verdict.UNIQUE:
         warnings.warn(f"The solution may not be unique: perhaps {cause}", stacklevel=4)

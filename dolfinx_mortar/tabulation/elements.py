@@ -30,8 +30,11 @@ class FacetElement:
         degree = element.embedded_superdegree
         lattice = reference.lattice(shape, degree)
         values = reference.tabulate_on_facets(element, shape, lattice, int(derivatives))
-        needed = values.any(axis=(1, 2)) | derivatives
-        self.dofs: I2 = np.argsort(~needed, axis=1, kind="stable")[:, : needed.sum(axis=1).max()]
+        needed = values.any(axis=(1, 2))
+        if derivatives:
+            needed[:] = True
+        needed_first = np.argsort(~needed, axis=1, kind="stable")
+        self.dofs: I2 = needed_first[:, : needed.sum(axis=1).max()]
         values = np.take_along_axis(values, self.dofs[:, None, None], axis=3)
         fitted = reference.nodes_to_coefficients(shape, degree) @ values
         self._coefficients = np.ascontiguousarray(
@@ -55,8 +58,10 @@ def inverse_jacobians(geometry: FacetElement, cells: FacetCells, points: Points,
     tangents = list(kernels.combine(nodes, np.arange(len(nodes)), points.offsets, slopes))
     # Directions normal to the cell complete the Jacobian to a square matrix.
     if len(tangents) == 1:
-        tangents.append(np.array([-tangents[0][1], tangents[0][0], tangents[0][2]]))
+        x, y, z = tangents[0]
+        tangents.append(np.array([-y, x, z]))
     if len(tangents) == 2:
         tangents.append(np.cross(tangents[0], tangents[1], axis=0))
-    rows = [np.cross(tangents[k - 2], tangents[k - 1], axis=0) for k in range(len(slopes))]
-    return np.array(rows) / (rows[0] * tangents[0]).sum(axis=0)
+    cofactors = [np.cross(tangents[k - 2], tangents[k - 1], axis=0) for k in range(len(slopes))]
+    determinant = (cofactors[0] * tangents[0]).sum(axis=0)
+    return np.array(cofactors) / determinant

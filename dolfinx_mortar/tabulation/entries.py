@@ -8,6 +8,7 @@ from petsc4py import PETSc
 from dolfinx_mortar.jit import F2, F3, I1, I2, kernel
 from dolfinx_mortar.linalg.matrices import Indices
 
+#: The cache in `merge` has 2 to this power slots, each for one pair of row and column.
 _CACHE_BITS = 12
 
 
@@ -21,40 +22,48 @@ class Entries(NamedTuple):
     values: F2
 
 
-class Collector:
-    """Collects entries with so many components, from about so many segments."""
+class EntryCollector:
+    """Collects the entries of one block.
+
+    Args:
+        components: The number of values in an entry.
+        segments: The expected number of segments, from which the storage is sized.
+    """
 
     def __init__(self, components: int, segments: int):
-        self._room, self._count, self._segments = _room(0, components), 0, segments
+        self._storage = _allocate(0, components)
+        self._count = 0
+        self._segments = segments
 
     @property
     def entries(self) -> Entries:
-        """Those so far."""
-        return Entries(*(array[: self._count] for array in self._room))
+        """The entries collected so far."""
+        rows, columns, values = self._storage
+        return Entries(rows[: self._count], columns[: self._count], values[: self._count])
 
     def add(self, local: F3, rows: tuple[I2, I1], columns: tuple[I2, I1]) -> None:
         """Add a result of `contract`.
 
         Args:
             local: (segments, test functions * trial functions, components).
-            rows: The dofs of each facet, and each segment's facet.
-            columns: Likewise.
+            rows: The test functions' dofs on each facet, and each segment's facet.
+            columns: The same for the trial functions.
         """
-        most = local.shape[0] * local.shape[1]
-        if self._count + most > len(self._room.rows):
+        segments, entries_per_segment, components = local.shape
+        most = segments * entries_per_segment
+        if self._count + most > len(self._storage.rows):
             # Memory that is never written costs nothing, and a copy costs much.
-            expected = self._segments * local.shape[1] // 3
-            old, self._room = (
-                self.entries,
-                _room(max(2 * self._count, expected) + most, local.shape[2]),
-            )
-            for target, source in zip(self._room, old, strict=True):
+            expected = self._segments * entries_per_segment // 3
+            old = self.entries
+            self._storage = _allocate(max(2 * self._count, expected) + most, components)
+            for target, source in zip(self._storage, old, strict=True):
                 target[: self._count] = source
-        self._count = merge(local, *rows, *columns, self._room, self._count)
+        self._count = merge(local, *rows, *columns, self._storage, self._count)
 
 
-def _room(count: int, components: int) -> Entries:
-    rows, columns = (np.empty(count, dtype=PETSc.IntType) for _ in range(2))
+def _allocate(count: int, components: int) -> Entries:
+    rows = np.empty(count, dtype=PETSc.IntType)
+    columns = np.empty(count, dtype=PETSc.IntType)
     return Entries(rows, columns, np.empty((count, components)))
 
 
@@ -64,34 +73,44 @@ def merge(
 ) -> int:
     """Write the entries behind `count` others, and return the new count.
 
-    Most of equal row and column are summed: a cache holds the places of recent ones. Since an
-    entry that it has lost may be written again, the loop needs no branch.
+    Most entries with the same row and column are summed, since a cache holds the places of recent
+    ones. An entry that the cache has lost is written a second time, so the loop needs no branch.
     """
     rows, columns, sums = out
-    num_rows, num_columns, components = row_dofs.shape[1], column_dofs.shape[1], local.shape[2]
-    # A row, a column and their place in each slot.
-    cache, places = np.full((2**_CACHE_BITS, 3), -1), np.empty(local.shape[:2], dtype=np.uint64)
+    num_rows = row_dofs.shape[1]
+    num_columns = column_dofs.shape[1]
+    components = local.shape[2]
+    # Each slot holds a row, a column and the place of their entry.
+    cache = np.full((2**_CACHE_BITS, 3), -1)
+    places = np.empty(local.shape[:2], dtype=np.uint64)
     end = count
     for segment in range(len(local)):
-        first, second = np.uint64(row_of[segment]), np.uint64(column_of[segment])
+        row_facet = np.uint64(row_of[segment])
+        column_facet = np.uint64(column_of[segment])
         for i in range(num_rows):
-            row = row_dofs[first, i]
+            row = row_dofs[row_facet, i]
             for j in range(num_columns):
-                column = column_dofs[second, j]
+                column = column_dofs[column_facet, j]
                 key = row * 0x2545F4914F6CDD1D + column * 0x61C8864680B583EB
                 slot = np.uint64(key) >> np.uint64(64 - _CACHE_BITS)
                 new = (cache[slot, 0] != row) | (cache[slot, 1] != column)
+                # This is `end` for a new entry, and otherwise the place in the cache.
                 place = cache[slot, 2] + new * (end - cache[slot, 2])
-                cache[slot, 0], cache[slot, 1], cache[slot, 2] = row, column, place
-                places[segment, np.uint64(i * num_columns + j)], end = place, end + new
+                cache[slot, 0] = row
+                cache[slot, 1] = column
+                cache[slot, 2] = place
+                places[segment, np.uint64(i * num_columns + j)] = place
+                end += new
     sums[count:end] = 0
     for segment in range(len(local)):
-        first, second = np.uint64(row_of[segment]), np.uint64(column_of[segment])
+        row_facet = np.uint64(row_of[segment])
+        column_facet = np.uint64(column_of[segment])
         for i in range(num_rows):
             for j in range(num_columns):
                 source = np.uint64(i * num_columns + j)
                 at = places[segment, source]
-                rows[at], columns[at] = row_dofs[first, i], column_dofs[second, j]
+                rows[at] = row_dofs[row_facet, i]
+                columns[at] = column_dofs[column_facet, j]
                 if components == 1:
                     sums[at, 0] += local[segment, source, 0]
                 else:

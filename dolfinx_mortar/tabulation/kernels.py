@@ -4,11 +4,13 @@ A table is an array (derivatives, functions, points). Points come last, so that 
 are long and contiguous. Segment `i` has the points `offsets[i]:offsets[i + 1]`.
 """
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
 from dolfinx_mortar.jit import F1, F2, F3, I1, I2, inner, kernel
@@ -55,14 +57,18 @@ def _combine(weights: F3, which: I1, offsets: I1, functions: F2, result: F2) -> 
         if last + 1 < len(which) and which[last + 1] == which[first]:
             continue
         # Unsigned indices spare the check for negative ones, which would prevent vectorisation.
-        start, stop = np.uint64(offsets[first]), np.uint64(offsets[last + 1])
-        own, count = which[first], weights.shape[2]
+        start = np.uint64(offsets[first])
+        stop = np.uint64(offsets[last + 1])
+        own = which[first]
+        count = weights.shape[2]
         for i in range(weights.shape[1]):
             # Four terms in each pass over the result; those beyond the last have no weight.
             for j in range(0, count, 4):
                 j1, j2, j3 = min(j + 1, count - 1), min(j + 2, count - 1), min(j + 3, count - 1)
-                a, b = weights[own, i, j], weights[own, i, j1] * (j + 1 < count)
-                c, d = weights[own, i, j2] * (j + 2 < count), weights[own, i, j3] * (j + 3 < count)
+                a = weights[own, i, j]
+                b = weights[own, i, j1] * (j + 1 < count)
+                c = weights[own, i, j2] * (j + 2 < count)
+                d = weights[own, i, j3] * (j + 3 < count)
                 for q in range(start, stop):
                     terms = a * functions[j, q] + b * functions[j1, q]
                     terms += c * functions[j2, q] + d * functions[j3, q]
@@ -73,14 +79,19 @@ def _combine(weights: F3, which: I1, offsets: I1, functions: F2, result: F2) -> 
 
 
 @intrinsic
-def _call_ufcx(context: Any, address: Any, *arguments: Any) -> Any:
+def _call_ufcx(
+    context: Context, address: types.Type, *arguments: types.Type
+) -> tuple[Signature, Callable[..., None]]:
     """Call a UFCx `tabulate_tensor` at an address, with the addresses of its first arguments."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: list[ir.Value]
+    ) -> None:
+        callee, addresses = values
         pointer = ir.IntType(8).as_pointer()
-        given = [builder.inttoptr(builder.extract_value(values[1], k), pointer) for k in range(4)]
+        given = [builder.inttoptr(builder.extract_value(addresses, k), pointer) for k in range(4)]
         function = ir.FunctionType(ir.VoidType(), [pointer] * 7).as_pointer()
-        builder.call(builder.inttoptr(values[0], function), given + [pointer(None)] * 3)
+        builder.call(builder.inttoptr(callee, function), given + [pointer(None)] * 3)
 
     return types.void(address, types.StarArgTuple.from_types(arguments)), generate
 
@@ -119,24 +130,34 @@ def contract(test: F3, trial: F3, tensor: F3, window: I2, weights: F1, offsets: 
     Returns:
         (segments, test functions * trial functions, test components * trial components).
     """
-    num_test, num_trial, count = test.shape[1], trial.shape[1], len(weights)
-    result = np.zeros((len(offsets) - 1, num_test * num_trial, window[0, 1] * window[1, 1]))
-    factor, partial = np.empty(count), np.empty((num_trial, count))
-    for row in range(window[0, 1] * len(test)):
+    num_test = test.shape[1]
+    num_trial = trial.shape[1]
+    count = len(weights)
+    first_row = window[0, 0]
+    first_column = window[1, 0]
+    test_components = window[0, 1]
+    trial_components = window[1, 1]
+    result = np.zeros((len(offsets) - 1, num_test * num_trial, test_components * trial_components))
+    factor = np.empty(count)
+    partial = np.empty((num_trial, count))
+    # a and b count the components of test and trial function, alpha and beta their derivatives.
+    for row in range(test_components * len(test)):
         a, alpha = divmod(row, len(test))
-        for b in range(window[1, 1]):
+        for b in range(trial_components):
             used = False
             for beta in range(len(trial)):
-                column, nonzero = window[1, 0] + b * len(trial) + beta, False
+                column = first_column + b * len(trial) + beta
+                nonzero = False
                 if len(tensor) > 1:
                     for q in range(count):
-                        factor[q] = weights[q] * tensor[q, window[0, 0] + row, column]
+                        factor[q] = weights[q] * tensor[q, first_row + row, column]
                         nonzero |= factor[q] != 0
                 else:
-                    entry = tensor[0, window[0, 0] + row, column]
+                    entry = tensor[0, first_row + row, column]
                     nonzero = entry != 0
-                    for q in range(count if nonzero else 0):
-                        factor[q] = weights[q] * entry
+                    if nonzero:
+                        for q in range(count):
+                            factor[q] = weights[q] * entry
                 if nonzero:
                     for j in range(num_trial):
                         for q in range(count):
@@ -144,24 +165,28 @@ def contract(test: F3, trial: F3, tensor: F3, window: I2, weights: F1, offsets: 
                             partial[j, q] = before + factor[q] * trial[beta, j, q]
                     used = True
             if used:
-                _sum_products(test[alpha], partial, offsets, result, a * window[1, 1] + b)
+                _sum_products(test[alpha], partial, offsets, result, a * trial_components + b)
     return result
 
 
 @inner
 def _sum_products(left: F2, right: F2, offsets: I1, result: F3, component: int) -> None:
-    count, last = len(right), len(left) - 1
+    count = len(right)
+    last = len(left) - 1
     # Eight sums at once: a segment has too few points to keep the processor busy with one.
     for i in range(0, last + 1, 2):
         for j in range(0, count, 4):
-            upper, lower, width = left[i], left[min(i + 1, last)], count - j
+            upper = left[i]
+            lower = left[min(i + 1, last)]
+            width = count - j
             r0, r1 = right[j], right[min(j + 1, count - 1)]
             r2, r3 = right[min(j + 2, count - 1)], right[min(j + 3, count - 1)]
             for segment in range(len(offsets) - 1):
                 a = b = (0.0, 0.0, 0.0, 0.0)
                 for q in range(np.uint64(offsets[segment]), np.uint64(offsets[segment + 1])):
                     terms = r0[q], r1[q], r2[q], r3[q]
-                    a, b = _plus(a, upper[q], terms), _plus(b, lower[q], terms)
+                    a = _plus(a, upper[q], terms)
+                    b = _plus(b, lower[q], terms)
                 _add_to(result, segment, i * count + j, component, a, width)
                 if i < last:
                     _add_to(result, segment, (i + 1) * count + j, component, b, width)

@@ -49,7 +49,7 @@ def test_a_multigrid_that_is_set_up_again_keeps_its_smoother():
         model.solve_steady()
     assert h.timer_count("multigrid") > start
     pc = model.problem.solver.getPC()
-    assert pc.getMGSmoother(pc.getMGLevels() - 1).getPC().getPythonContext()._usual.type == "sor"
+    assert pc.getMGSmoother(pc.getMGLevels() - 1).getPC().getPythonContext().usual.type == "sor"
     assert model.heat_flow(contact) == pytest.approx(-1 / (2 + 1e-4), rel=1e-8)
 
 
@@ -61,7 +61,7 @@ def test_a_sound_problem_solves_with_error_if_not_converged():
 
 
 def test_a_held_solver_and_its_tolerance_outlive_a_change_of_strategy(monkeypatch):
-    monkeypatch.setitem(choice._DIRECT_FIRST, 2, 0)
+    monkeypatch.setitem(choice.DIRECT_FIRST, 2, 0)
     model, _ = stacked(conductance=lambda x, t: ufl.conditional(x[0] < 0.37, 1, 100))
     held = model.problem.solver
     held.setTolerances(rtol=1e-7)

@@ -3,34 +3,50 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TypedDict
+
+from mpi4py import MPI
 
 from petsc4py import PETSc
 
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.linalg import matrices
+from dolfinx_mortar.linalg.matrices import Destroyable
 from dolfinx_mortar.solvers.petsc_options import Options
 from dolfinx_mortar.solvers.system.scaling import ScaledSystem
 
-#: Setting multigrid up costs about so many iterations. It is set up again once an old one has
-#: cost that many more than a new one would have.
+#: Setting multigrid up takes about as long as this number of iterations. So after the matrix has
+#: changed, the old multigrid is kept until its solves have together taken this many iterations more
+#: than those of a new one would have.
 _SETUP_COST = 20
+
+
+class Tolerances(TypedDict):
+    """The arguments of `KSP.setTolerances`."""
+
+    rtol: float
+    atol: float
+    divtol: float
+    max_it: int
 
 
 class Strategy(ABC):
     """Solves a scaled system. Construction and all methods are collective."""
 
-    def __init__(self, comm: Any, options: Options):
+    def __init__(self, comm: MPI.Comm, options: Options):
         self.options = options
         self.ksp = PETSc.KSP().create(comm)
         self.ksp.setOptionsPrefix(options.prefix)
         with options.in_database():
             self.read_options()
-        self._tolerances = self._present_tolerances()
-        self._owned: list[Any] = []
-        #: The iterations that the preconditioner took when new, and those it has cost since.
-        self._fresh: int | None = None
-        self._excess, self._stale = 0, False
+        self._initial_tolerances = self.present_tolerances()
+        self._owned: list[Destroyable] = []
+        #: The iterations that a solve took when the preconditioner was new.
+        self._fresh_iterations: int | None = None
+        #: The iterations beyond that, summed over the solves since the matrix first changed.
+        self._excess_iterations = 0
+        #: Whether the preconditioner was built for an earlier matrix.
+        self._stale = False
 
     def read_options(self) -> None:
         """Set the KSP from the database."""
@@ -38,19 +54,19 @@ class Strategy(ABC):
         # A failure raises anyway, and multigrid would apply this to its short estimates too.
         self.ksp.setErrorIfNotConverged(False)
 
-    def _present_tolerances(self) -> dict[str, float]:
-        return dict(
-            zip(("rtol", "atol", "divtol", "max_it"), self.ksp.getTolerances(), strict=True)
-        )
+    def present_tolerances(self) -> Tolerances:
+        """The KSP's tolerances by name."""
+        rtol, atol, divtol, max_it = self.ksp.getTolerances()
+        return Tolerances(rtol=rtol, atol=atol, divtol=divtol, max_it=max_it)
 
-    def changed_tolerances(self) -> dict[str, float]:
-        """Those that the user has set on the KSP itself."""
-        return dict(self._present_tolerances().items() - self._tolerances.items())
+    def changed_tolerances(self) -> dict[str, object]:
+        """The tolerances that the user has set on the KSP itself."""
+        return dict(self.present_tolerances().items() - self._initial_tolerances.items())
 
     @contextmanager
     def tolerances(self, **values: float) -> Iterator[None]:
-        """Set some of the KSP's tolerances for a while."""
-        before = self._present_tolerances()
+        """Set some of the KSP's tolerances within a block. All are restored after it."""
+        before = self.present_tolerances()
         self.ksp.setTolerances(**values)
         try:
             yield
@@ -60,58 +76,68 @@ class Strategy(ABC):
     def set_system(self, scaled: ScaledSystem) -> None:
         """Take a new matrix."""
         self.scaled = scaled
-        self._renew(keep=self._lags() and self._fresh is not None and self._excess < _SETUP_COST)
+        has_served = self._fresh_iterations is not None
+        self._renew(keep=self._lags() and has_served and self._excess_iterations < _SETUP_COST)
 
     def _renew(self, keep: bool) -> None:
         if not keep:
-            self._fresh, self._excess = None, 0
-        old, self._owned, self._stale = self._owned, [], keep
+            self._fresh_iterations = None
+            self._excess_iterations = 0
+        old = self._owned
+        self._owned = []
+        self._stale = keep
         try:
             self._set_up(keep)
         finally:
             for owned in old:
                 owned.destroy()
 
-    def own(self, thing: Any) -> Any:
+    def own[T: Destroyable](self, thing: T) -> T:
         """Keep a PETSc object until the next matrix."""
         self._owned.append(thing)
         return thing
 
     def keep_preconditioner(self, operator: PETSc.Mat) -> None:
         """Give the KSP a new operator, and leave the matrix of its preconditioner."""
-        self.ksp.setOperators(operator, self.own(self.ksp.getPC().getOperators()[1]))
+        _, old_matrix = self.ksp.getPC().getOperators()
+        self.ksp.setOperators(operator, self.own(old_matrix))
 
     def iterate(self, b: F1, x: F1) -> F1:
         """Run the KSP from x."""
-        operator = self.ksp.getOperators()[0]
+        operator, _ = self.ksp.getOperators()
         direct = self.ksp.getType() == PETSc.KSP.Type.PREONLY
         self.ksp.setInitialGuessNonzero(not direct and self.scaled.norm(x) > 0)
         with matrices.temporaries() as keep, self.options.in_database():
-            layout = matrices.Layout(0, len(b), operator.getSize()[0], 1)
-            vectors = [keep(matrices.vector_of(self.scaled.comm, layout, a)) for a in (b, x)]
-            self.ksp.solve(*vectors)
-            return vectors[1].array_r.copy()
+            total, _ = operator.getSize()
+            layout = matrices.Layout(start=0, owned=len(b), total=total, block_size=1)
+            right_hand_side = keep(matrices.vector_of(self.scaled.comm, layout, b))
+            solution = keep(matrices.vector_of(self.scaled.comm, layout, x))
+            self.ksp.solve(right_hand_side, solution)
+            return solution.array_r.copy()
 
     def solve(self, b: F1, x: F1) -> F1:
         """An approximate solution from the guess x. The KSP tells how the iteration ended."""
-        if self._stale and self._excess >= _SETUP_COST:
+        if self._stale and self._excess_iterations >= _SETUP_COST:
             self._renew(keep=False)
         spent = 0
-        if self._stale and self._fresh is not None:
-            limit = min(self.ksp.getTolerances()[3], self._fresh + _SETUP_COST)
+        if self._stale and self._fresh_iterations is not None:
+            limit = min(self.present_tolerances()["max_it"], self._fresh_iterations + _SETUP_COST)
             with self.tolerances(max_it=limit):
                 attempt = self._solve(b, x)
-            spent, reason = self.ksp.getIterationNumber(), self.ksp.getConvergedReason()
+            spent = self.ksp.getIterationNumber()
+            reason = self.ksp.getConvergedReason()
             if reason > 0:
-                self._excess += max(spent - self._fresh, 0)
+                self._excess_iterations += max(spent - self._fresh_iterations, 0)
                 return attempt
-            x = attempt if reason == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT else x
-            usual = self._fresh
+            if reason == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT:
+                x = attempt
+            # The new preconditioner only finishes this solve, so the old count remains the measure.
+            usual = self._fresh_iterations
             self._renew(keep=False)
-            self._fresh = usual
+            self._fresh_iterations = usual
         x = self._solve(b, x)
         if self.ksp.getConvergedReason() > 0:
-            self._fresh = max(self._fresh or 0, self.ksp.getIterationNumber())
+            self._fresh_iterations = max(self._fresh_iterations or 0, self.ksp.getIterationNumber())
         self.ksp.setIterationNumber(spent + self.ksp.getIterationNumber())
         return x
 
@@ -132,7 +158,8 @@ class Strategy(ABC):
         self.ksp.reset()
         for owned in self._owned:
             owned.destroy()
-        self._owned, self._fresh = [], None
+        self._owned = []
+        self._fresh_iterations = None
 
     def destroy(self) -> None:
         """Free the KSP and its matrices."""

@@ -1,16 +1,18 @@
 """The strategies' PETSc options, and the choice among them."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from dolfinx_mortar.errors import Fault, MortarError, unknown_name
-from dolfinx_mortar.solvers.petsc_options import Options
+from dolfinx_mortar.solvers.petsc_options import Options, OptionValues
 from dolfinx_mortar.solvers.strategies.factorisation import factoriser
 
 STRATEGIES = ("auto", "direct", "ilu", "fieldsplit", "condensed")
-#: By dimension, up to how many unknowns "auto" factorises at once, and as a last resort.
-_DIRECT_FIRST, _DIRECT_LAST = {2: 100_000, 3: 10_000}, {2: 4_000_000, 3: 400_000}
+#: By dimension, the most unknowns, over all ranks, for which "auto" starts with "direct".
+DIRECT_FIRST = {2: 100_000, 3: 10_000}
+#: By dimension, the most unknowns for which its last resort is "direct". Beyond them it is "ilu".
+_DIRECT_LAST = {2: 4_000_000, 3: 400_000}
 
+#: The default limit on the Krylov iterations of one solve.
 MOST_ITERATIONS = 2000
 GMRES = {
     "ksp_type": "gmres",
@@ -21,7 +23,7 @@ GMRES = {
     "ksp_atol": 0,
     "ksp_max_it": MOST_ITERATIONS,
 }
-_DIRECT: dict[str, Any] = {
+_DIRECT = {
     "ksp_rtol": 1e-14,
     "ksp_max_it": 30,
     "pc_type": "lu",
@@ -73,17 +75,17 @@ def candidates(name: str, unknowns: int, dim: int, families: Sequence[str]) -> l
     if name != "auto":
         return [name]
     # Each global multiplier would fill the multigrid's matrix over its whole piece.
-    if unknowns <= _DIRECT_FIRST.get(dim, unknowns) or "polynomial" in families:
+    if unknowns <= DIRECT_FIRST.get(dim, unknowns) or "polynomial" in families:
         return ["direct"]
-    return ["condensed"] * dual + [
-        "fieldsplit",
-        "direct" if unknowns <= _DIRECT_LAST[dim] else "ilu",
-    ]
+    last_resort = "direct" if unknowns <= _DIRECT_LAST[dim] else "ilu"
+    if dual:
+        return ["condensed", "fieldsplit", last_resort]
+    return ["fieldsplit", last_resort]
 
 
 def strategy_options(
     name: str, has_multipliers: bool, has_P: bool, options: Options
-) -> dict[str, Any]:
+) -> OptionValues:
     """A strategy's options, less those that suit only a method that the user has replaced."""
     if name == "direct":
         own = _DIRECT | {"pc_factor_mat_solver_type": factoriser(options)}
@@ -91,7 +93,12 @@ def strategy_options(
             own |= GMRES
     elif name == "fieldsplit":
         own = _FIELDSPLIT if has_multipliers else MULTIGRID
+    elif name == "ilu":
+        own = _ILU
     else:
-        own = _ILU if name == "ilu" else _CG | MULTIGRID
-    unsuited = ("ksp_pc_", "ksp_gmres_", "ksp_norm_") if options.is_set("ksp_type") else ()
-    return {key: value for key, value in (GMRES | own).items() if not key.startswith(unsuited)}
+        own = _CG | MULTIGRID
+    defaults = GMRES | own
+    if not options.is_set("ksp_type"):
+        return defaults
+    unsuited = ("ksp_pc_", "ksp_gmres_", "ksp_norm_")
+    return {key: value for key, value in defaults.items() if not key.startswith(unsuited)}

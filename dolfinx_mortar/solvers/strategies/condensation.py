@@ -23,14 +23,20 @@ from dolfinx_mortar.parallel import on_any_rank, on_any_rank_each
 from dolfinx_mortar.solvers.system.merged_matrix import Parts, joined, preconditioner_matrix
 from dolfinx_mortar.solvers.system.scaling import ScaledSystem
 
-#: A multiplier is hard below this compliance, and perfect below the next.
-_HARD, _PERFECT = 0.3, 1e-15
-#: The structure above must hold to this share. Iterative refinement removes what is left.
+# These numbers refer to the scaled system, where A has a unit diagonal and G has unit columns.
+
+#: A multiplier is hard if its compliance |c| / beta is below this.
+_HARD = 0.3
+#: A multiplier with |c| below this is in perfect contact, and its jump is fixed at zero.
+_PERFECT = 1e-15
+#: The structure above is tested on a random vector, and must hold to this fraction of each of its
+#: entries. Iterative refinement removes what is left.
 _MISFIT = 1e-4
-#: Entries of D below this share of the diagonal are errors of quadrature.
+#: An entry of D below this fraction of its row's diagonal is an error of quadrature, and is
+#: dropped. The series for the inverse of D also ends at a term whose norm is below this.
 _DROPPED = 1e-9
-#: The most terms of the series for the inverse of D, which ends if D is triangular.
-_TERMS = 4
+#: The most terms of that series after the first. It is finite if D is triangular.
+_MOST_TERMS = 4
 
 
 class NotCondensableError(MortarError):
@@ -52,14 +58,16 @@ class Condensation:
     """
 
     def __init__(self, scaled: ScaledSystem):
-        self._scaled, self._comm = scaled, scaled.comm
+        self._scaled = scaled
+        self._comm = scaled.comm
         self._primal = scaled.system.primal.layout.unblocked
         self._dual = scaled.system.multipliers.layout.unblocked
         self.free = scaled.free[: scaled.count]
         self.is_jump = np.zeros_like(self.free)
         self._owned: list[PETSc.Mat] = []
-        #: The term of the soft multipliers, and that of the hard ones' compliance, if there is one.
+        #: The term G (beta / c) G^T of the soft multipliers. The list is empty if there are none.
         self._soft: list[PETSc.Mat] = []
+        #: Likewise the term D^T (beta / c) D of the hard multipliers that have a compliance.
         self._at_jumps: list[PETSc.Mat] = []
         if scaled.B is not None:
             try:
@@ -83,7 +91,8 @@ class Condensation:
             raise _refusal(reason)
 
     def _eliminate(self) -> None:
-        scaled, Gt = self._scaled, self._scaled.Gt
+        scaled = self._scaled
+        Gt = self._scaled.Gt
         u, lam = np.split(scaled.probe(0), [scaled.count])
         self._beta = (matrices.owned_rows(scaled.B) * matrices.owned_rows(Gt)).sum(axis=1)
         diagonal = matrices.diagonal_of(scaled.C)
@@ -95,17 +104,19 @@ class Condensation:
 
         self._hard = hard = np.abs(self._c) < _HARD * self._beta
         stiffness = self._beta / np.where(np.abs(self._c) > _PERFECT, self._c, np.inf)
-        has_soft, has_hard = on_any_rank_each(
-            self._comm, [(stiffness * kind * (self._beta != 0)).any() for kind in (~hard, hard)]
+        compliant = (stiffness != 0) & (self._beta != 0)
+        has_soft, has_compliant_hard = on_any_rank_each(
+            self._comm, [bool(compliant[~hard].any()), bool(compliant[hard].any())]
         )
         if has_soft:
             self._soft = [self._own(Gt.transposeMatMult(self._rows_of_Gt(stiffness * ~hard)))]
         self._select = R = self._own(self._selection(hard))
         self.is_jump = times(R, hard.astype(np.float64), transposed=True) > 0
-        self.free = self.free & (times(R, hard * (stiffness == 0.0), transposed=True) == 0)
+        perfect = hard & (stiffness == 0)
+        self.free = self.free & (times(R, perfect.astype(np.float64), transposed=True) == 0)
         G_hard = self._rows_of_Gt(hard)
-        self._spread = self._own(R.transpose(PETSc.Mat()))
-        D = self._own(G_hard.matMult(self._spread))
+        self._select_transposed = self._own(R.transpose(PETSc.Mat()))
+        D = self._own(G_hard.matMult(self._select_transposed))
         self._inverse = self._invert(D, hard)
         self._require(
             times(D, times(self._inverse, lam)),
@@ -116,7 +127,7 @@ class Condensation:
         matrices.scale(G_hard, None, -1.0 * ~self.is_jump)
         #: The rows of N at the secondary dofs: N = R^T M.
         self._M = self._own(self._inverse.matMult(G_hard))
-        if has_hard:
+        if has_compliant_hard:
             at_jumps = self._own(D.matMult(R))
             weighted = self._own(at_jumps.copy())
             matrices.scale(weighted, stiffness, None)
@@ -142,11 +153,11 @@ class Condensation:
         kept = (rows != rest.col) & (np.abs(rest.data) > _DROPPED)
         entries = rows[kept], rest.col[kept], rest.data[kept]
         step = self._own(matrices.matrix_from_entries(self._comm, self._dual, self._dual, *entries))
-        inverse, term = (
-            self._own(matrices.diagonal_matrix(self._comm, self._dual, reciprocal))
-            for _ in range(2)
-        )
-        for _ in range(_TERMS if on_any_rank(self._comm, kept.any()) else 0):
+        inverse = self._own(matrices.diagonal_matrix(self._comm, self._dual, reciprocal))
+        if not on_any_rank(self._comm, kept.any()):
+            return inverse
+        term = self._own(matrices.diagonal_matrix(self._comm, self._dual, reciprocal))
+        for _ in range(_MOST_TERMS):
             term = self._own(step.matMult(term))
             if term.norm(PETSc.NormType.INFINITY) < _DROPPED:
                 break
@@ -167,23 +178,30 @@ class Condensation:
 
     def apply(self, z: F1) -> F1:
         """The condensed matrix times a vector."""
-        own = z * self.free
+        masked = z * self.free
         if self._scaled.B is None:
-            return np.where(self.free, self._scaled.apply_bulk(own), z)
-        u = self._extend(own)
-        forces = sum((times(term, u) for term in self._soft), self._scaled.apply_bulk(u))
-        forces = sum((times(term, own) for term in self._at_jumps), self._restrict(forces))
+            return np.where(self.free, self._scaled.apply_bulk(masked), z)
+        u = self._extend(masked)
+        forces = self._scaled.apply_bulk(u)
+        for term in self._soft:
+            forces += times(term, u)
+        forces = self._restrict(forces)
+        for term in self._at_jumps:
+            forces += times(term, masked)
         return np.where(self.free, forces, z)
 
     def matrix(self) -> PETSc.Mat:
         """The condensed matrix, for multigrid. Only the rows near the interface are multiplied."""
-        scaled, primal = self._scaled, self._scaled.system.primal
-        rows, columns = (factors[: scaled.count] for factors in (scaled.rows, scaled.columns))
-        parts, extra = scaled.system.parts[-1], []
+        scaled = self._scaled
+        primal = self._scaled.system.primal
+        rows, columns = scaled.rows[: scaled.count], scaled.columns[: scaled.count]
+        parts = scaled.system.preconditioner_parts
+        extra = []
         # These terms are scaled already, and the sum will be.
         with matrices.temporaries() as keep:
             if scaled.B is not None:
-                M, Z = keep(self._M.copy()), keep(self._half_product(parts))
+                M = keep(self._M.copy())
+                Z = keep(self._half_product(parts))
                 for factor in (M, Z):
                     matrices.scale(factor, None, 1 / columns)
                 product = symmetric_product(self._comm, self._primal, M, Z)
@@ -193,31 +211,35 @@ class Condensation:
                 copy = keep(term.copy())
                 matrices.scale(copy, 1 / rows, 1 / columns)
                 extra.append(matrices.owned_rows(copy))
-        factors, size = (rows * self.free, columns * self.free), primal.layout.block_size
+        factors = rows * self.free, columns * self.free
+        size = primal.layout.block_size
         return preconditioner_matrix(primal, parts, extra, factors, 1.0 * ~self.free, size)
 
     def _half_product(self, parts: Parts) -> PETSc.Mat:
         """Z = R A (I + N / 2), with which (I + N)^T A (I + N) = A + M^T Z + Z^T M."""
-        scaled, primal, R = self._scaled, self._scaled.system.primal, self._select
+        scaled = self._scaled
+        primal = self._scaled.system.primal
+        R = self._select
         with matrices.temporaries() as keep:
             A = keep(joined(primal, primal, parts, self.is_jump))
             matrices.scale(A, scaled.rows[: scaled.count], scaled.columns[: scaled.count])
             Z = R.matMult(A)
             for term in self._soft:
                 matrices.add(Z, keep(R.matMult(term)))
-            among_jumps = keep(Z.matMult(self._spread))
+            among_jumps = keep(Z.matMult(self._select_transposed))
             matrices.add(Z, keep(among_jumps.matMult(self._M)), 1 / 2)
         return Z
 
     def right_hand_side(self, b: F1) -> tuple[F1, F1]:
-        """That of the condensed system, and a u that meets the hard constraints."""
+        """The right-hand side of the condensed system, and a u that meets the hard constraints."""
         scaled = self._scaled
         f, g = np.split(b, [scaled.count])
         if scaled.B is None:
             return f, np.zeros_like(f)
         jumps = times(self._inverse, g / np.where(self._hard, self._beta, np.inf))
         u = times(self._select, jumps, transposed=True)
-        return self.free * self._restrict(self._forces(f, g, u)[0]), u
+        forces, _ = self._forces(f, g, u)
+        return self.free * self._restrict(forces), u
 
     def _forces(self, f: F1, g: F1, u: F1) -> tuple[F1, F1]:
         """f - A u less the forces of the soft multipliers, and those multipliers."""
@@ -232,7 +254,8 @@ class Condensation:
         u = start + self._extend(z * self.free)
         f, g = np.split(b, [self._scaled.count])
         forces, soft = self._forces(f, g, u)
-        return np.concatenate([u, soft + times(self._inverse, times(self._select, forces), True)])
+        hard = times(self._inverse, times(self._select, forces), transposed=True)
+        return np.concatenate([u, soft + hard])
 
     def destroy(self) -> None:
         """Free the matrices."""

@@ -11,13 +11,15 @@ from dolfinx_mortar.solvers.strategies.choice import GMRES
 from dolfinx_mortar.solvers.strategies.condensation import Condensation
 from dolfinx_mortar.solvers.strategies.multigrid_reuse import FinestLevel
 
-#: A matrix is symmetric if two products that should agree do so to this share.
+#: The scaled bulk matrix is symmetric if, for two random vectors with entries between -1/2 and 1/2,
+#: x^T A y and y^T A x differ by less than this fraction of the norm of x.
 _SYMMETRIC = 1e-10
 #: The most solves for one system; later ones correct what the condensation has dropped.
 _PASSES = 4
-#: A pass that stops short of the target cuts the residual to this share at least.
+#: A pass that stops short of the target aims for at most this fraction of the residual that it
+#: started from.
 _LEAST_GAIN = 1e-4
-#: A residual below this share of the solution is round-off.
+#: No further pass is made for a residual below this fraction of the solution, which is round-off.
 _ROUND_OFF = 1e-14
 
 
@@ -27,7 +29,8 @@ class Condensed(Strategy):
     _finest: FinestLevel | None = None
 
     def _set_up(self, keep: bool) -> None:
-        scaled, pc = self.scaled, self.ksp.getPC()
+        scaled = self.scaled
+        pc = self.ksp.getPC()
         self._condensation = condensation = self.own(Condensation(scaled))
         operator = self.own(
             matrices.shell(scaled.comm, scaled.system.primal.layout, condensation.apply)
@@ -54,18 +57,21 @@ class Condensed(Strategy):
 
     def _choose_krylov_method(self) -> None:
         """Replace the default CG by GMRES if the bulk matrix is not symmetric."""
-        scaled, options = self.scaled, self.options
+        scaled = self.scaled
+        options = self.options
         if not options.is_set("ksp_type") and self.ksp.getType() == PETSc.KSP.Type.CG:
             x, y = (scaled.probe(seed)[: scaled.count] - 1.5 for seed in (1, 2))
             misfit = scaled.dot(x, scaled.apply_bulk(y)) - scaled.dot(y, scaled.apply_bulk(x))
             if abs(misfit) > _SYMMETRIC * scaled.norm(x):
-                with self.tolerances(), options.in_database(options.defaults | GMRES):
+                with self.tolerances(), options.in_database({**options.defaults, **GMRES}):
                     self.read_options()
 
     def _solve(self, b: F1, x: F1) -> F1:
-        scaled, ksp = self.scaled, self.ksp
+        scaled = self.scaled
+        ksp = self.ksp
         rtol, atol, *_ = ksp.getTolerances()
-        target, iterations = max(rtol * scaled.norm(b), atol), 0
+        target = max(rtol * scaled.norm(b), atol)
+        iterations = 0
         residual = b - scaled.apply(x)
         with self.tolerances():
             for _ in range(_PASSES):
@@ -74,14 +80,19 @@ class Condensed(Strategy):
                 # Each pass solves for a correction, so its tolerance is that of the whole system.
                 # But a stiff secondary body magnifies the load, and round-off with it, so a pass
                 # stops at its own relative tolerance and leaves the rest to the next.
-                own = min(rtol * scaled.norm(f), _LEAST_GAIN * before)
-                goal = own if own > 10 * target else target
+                goal = min(rtol * scaled.norm(f), _LEAST_GAIN * before)
+                # It is not worth another pass to stop less than one digit short of the target.
+                if not goal > 10 * target:
+                    goal = target
                 ksp.setTolerances(rtol=0, atol=goal or np.finfo(np.float64).tiny)
                 x = x + self._condensation.solution(residual, start, self.iterate(f, 0 * f))
                 iterations += ksp.getIterationNumber()
                 residual = b - scaled.apply(x)
                 enough = max(2 * target, _ROUND_OFF * scaled.norm(x))
-                if ksp.getConvergedReason() < 0 or not enough < scaled.norm(residual) < before / 10:
+                if ksp.getConvergedReason() < 0:
+                    break
+                # Go on only if the residual is still too large, and this pass has gained a digit.
+                if not enough < scaled.norm(residual) < before / 10:
                     break
                 target = enough / 2
         ksp.setIterationNumber(iterations)

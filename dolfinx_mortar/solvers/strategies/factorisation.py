@@ -21,7 +21,8 @@ def factoriser(options: Options | None = None) -> str:
 
 def small_solver(matrix: PETSc.Mat) -> PETSc.KSP:
     """A direct solver for a matrix of the size of an interface. Collective."""
-    package, solver = factoriser(), PETSc.KSP().create(matrix.comm)
+    package = factoriser()
+    solver = PETSc.KSP().create(matrix.comm)
     solver.setOperators(matrix)
     solver.setType(PETSc.KSP.Type.PREONLY)
     solver.getPC().setType(PETSc.PC.Type.LU)

@@ -17,10 +17,12 @@ from dolfinx_mortar.solvers.strategies.base import Strategy
 from dolfinx_mortar.solvers.strategies.factorisation import small_solver
 from dolfinx_mortar.solvers.system.merged_matrix import preconditioner_matrix
 
-#: W is one over this plus |C|. A smaller number, a larger penalty, harms multigrid, most of all
-#: in parallel, where the smoother does not see across ranks.
+#: W is diagonal, with the entries 1 / (this + |C_ii|) in the scaled system, where A has a unit
+#: diagonal. A smaller number is a larger penalty. That harms multigrid, most of all in parallel,
+#: where the smoother does not see across ranks.
 _COMPLIANCE = 3.0
-#: Keeps B G regular where multipliers are redundant.
+#: Subtracted from the diagonal of C - B G, which is about -1, so that the matrix stays regular
+#: where multipliers are redundant.
 _SHIFT = 1e-10
 
 
@@ -28,7 +30,9 @@ class _SchurInverse:
     """The context of a preconditioner that applies (C - B G)^-1 (I + B G W)."""
 
     def __init__(self, solver: PETSc.KSP, S: PETSc.Mat, weights: F1):
-        self._solver, self._S, self._weights = solver, S, weights
+        self._solver = solver
+        self._S = S
+        self._weights = weights
 
     def apply(self, _: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
         y.array_w[:] = x.array_r + times(self._S, self._weights * x.array_r)
@@ -39,8 +43,11 @@ class FieldSplit(Strategy):
     """A KSP on the augmented system."""
 
     def _set_up(self, keep: bool) -> None:
-        scaled, pc, own = self.scaled, self.ksp.getPC(), self.own
-        system, comm = scaled.system, scaled.comm
+        scaled = self.scaled
+        pc = self.ksp.getPC()
+        own = self.own
+        system = scaled.system
+        comm = scaled.comm
         self._weights = 1 / (_COMPLIANCE + np.abs(matrices.diagonal_of(scaled.C)))
         G = own(scaled.Gt.transpose(PETSc.Mat()))
         GW = own(G.copy())
@@ -49,11 +56,16 @@ class FieldSplit(Strategy):
         matrices.add(upper, G)
         multigrid = self._take_multigrid() if keep else None
         self.ksp.reset()
-        first = own(multigrid.getOperators()[1] if multigrid else self._augmented(GW))
+        if multigrid:
+            _, first = multigrid.getOperators()
+        else:
+            first = self._augmented(GW)
+        own(first)
 
         layout = system.multipliers.layout.unblocked
         diagonal = scaled.unit_diagonal()[scaled.count :] - _SHIFT
-        S, C = own(scaled.B.matMult(G)), own(matrices.diagonal_matrix(comm, layout, diagonal))
+        S = own(scaled.B.matMult(G))
+        C = own(matrices.diagonal_matrix(comm, layout, diagonal))
         matrices.add(C, scaled.C)
         schur = own(C.copy())
         matrices.add(schur, S, -1)
@@ -64,9 +76,8 @@ class FieldSplit(Strategy):
             comm, system.numbering.layout, lambda x: self._augment(scaled.apply(x))
         )
         self.ksp.setOperators(own(operator), nested)
-        pc.setFieldSplitIS(
-            *zip(("primal", "multipliers"), map(own, nested.getNestISs()[0]), strict=True)
-        )
+        (primal_rows, multiplier_rows), _ = nested.getNestISs()
+        pc.setFieldSplitIS(("primal", own(primal_rows)), ("multipliers", own(multiplier_rows)))
         with self.options.in_database():
             pc.setFromOptions()
             pc.setUp()
@@ -81,13 +92,14 @@ class FieldSplit(Strategy):
 
     def _take_multigrid(self) -> PETSc.PC:
         """Detach the preconditioner of the primal dofs, so that it outlives a reset."""
-        inner = self.ksp.getPC().getFieldSplitSubKSP()[0]
+        inner, _ = self.ksp.getPC().getFieldSplitSubKSP()
         multigrid = self.own(inner.getPC())
         inner.setPC(self.own(PETSc.PC().create(self.scaled.comm)))
         return multigrid
 
     def _augmented(self, GW: PETSc.Mat) -> PETSc.Mat:
-        scaled, primal = self.scaled, self.scaled.system.primal
+        scaled = self.scaled
+        primal = self.scaled.system.primal
         rows, columns = scaled.rows[: scaled.count], scaled.columns[: scaled.count]
         free = scaled.free[: scaled.count]
         with Timer("mortar: multigrid"), matrices.temporaries() as keep:
@@ -95,7 +107,7 @@ class FieldSplit(Strategy):
             matrices.scale(penalty, 1 / rows, 1 / columns)
             matrix = preconditioner_matrix(
                 primal,
-                scaled.system.parts[-1],
+                scaled.system.preconditioner_parts,
                 [matrices.owned_rows(penalty)],
                 (rows * free, columns * free),
                 1.0 * ~free,
@@ -106,7 +118,8 @@ class FieldSplit(Strategy):
 
     def _augment(self, rows: F1) -> F1:
         primal, dual = np.split(rows, [self.scaled.count])
-        return np.concatenate([primal + times(self.scaled.Gt, self._weights * dual, True), dual])
+        added = times(self.scaled.Gt, self._weights * dual, transposed=True)
+        return np.concatenate([primal + added, dual])
 
     def _solve(self, b: F1, x: F1) -> F1:
         return self.iterate(self._augment(b), x)

@@ -11,13 +11,18 @@ from petsc4py import PETSc
 from dolfinx_mortar.linalg import matrices
 from dolfinx_mortar.solvers.strategies.factorisation import small_solver
 
-#: A dof is stiffened if condensation has raised its diagonal from 1 to more than this.
+#: The smoother is added if condensation has raised the diagonal entry of some dof on the interface,
+#: which is 1 in the scaled system, to more than this.
 _STIFFENED = 8.0
 
 
 class _InterfaceSmoother:
+    """The context of a preconditioner: an exact solve for the dofs, `usual`, and another solve."""
+
     def __init__(self, matrix: PETSc.Mat, usual: PETSc.PC, dofs: np.ndarray):
-        self._usual, self._dofs, start = usual, dofs, matrix.getOwnershipRange()[0]
+        self.usual = usual
+        self._dofs = dofs
+        start, _ = matrix.getOwnershipRange()
         with matrices.temporaries() as keep:
             chosen = keep(
                 PETSc.IS().createGeneral((dofs + start).astype(PETSc.IntType), matrix.comm)
@@ -27,12 +32,13 @@ class _InterfaceSmoother:
         self._work, self._small = self._rows.createVecs()
 
     def apply(self, _: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        small, dofs = self._small, self._dofs
+        small = self._small
+        dofs = self._dofs
         small.array_w[:] = b.array_r[dofs]
         self._solver.solve(small, small)
         self._rows.multTranspose(small, self._work)
         self._work.aypx(-1, b)
-        self._usual.apply(self._work, x)
+        self.usual.apply(self._work, x)
         x.array[dofs] += small.array_r
         self._rows.mult(x, small)
         small.array[:] = b.array_r[dofs] - small.array_r
@@ -40,7 +46,7 @@ class _InterfaceSmoother:
         x.array[dofs] += small.array_r
 
     def destroy(self, _: PETSc.PC) -> None:
-        for owned in (self._usual, self._rows, self._solver, self._work, self._small):
+        for owned in (self.usual, self._rows, self._solver, self._work, self._small):
             owned.destroy()
 
 

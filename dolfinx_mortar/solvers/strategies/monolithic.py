@@ -12,8 +12,11 @@ from dolfinx_mortar.linalg import matrices
 from dolfinx_mortar.solvers.strategies.base import Strategy
 from dolfinx_mortar.solvers.system.merged_matrix import preconditioner_matrix
 
-#: The shift for a complete factorisation, and for any other preconditioner.
-_EXACT_SHIFT, _SHIFT = 1e-12, 0.1
+#: The shift for a complete factorisation. It is relative to the diagonal of the scaled Schur
+#: complement C - B G, which is about -1.
+_EXACT_SHIFT = 1e-12
+#: The shift for any other preconditioner, relative to the same.
+_SHIFT = 0.1
 _FACTORISATIONS = ("lu", "cholesky", "redundant", "svd")
 
 
@@ -24,7 +27,8 @@ class Monolithic(Strategy):
         return self.ksp.getPC().getType() == PETSc.PC.Type.GAMG
 
     def _set_up(self, keep: bool) -> None:
-        scaled, numbering = self.scaled, self.scaled.system.numbering
+        scaled = self.scaled
+        numbering = self.scaled.system.numbering
         kind = self.ksp.getPC().getType()
         operator = self.own(matrices.shell(scaled.comm, numbering.layout, scaled.apply))
         if keep:
@@ -35,7 +39,7 @@ class Monolithic(Strategy):
         diagonal[scaled.count :] -= _EXACT_SHIFT if kind in _FACTORISATIONS else _SHIFT
         shifted = preconditioner_matrix(
             numbering,
-            scaled.system.parts[-1],
+            scaled.system.preconditioner_parts,
             [],
             (scaled.rows * scaled.free, scaled.columns * scaled.free),
             diagonal,

@@ -12,7 +12,7 @@ from dolfinx_mortar.linalg import matrices
 from dolfinx_mortar.solvers.strategies.interface_smoother import add_interface_smoother
 
 
-class _Present:
+class _PresentMatrix:
     """The context of a matrix that stands for the present one, which PETSc cannot exchange."""
 
     def __init__(self, matrix: PETSc.Mat):
@@ -26,7 +26,8 @@ class FinestLevel:
     """Sets a multigrid up for a matrix. It reads the options' database, and is collective."""
 
     def __init__(self, pc: PETSc.PC, matrix: PETSc.Mat):
-        self._pc, self._present = pc, _Present(matrix)
+        self._pc = pc
+        self._present = _PresentMatrix(matrix)
         with matrices.temporaries() as keep:
             stand_in = PETSc.Mat().createPython(matrix.getSizes(), self._present, comm=matrix.comm)
             pc.setOperators(keep(stand_in.setUp()), matrix)

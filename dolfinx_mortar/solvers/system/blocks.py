@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import dolfinx
 import numpy as np
@@ -11,9 +10,9 @@ from dolfinx.fem import Function, FunctionSpace
 from petsc4py import PETSc
 
 from dolfinx_mortar.errors import MortarError, shared_errors, unknown_name
-from dolfinx_mortar.forms.blocks import Forms
-from dolfinx_mortar.forms.cache import MatrixCache
-from dolfinx_mortar.forms.compiled import CompiledForm, Matrices
+from dolfinx_mortar.forms.compiled import CompiledForm, CompilerOptions, Matrices
+from dolfinx_mortar.forms.matrix_cache import MatrixCache
+from dolfinx_mortar.forms.splitting import Forms
 from dolfinx_mortar.jit import F1, I1
 from dolfinx_mortar.linalg import matrices
 from dolfinx_mortar.multipliers.reduction import Mask, Reducer
@@ -27,15 +26,16 @@ class BlockSystem:
     """Compiled forms with their PETSc objects. Construction and all methods are collective.
 
     Args:
-        forms: By name, the bilinear form, the linear one, and the preconditioner's or None.
+        forms: The bilinear form, the linear one, and the preconditioner's or None, in that order.
+            The keys are their names in error messages.
         u: The functions of the unknowns, or None for new ones.
         kind: DOLFINx's kind of matrix, which is only checked.
-        options: Those of the form compiler and the JIT, and the entity maps.
+        options: How to compile the forms.
 
     Attributes:
         numbering: All dofs, the primal ones first; `primal` and `multipliers` number each kind.
-        parts: The result of `Constraints.reduce` for the matrix, and for the preconditioner's
-            form if there is one.
+        parts: The result of `Constraints.reduce` for the matrix.
+        preconditioner_parts: The same for the preconditioner's form, or `parts` if there is none.
         version: Counts the changes of the matrices.
         values: Each block's owned Dirichlet values, with zero elsewhere.
     """
@@ -47,41 +47,46 @@ class BlockSystem:
         forms: dict[str, Forms | None],
         u: Function | Sequence[Function] | None,
         kind: str | None,
-        options: tuple[Any, Any, Any],
+        options: CompilerOptions,
     ):
         if kind not in (None, "nest", "mpi"):
             raise MortarError(unknown_name("kind of matrix", kind, ["nest", "mpi"]))
         compiled = {
-            name: CompiledForm(form, rank, *options)
+            name: CompiledForm(form, rank, options)
             for (name, form), rank in zip(forms.items(), (2, 1, 2), strict=True)
             if form is not None or name != "P"
         }
         bilinear, self._linear, *others = compiled.values()
-        self.comm, self._nested = bilinear.comm, bilinear.nested
-        self.spaces = _unknowns(compiled)
+        self.comm = bilinear.comm
+        self._nested = bilinear.nested
+        self.spaces = _spaces_of_blocks(compiled)
         self.functions = _solution_functions(self.spaces, u)
         self.layouts = [matrices.layout_of(V) for V in self.spaces]
         self._reducer = Reducer(self.spaces)
         self._fixed: list[Mask] | None = None
-        is_multiplier = [bool(multipliers_in(V)) for V in self.spaces]
-        # Multipliers alone, as in a projection, are no saddle point.
-        is_multiplier = [flag and not all(is_multiplier) for flag in is_multiplier]
-        kinds = [
-            [i for i, flag in enumerate(is_multiplier) if flag == kind] for kind in (False, True)
-        ]
-        self.primal, self.multipliers, self.numbering = (
-            Numbering(self.comm, self.layouts, blocks) for blocks in (*kinds, kinds[0] + kinds[1])
-        )
-        self._caches = [MatrixCache(form) for form in (bilinear, *others)]
+        blocks = range(len(self.spaces))
+        multipliers = [i for i in blocks if multipliers_in(self.spaces[i])]
+        if len(multipliers) == len(blocks):
+            # Multipliers alone, as in a projection, are no saddle point.
+            multipliers = []
+        primal = [i for i in blocks if i not in multipliers]
+        self.primal = Numbering(self.comm, self.layouts, primal)
+        self.multipliers = Numbering(self.comm, self.layouts, multipliers)
+        self.numbering = Numbering(self.comm, self.layouts, primal + multipliers)
+        self._cache = MatrixCache(bilinear)
+        #: That cache, and the preconditioner's if there is one.
+        self._caches = [self._cache, *map(MatrixCache, others)]
         self.has_P = bool(others)
-        self.parts: list[Matrices] = []
-        self.version, self._A = 0, PETSc.Mat()
-        self.b, self.x = (
-            PETSc.Vec().createNest(
-                [matrices.ghosted_vector(self.comm, V) for V in self.spaces], comm=self.comm
-            )
-            for _ in range(2)
-        )
+        self.parts: Matrices = []
+        self.preconditioner_parts: Matrices = []
+        self.version = 0
+        self._A = PETSc.Mat()
+        self.b = self._nested_vector()
+        self.x = self._nested_vector()
+
+    def _nested_vector(self) -> PETSc.Vec:
+        blocks = [matrices.ghosted_vector(self.comm, V) for V in self.spaces]
+        return PETSc.Vec().createNest(blocks, comm=self.comm)
 
     @property
     def solution(self) -> Function | list[Function]:
@@ -99,18 +104,21 @@ class BlockSystem:
         refreshed = [cache.refresh() for cache in self._caches]
         if on_any_rank(self.comm, not same) or any(refreshed):
             with Timer("mortar: constrain"):
-                definite = {i for (i, j), _ in self._caches[0].matrices() if i == j}
+                definite = {i for (i, j), _ in self._cache.matrices() if i == j}
                 constraints = Constraints(self.comm, self.layouts, fixed, self._reducer, definite)
                 if self.version:
                     self.constraints.destroy()
-                self.constraints, self.version = constraints, self.version + 1
-                self.parts = [constraints.reduce(cache.matrices()) for cache in self._caches]
+                self.constraints = constraints
+                self.version = self.version + 1
+                reduced = [constraints.reduce(cache.matrices()) for cache in self._caches]
+                self.parts = reduced[0]
+                self.preconditioner_parts = reduced[-1]
                 if self._A:
                     self._nest()
         self._fixed = fixed
 
     def _nest(self) -> PETSc.Mat:
-        blocks = self.constraints.blocks(self.parts[0])
+        blocks = self.constraints.blocks(self.parts)
         return matrices.nest(self.comm, blocks, self.layouts, self.layouts, self._A)
 
     def nested_matrix(self) -> PETSc.Mat:
@@ -119,11 +127,14 @@ class BlockSystem:
 
     def partner_dofs(self) -> list[I1]:
         """By block, the dof in `primal` that each owned multiplier constrains, or -1."""
-        found = [self._reducer.partners(i) for i in range(len(self.spaces))]
-        return [
-            self.primal.renumbered(*partners) if partners else np.full(layout.owned, -1)
-            for partners, layout in zip(found, self.layouts, strict=True)
-        ]
+        dofs = []
+        for block, layout in enumerate(self.layouts):
+            partners = self._reducer.partners(block)
+            if partners is None:
+                dofs.append(np.full(layout.owned, -1))
+            else:
+                dofs.append(self.primal.renumbered(*partners))
+        return dofs
 
     def assemble_vector(self, *, lift: bool) -> list[F1]:
         """The owned entries of the constrained right-hand side, or without `lift` a residual."""
@@ -132,7 +143,7 @@ class BlockSystem:
             with vector.localForm() as local:
                 local.set(0)
         self._linear.add_to(blocks)
-        parts = self._caches[0].matrices() if lift else []
+        parts = self._cache.matrices() if lift else []
         result = self.constraints.right_hand_side(parts, [v.array_r for v in blocks], self.values)
         if not lift:
             self.constraints.lump(result, self.unknowns())
@@ -173,7 +184,7 @@ def undone_on_failure(functions: Sequence[Function]) -> Iterator[None]:
         raise
 
 
-def _unknowns(forms: dict[str, CompiledForm]) -> list[FunctionSpace]:
+def _spaces_of_blocks(forms: dict[str, CompiledForm]) -> list[FunctionSpace]:
     """The space of each block, which all forms must agree on."""
     first = next(iter(forms))
     rows, columns = forms[first].spaces

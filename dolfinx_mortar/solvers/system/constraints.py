@@ -18,9 +18,10 @@ from dolfinx_mortar.linalg.matrices import Blocks, Layout
 from dolfinx_mortar.multipliers.reduction import Mask, Reducer, Reduction
 from dolfinx_mortar.parallel import on_any_rank, on_any_rank_each
 
-#: A constraint is idle if less than this share of its row falls on free dofs.
+#: A constraint is idle, and its multiplier is switched off, if less than this fraction of the sum
+#: of the absolute values in its row falls on free dofs.
 _IDLE = 1e-9
-#: A block is diagonal if less than this share of it lies elsewhere.
+#: A block is diagonal if less than this fraction of the sum of its absolute values is elsewhere.
 _DIAGONAL = 1e-7
 
 
@@ -28,8 +29,10 @@ def dirichlet_data(
     spaces: Sequence[FunctionSpace], bcs: Sequence[dolfinx.fem.DirichletBC]
 ) -> tuple[list[Mask], list[F1]]:
     """For each block, which local dofs are fixed, and their values with zero elsewhere."""
-    maps = [(V.dofmap.index_map, V.dofmap.index_map_bs) for V in spaces]
-    values = [np.zeros((m.size_local + m.num_ghosts) * size) for m, size in maps]
+    values = []
+    for V in spaces:
+        num_nodes = V.dofmap.index_map.size_local + V.dofmap.index_map.num_ghosts
+        values.append(np.zeros(num_nodes * V.dofmap.index_map_bs))
     fixed = [np.zeros(len(array), dtype=bool) for array in values]
     for number, bc in enumerate(bcs):
         if not isinstance(bc, dolfinx.fem.DirichletBC):
@@ -44,13 +47,15 @@ def dirichlet_data(
                 f"bcs[{number}] belongs to {len(blocks)} of the problem's function spaces. Create "
                 "it on the space of one unknown, and give each unknown a space of its own."
             )
-        fixed[blocks[0]][bc.dof_indices()[0]] = True
-        bc.set(values[blocks[0]])
+        (block,) = blocks
+        dofs, _ = bc.dof_indices()
+        fixed[block][dofs] = True
+        bc.set(values[block])
     return fixed, values
 
 
 class Constraints:
-    """Writes each block's dofs as x = E y + g, where y is zero at all that are no unknowns.
+    """Writes each block's dofs as x = E y + g, where y is zero at the dofs that are not unknowns.
 
     E is a mask, except for multipliers that are merged. A system K x = f becomes
     E^T K E y = E^T (f - K g), with ones on the diagonal of the rows that this empties.
@@ -72,7 +77,8 @@ class Constraints:
         reducer: Reducer,
         definite: Collection[int],
     ):
-        self._comm, self._layouts = comm, layouts
+        self._comm = comm
+        self._layouts = layouts
         self.free = [~mask[: layout.owned] for mask, layout in zip(fixed, layouts, strict=True)]
         self._extensions: dict[int, PETSc.Mat] = {}
         self._blocks: list[PETSc.Mat] = []
@@ -91,7 +97,7 @@ class Constraints:
 
         The others are large and are not copied, so whoever uses them must mask them by `free`.
         """
-        coupling = [part for part in parts if not set(part[0]).isdisjoint(self._multipliers)]
+        coupling = [(block, part) for block, part in parts if set(block) & set(self._multipliers)]
         blocks = matrices.sum_by_block(coupling, keep=True)
         for i, j in sorted(blocks):
             if i == j and i in self._extensions and self._is_diagonal(i, blocks[i, i]):
@@ -108,8 +114,8 @@ class Constraints:
             if j in self._extensions:
                 _replace(blocks, (i, j), blocks[i, j].matMult(self._extensions[j]))
         rows: dict[int, Blocks] = {i: {} for i in range(len(self._layouts))}
-        for key in sorted(blocks):
-            rows[key[0]][key] = blocks[key]
+        for i, j in sorted(blocks):
+            rows[i][i, j] = blocks[i, j]
         for i in self._multipliers:
             self._switch_off_idle(i, rows[i])
         self._mask(blocks)
@@ -117,7 +123,8 @@ class Constraints:
             if (i, i) not in blocks:
                 self._warn_if_redundant(i, list(rows[i].values()))
         self._blocks += blocks.values()
-        return [*(part for part in parts if part[0] not in blocks), *sorted(blocks.items())]
+        bulk = [(block, part) for block, part in parts if block not in blocks]
+        return bulk + sorted(blocks.items())
 
     def blocks(self, reduced: Matrices) -> Blocks:
         """The blocks of the constrained matrix, all new, from the result of `reduce`."""
@@ -137,9 +144,9 @@ class Constraints:
 
     def _is_diagonal(self, i: int, block: PETSc.Mat) -> bool:
         sizes = abs(matrices.owned_rows(block))
-        rest = sizes.sum(axis=1) - sizes.diagonal(self._layouts[i].start)
-        whole, off = self._comm.allreduce(np.array([sizes.sum(), rest.sum()]))
-        return bool(off <= _DIAGONAL * whole)
+        off_diagonal = sizes.sum(axis=1) - sizes.diagonal(self._layouts[i].start)
+        total, elsewhere = self._comm.allreduce(np.array([sizes.sum(), off_diagonal.sum()]))
+        return bool(elsewhere <= _DIAGONAL * total)
 
     def _switch_off_idle(self, i: int, row: Blocks) -> None:
         """Where Dirichlet conditions fix both sides, a multiplier has nothing left to constrain."""
@@ -210,7 +217,8 @@ def _extension(comm: MPI.Comm, layout: Layout, reduction: Reduction) -> PETSc.Ma
     for merged, neighbours in reduction.merges:
         ones = np.ones(len(merged))
         mean = matrices.matrix_from_entries(comm, layout, layout, merged, neighbours, ones)
-        matrices.scale(mean, 1 / np.maximum(matrices.owned_rows(mean).sum(axis=1), 1), None)
+        num_neighbours = matrices.owned_rows(mean).sum(axis=1)
+        matrices.scale(mean, 1 / np.maximum(num_neighbours, 1), None)
         step = mean.matMult(extension)
         matrices.add(extension, step)
         step.destroy()

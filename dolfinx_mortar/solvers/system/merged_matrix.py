@@ -11,11 +11,11 @@ from petsc4py import PETSc
 
 from dolfinx_mortar.jit import F1, compile_kernels, kernel
 from dolfinx_mortar.linalg import matrices
-from dolfinx_mortar.linalg.matrices import Indices
+from dolfinx_mortar.linalg.matrices import Block, Indices
 from dolfinx_mortar.linalg.sparse_rows import some_rows
 from dolfinx_mortar.solvers.system.numbering import Numbering
 
-Parts = Iterable[tuple[tuple[int, ...], PETSc.Mat]]
+type Parts = Iterable[tuple[Block, PETSc.Mat]]
 
 
 class _Rows(NamedTuple):
@@ -26,23 +26,29 @@ class _Rows(NamedTuple):
     values: F1
 
 
+class _Term(NamedTuple):
+    """A matrix in some row of blocks."""
+
+    matrix: PETSc.Mat
+    column: int
+
+
 def _renumbered(
     matrix: PETSc.Mat, block: int, columns: Numbering, wanted: NDArray[np.bool_] | None = None
 ) -> scipy.sparse.csr_array:
     local = matrices.owned_rows(matrix) if wanted is None else some_rows(matrix, wanted)
-    offsets, indices = local.indptr, local.indices
+    offsets = local.indptr
+    indices = local.indices
     arrays = local.data, columns.renumbered(block, indices), offsets
     return scipy.sparse.csr_array(arrays, shape=(len(offsets) - 1, columns.layout.total))
 
 
-def _by_row(
-    rows: Numbering, columns: Numbering, parts: Parts
-) -> dict[int, list[tuple[PETSc.Mat, int]]]:
+def _by_row(rows: Numbering, columns: Numbering, parts: Parts) -> dict[int, list[_Term]]:
     """For each row of blocks, its matrices with their column of blocks."""
-    found: dict[int, list[tuple[PETSc.Mat, int]]] = {i: [] for i in rows.slices}
+    found: dict[int, list[_Term]] = {i: [] for i in rows.slices}
     for (i, j), matrix in parts:
         if i in rows.slices and j in columns.slices:
-            found[i].append((matrix, j))
+            found[i].append(_Term(matrix, j))
     return found
 
 
@@ -61,8 +67,9 @@ def joined(
     for i, terms in _by_row(rows, columns, parts).items():
         place = rows.slices[i]
         total = scipy.sparse.csr_array((place.stop - place.start, columns.layout.total))
+        wanted_here = None if wanted is None else wanted[place]
         for matrix, j in terms:
-            total += _renumbered(matrix, j, columns, None if wanted is None else wanted[place])
+            total += _renumbered(matrix, j, columns, wanted_here)
         stack.append(total)
     local = scipy.sparse.vstack(stack, format="csr")
     return matrices.matrix_from_rows(
@@ -83,41 +90,38 @@ def preconditioner_matrix(
     It is as large as the whole system, so its entries are written once, to arrays that PETSc uses.
 
     Args:
-        numbering: Of its rows and columns.
+        numbering: The numbering of its rows and columns.
         parts: Matrices by block.
         extra: The owned rows of matrices in the numbering. The list is emptied.
-        factors: Of the owned rows and columns.
-        diagonal: The owned part of what is added.
-        block_size: The result's.
+        factors: The factors of the owned rows and of the owned columns.
+        diagonal: The owned part of the diagonal that is added after the scaling.
+        block_size: The block size of the result.
     """
-    comm, layout = numbering.comm, numbering.layout
+    comm = numbering.comm
+    layout = numbering.layout
     compile_kernels(comm, sys.modules[__name__])
     terms = _by_row(numbering, numbering, parts)
     small = scipy.sparse.csr_array((layout.owned, layout.total))
     while extra:
         small += extra.pop()
-    # Memory that is never written costs nothing.
-    room = layout.owned + small.nnz + sum(_num_entries(m) for row in terms.values() for m, _ in row)
-    own, other = (
-        _Rows(
-            np.zeros(layout.owned + 1, PETSc.IntType), np.empty(room, PETSc.IntType), np.empty(room)
-        )
-        for _ in range(2)
-    )
+    capacity = layout.owned + small.nnz
+    for row_terms in terms.values():
+        capacity += sum(_num_entries(term.matrix) for term in row_terms)
+    # PETSc stores the owned columns and the others apart. Either may need all the capacity, but
+    # memory that is never written costs nothing.
+    own = _empty_rows(layout.owned, capacity)
+    other = _empty_rows(layout.owned, capacity)
     for i, place in numbering.slices.items():
         # The largest comes last, and is not copied again.
-        ordered = sorted(terms[i], key=lambda term: _num_entries(term[0]))
-        row = [_renumbered(matrix, j, numbering) for matrix, j in ordered] or [0 * small[place]]
-        pair = _rows(row.pop()), _rows(sum(row, small[place]))
-        _add_rows(*pair, int(place.start), layout.start, own, other)
-        del pair
-    arrays = [
-        (r.offsets, r.columns[: r.offsets[-1]], r.values[: r.offsets[-1]]) for r in (own, other)
-    ]
+        ordered = sorted(terms[i], key=lambda term: _num_entries(term.matrix))
+        row = [_renumbered(matrix, j, numbering) for matrix, j in ordered]
+        largest = _rows(row.pop() if row else 0 * small[place])
+        rest = _rows(sum(row, small[place]))
+        _add_rows(largest, rest, int(place.start), layout.start, own, other)
+        del largest, rest
+    arrays = (_written(own), _written(other)) if comm.size > 1 else _written(own)
     sizes = ((layout.owned, layout.total),) * 2
-    matrix = PETSc.Mat().createAIJWithArrays(
-        sizes, tuple(arrays) if comm.size > 1 else arrays[0], comm=comm
-    )
+    matrix = PETSc.Mat().createAIJWithArrays(sizes, arrays, comm=comm)
     matrix.setBlockSizes(block_size, block_size)
     matrices.scale(matrix, *factors)
     with matrices.temporaries() as keep:
@@ -126,47 +130,74 @@ def preconditioner_matrix(
     return matrix
 
 
+def _empty_rows(count: int, capacity: int) -> _Rows:
+    offsets = np.zeros(count + 1, PETSc.IntType)
+    return _Rows(offsets, np.empty(capacity, PETSc.IntType), np.empty(capacity))
+
+
+def _written(rows: _Rows) -> _Rows:
+    """A view without the capacity that is unused."""
+    end = rows.offsets[-1]
+    return _Rows(rows.offsets, rows.columns[:end], rows.values[:end])
+
+
 def _rows(local: scipy.sparse.csr_array) -> _Rows:
-    offsets, columns = (a.astype(PETSc.IntType, copy=False) for a in (local.indptr, local.indices))
+    offsets = local.indptr.astype(PETSc.IntType, copy=False)
+    columns = local.indices.astype(PETSc.IntType, copy=False)
     return _Rows(offsets, columns, local.data)
 
 
 @kernel
 def _add_rows(a: _Rows, b: _Rows, first: int, start: int, own: _Rows, other: _Rows) -> None:
-    """Write a + b from row `first` on: owned columns, counted from `start`, and the others.
+    """Write a + b from row `first` on, and give each row a diagonal entry.
 
-    Each row gets a diagonal entry. Most rows of b are empty.
+    Owned columns go to `own`, counted from `start`, and the others to `other`.
     """
-    stop, beyond = start + len(own.offsets) - 1, 2**62
-    inside, outside = np.int64(own.offsets[first]), np.int64(other.offsets[first])
+    stop = start + len(own.offsets) - 1
+    # A column past all others, which stands for "none is left".
+    beyond = 2**62
+    inside = np.int64(own.offsets[first])
+    outside = np.int64(other.offsets[first])
     for row in range(len(a.offsets) - 1):
-        i, j, diagonal = np.int64(a.offsets[row]), np.int64(b.offsets[row]), start + first + row
-        i_end, j_end = a.offsets[row + 1], b.offsets[row + 1]
+        i = np.int64(a.offsets[row])
+        j = np.int64(b.offsets[row])
+        diagonal = start + first + row
+        i_end = a.offsets[row + 1]
+        j_end = b.offsets[row + 1]
+        # In most rows b is empty and a has only owned columns, so a plain copy will do.
         if j == j_end and i < i_end and start <= a.columns[i] and a.columns[i_end - 1] < stop:
             found = False
             for k in range(i_end - i):
-                source, target = np.uint64(i + k), np.uint64(inside + k)
-                own.columns[target], own.values[target] = (
-                    a.columns[source] - start,
-                    a.values[source],
-                )
+                source = np.uint64(i + k)
+                target = np.uint64(inside + k)
+                own.columns[target] = a.columns[source] - start
+                own.values[target] = a.values[source]
                 found |= a.columns[source] == diagonal
             if found:
-                inside, i, diagonal = inside + i_end - i, np.int64(i_end), beyond
+                inside += i_end - i
+                i = np.int64(i_end)
+                diagonal = beyond
+        # Merge the sorted columns of a, of b and of the diagonal, unless the copy has done it all.
         while i < i_end or j < j_end or diagonal < beyond:
             left = a.columns[i] if i < i_end else beyond
             right = b.columns[j] if j < j_end else beyond
-            column, value = min(left, right, diagonal), 0.0
+            column = min(left, right, diagonal)
+            value = 0.0
             if left == column:
-                value, i = value + a.values[i], i + 1
+                value += a.values[i]
+                i += 1
             if right == column:
-                value, j = value + b.values[j], j + 1
+                value += b.values[j]
+                j += 1
             if diagonal == column:
                 diagonal = beyond
             if start <= column < stop:
-                own.columns[inside], own.values[inside] = column - start, value
+                own.columns[inside] = column - start
+                own.values[inside] = value
                 inside += 1
             else:
-                other.columns[outside], other.values[outside] = column, value
+                other.columns[outside] = column
+                other.values[outside] = value
                 outside += 1
-        own.offsets[first + row + 1], other.offsets[first + row + 1] = inside, outside
+        own.offsets[first + row + 1] = inside
+        other.offsets[first + row + 1] = outside

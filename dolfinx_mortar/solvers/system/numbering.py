@@ -26,13 +26,19 @@ class Numbering:
         self.slices = {
             i: slice(stop - layouts[i].owned, stop) for i, stop in zip(blocks, stops, strict=True)
         }
-        #: For each block and rank: the end of its dofs in the block, and their shift from there.
         ends = np.cumsum(counts, axis=0)
         shifts = (np.cumsum(counts).reshape(counts.shape) - ends).astype(PETSc.IntType)
-        self._moves = dict(zip(blocks, zip(ends.T, shifts.T, strict=True), strict=True))
+        #: For each block, where each rank's dofs end in the block's own numbering.
+        self._ends = dict(zip(blocks, ends.T, strict=True))
+        #: For each block, what is added to each rank's dofs to give this numbering.
+        self._shifts = dict(zip(blocks, shifts.T, strict=True))
         sizes = {layouts[i].block_size for i in blocks}
-        start, owned = int(counts[: comm.rank].sum()), int(counts[comm.rank].sum())
-        self.layout = Layout(start, owned, int(counts.sum()), sizes.pop() if len(sizes) == 1 else 1)
+        self.layout = Layout(
+            start=int(counts[: comm.rank].sum()),
+            owned=int(counts[comm.rank].sum()),
+            total=int(counts.sum()),
+            block_size=sizes.pop() if len(sizes) == 1 else 1,
+        )
 
     def join(self, arrays: Sequence[np.ndarray]) -> np.ndarray:
         """One array of owned entries, from those of every block of the system."""
@@ -44,9 +50,13 @@ class Numbering:
 
     def renumbered(self, block: int, indices: np.ndarray) -> np.ndarray:
         """Global indices within a block, changed in place to this numbering."""
-        (ends, shifts), rank = self._moves[block], self.comm.rank
+        ends = self._ends[block]
+        shifts = self._shifts[block]
+        rank = self.comm.rank
         if self.comm.size > 1:
-            away = np.flatnonzero((indices >= ends[rank]) | (indices < (rank and ends[rank - 1])))
-            indices[away] += shifts[np.searchsorted(ends, indices[away], "right")] - shifts[rank]
+            start = ends[rank - 1] if rank > 0 else 0
+            foreign = np.flatnonzero((indices < start) | (indices >= ends[rank]))
+            owners = np.searchsorted(ends, indices[foreign], "right")
+            indices[foreign] += shifts[owners] - shifts[rank]
         indices += shifts[rank]
         return indices

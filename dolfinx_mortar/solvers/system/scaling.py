@@ -1,5 +1,7 @@
 """The system [[A, G], [B, C]] of primal dofs and multipliers, scaled so that units drop out."""
 
+from itertools import combinations
+
 import numpy as np
 from petsc4py import PETSc
 
@@ -14,8 +16,9 @@ class ScaledSystem:
     """A scaled view of a system's present matrix. Construction and all methods are collective.
 
     A has a unit diagonal, G has columns of unit length, and the diagonal of C - B G is about -1,
-    whatever the units, the cover of a multiplier or the sign of its equation. A dof that is no
-    unknown has only a diagonal entry, 1 or for a multiplier -1. The large blocks are not copied.
+    whatever the units, the cover of a multiplier or the sign of its equation. A dof that is not
+    an unknown has only a diagonal entry: 1, or -1 for a multiplier. The large blocks are not
+    copied.
 
     Attributes:
         count: The number of owned primal dofs, which come before the multipliers.
@@ -23,14 +26,20 @@ class ScaledSystem:
         rows: The factor of each owned row.
         columns: The factor of each owned column.
         B: The scaled block, and likewise `Gt` for the transpose of G and `C`. They leave out the
-            dofs that are no unknowns, and are None without multipliers.
+            dofs that are not unknowns, and are None without multipliers.
     """
 
     def __init__(self, system: BlockSystem):
-        self.system, self.comm, primal = system, system.comm, system.primal
+        self.system = system
+        self.comm = system.comm
+        primal = system.primal
         self.count = primal.layout.owned
         self.free = system.numbering.join(system.constraints.free)
-        self._bulk = [p for p in system.parts[0] if all(i in primal.slices for i in p[0])]
+        self._bulk = [
+            ((i, j), matrix)
+            for (i, j), matrix in system.parts
+            if i in primal.slices and j in primal.slices
+        ]
         diagonal = np.zeros(self.count)
         for (i, j), matrix in self._bulk:
             if i == j:
@@ -39,25 +48,30 @@ class ScaledSystem:
         self.columns[: self.count] = _reciprocal(np.sqrt(np.abs(diagonal)))
         self.rows[: self.count] = self.columns[: self.count] * np.where(diagonal < 0, -1, 1)
         self._in, self._out = np.zeros((2, self.count))
-        self._views = {
-            i: [
-                PETSc.Vec().createWithArray(
-                    a[place], (place.stop - place.start, system.layouts[i].total), comm=self.comm
-                )
-                for a in (self._in, self._out)
-            ]
-            for i, place in primal.slices.items()
-        }
-        self._masked = [(f * self.free)[: self.count] for f in (self.rows, self.columns)]
+        self._in_blocks = self._block_views(self._in)
+        self._out_blocks = self._block_views(self._out)
+        #: The factors of the primal dofs, with zero for those that are not unknowns.
+        self._masked_rows = (self.rows * self.free)[: self.count]
+        self._masked_columns = (self.columns * self.free)[: self.count]
         self.B: PETSc.Mat = None
         self.Gt: PETSc.Mat = None
         self.C: PETSc.Mat = None
         if system.multipliers.slices:
             self._scale_multipliers()
 
+    def _block_views(self, array: F1) -> dict[int, PETSc.Vec]:
+        """For each primal block, a vector that uses its part of the array as storage."""
+        views = {}
+        for i, place in self.system.primal.slices.items():
+            layout = self.system.layouts[i]
+            sizes = layout.owned, layout.total
+            views[i] = PETSc.Vec().createWithArray(array[place], sizes, comm=self.comm)
+        return views
+
     def _scale_multipliers(self) -> None:
-        primal, multipliers = self.system.primal, self.system.multipliers
-        parts = self.system.parts[0]
+        primal = self.system.primal
+        multipliers = self.system.multipliers
+        parts = self.system.parts
         transposed = [
             ((j, i), matrix.transpose(PETSc.Mat()))
             for (i, j), matrix in parts
@@ -68,30 +82,33 @@ class ScaledSystem:
         self.C = joined(multipliers, multipliers, parts)
         for _, matrix in transposed:
             matrix.destroy()
-        matrices.scale(self.B, None, self._masked[1])
-        matrices.scale(self.Gt, None, self._masked[0])
-        B, G = matrices.owned_rows(self.B), matrices.owned_rows(self.Gt)
+        matrices.scale(self.B, None, self._masked_columns)
+        matrices.scale(self.Gt, None, self._masked_rows)
+        B = matrices.owned_rows(self.B)
+        G = matrices.owned_rows(self.Gt)
         C = matrices.diagonal_of(self.C)
         length = np.sqrt((G * G).sum(axis=1))
         columns = _reciprocal(np.where(length > 0, length, np.sqrt(np.abs(C))))
         rows = _reciprocal(np.sqrt((B * B).sum(axis=1)) + np.abs(C) * columns)
+        # Turn the sign of each equation for which the diagonal of C - B G would be positive.
         rows *= np.where((B * G).sum(axis=1) < C, -1, 1)
         matrices.scale(self.B, rows, None)
         matrices.scale(self.Gt, columns, None)
         matrices.scale(self.C, rows, columns)
-        self.rows[self.count :], self.columns[self.count :] = rows, columns
+        self.rows[self.count :] = rows
+        self.columns[self.count :] = columns
 
     def unit_diagonal(self) -> F1:
-        """The diagonal entries of the dofs that are no unknowns, with zero elsewhere."""
+        """The diagonal entries of the dofs that are not unknowns, with zero elsewhere."""
         return np.where(np.arange(len(self.free)) < self.count, 1.0, -1.0) * ~self.free
 
     def apply_bulk(self, u: F1) -> F1:
-        """A u, without the dofs that are no unknowns."""
-        np.multiply(u, self._masked[1], out=self._in)
+        """A u, without the dofs that are not unknowns."""
+        np.multiply(u, self._masked_columns, out=self._in)
         self._out[:] = 0
         for (i, j), matrix in self._bulk:
-            matrix.multAdd(self._views[j][0], self._views[i][1], self._views[i][1])
-        return self._out * self._masked[0]
+            matrix.multAdd(self._in_blocks[j], self._out_blocks[i], self._out_blocks[i])
+        return self._out * self._masked_rows
 
     def apply(self, x: F1) -> F1:
         """The whole matrix times the owned entries of a vector."""
@@ -112,25 +129,31 @@ class ScaledSystem:
         return float(np.sqrt(self.dot(a, a)))
 
     def probe(self, seed: int) -> F1:
-        """A vector in no special position, for telling whether two matrices agree."""
+        """A random vector with entries between 1 and 2, for telling whether two matrices agree."""
         return np.random.default_rng([seed, self.comm.rank]).uniform(1, 2, len(self.free))
 
     def near_null_space(self, mask: np.ndarray | bool = True) -> PETSc.NullSpace:
         """What constants and rotations become under the scaling; multigrid must represent them."""
-        primal, vectors = self.system.primal, []
+        primal = self.system.primal
+        vectors = []
         size = max(self.system.layouts[i].block_size for i in primal.slices)
         dim = self.system.spaces[0].mesh.geometry.dim
-        planes = [(0, 1), (0, 2), (1, 2)][: 2 * dim - 3] if primal.layout.block_size == dim else []
+        planes = []
+        if primal.layout.block_size == dim:
+            planes = list(combinations(range(dim), 2))
         modes = np.zeros((size + len(planes), self.count))
         for i, place in primal.slices.items():
-            V, own = self.system.spaces[i], self.system.layouts[i].block_size
-            for k in range(own):
-                modes[k, place][k::own] = 1
+            V = self.system.spaces[i]
+            components = self.system.layouts[i].block_size
+            for k in range(components):
+                modes[k, place][k::components] = 1
             if planes:
                 x = V.tabulate_dof_coordinates()[: V.dofmap.index_map.size_local]
             for k, (a, b) in enumerate(planes, start=size):
-                modes[k, place][a::own], modes[k, place][b::own] = -x[:, b], x[:, a]
+                modes[k, place][a::components] = -x[:, b]
+                modes[k, place][b::components] = x[:, a]
         modes *= mask / self.columns[: self.count]
+        # Gram-Schmidt, with a second pass against round-off.
         for k, mode in enumerate(modes):
             for earlier in (*modes[:k], *modes[:k]):
                 mode -= self.dot(mode, earlier) * earlier
@@ -143,7 +166,7 @@ class ScaledSystem:
 
     def destroy(self) -> None:
         """Free the PETSc objects."""
-        vectors = [vector for views in self._views.values() for vector in views]
+        vectors = [*self._in_blocks.values(), *self._out_blocks.values()]
         for owned in (*vectors, self.B, self.Gt, self.C):
             if owned is not None:
                 owned.destroy()

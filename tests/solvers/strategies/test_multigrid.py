@@ -100,7 +100,7 @@ def test_condensation_refuses_what_lacks_its_structure():
 @pytest.fixture
 def large(monkeypatch):
     """Makes every problem count as too large to factorise at once."""
-    monkeypatch.setitem(choice._DIRECT_FIRST, 3, 0)
+    monkeypatch.setitem(choice.DIRECT_FIRST, 3, 0)
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,14 @@
 """Splits a form into ordinary integrals, by block, and interface integrals, by rule."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import dolfinx
 import numpy as np
 import ufl
 from dolfinx.fem import FunctionSpace
 from ufl.algorithms import extract_arguments, extract_coefficients
+from ufl.core.expr import Expr
 
 from dolfinx_mortar.errors import MortarError, unknown_name
 from dolfinx_mortar.forms.interface_integral import Rule
@@ -15,11 +16,13 @@ from dolfinx_mortar.forms.lowering import Integrand
 from dolfinx_mortar.forms.structure import couplings, expanded
 from dolfinx_mortar.interface.interface import FacetValues, Interface, pairing_of
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing
+from dolfinx_mortar.linalg.matrices import Block
 from dolfinx_mortar.multipliers.space import multipliers_in
 
-Block = tuple[int, ...]
-#: A UFL form, or the list or list of lists of its blocks.
-type Forms = ufl.form.BaseForm | Sequence[Any]
+#: A UFL form, or the list or list of lists of its blocks. A block that is zero may be None or 0.
+type Forms = ufl.form.BaseForm | Sequence[Forms | int | None]
+#: DOLFINx's C++ object of a mesh, which is what UFL holds.
+type CppMesh = dolfinx.cpp.mesh.Mesh_float64
 
 _SCHEMES = {"default": None, "secondary": SECONDARY, "primary": PRIMARY}
 _KINDS = (
@@ -29,6 +32,18 @@ _KINDS = (
 )
 
 
+class _Group(NamedTuple):
+    """What ordinary integrals have in common if they are assembled together.
+
+    A boundary term that changes is then assembled again without the bulk.
+    """
+
+    block: Block
+    domain: ufl.Mesh
+    integral_type: str
+    subdomain_data_id: int
+
+
 class Split(NamedTuple):
     """The parts of a form."""
 
@@ -36,29 +51,27 @@ class Split(NamedTuple):
     spaces: list[dict[int, FunctionSpace]]
     #: Whether the form has blocks at all.
     nested: bool
-    #: The mesh of an integral or of a space, as DOLFINx's C++ object; None if there is neither.
-    mesh: Any
+    #: The mesh of an integral or of a space; None if there is neither.
+    mesh: CppMesh | None
     ordinary: list[tuple[Block, ufl.Form]]
-    interface: list[tuple[Pairing, ufl.core.expr.Expr, Rule]]
+    interface: list[tuple[Pairing, Expr, Rule]]
 
 
 def split(form: Forms, rank: int) -> Split:
-    """Check that the form has so many arguments, and split it."""
+    """Check that the form has `rank` arguments, and split it."""
     spaces: list[dict[int, FunctionSpace]] = [{} for _ in range(rank)]
-    nested, mesh = isinstance(form, Sequence), None
-    ordinary: dict[tuple[Any, ...], list[ufl.Integral]] = {}
-    interface: dict[tuple[Pairing, Rule], ufl.core.expr.Expr] = {}
+    nested = isinstance(form, Sequence)
+    mesh = None
+    ordinary: dict[_Group, list[ufl.Integral]] = {}
+    interface: dict[tuple[Pairing, Rule], Expr] = {}
     for position, part in _parts(form, rank):
         arguments = _arguments(part)
-        numbers = {argument.number() for argument in arguments}
         integrals = part.integrals() if isinstance(part, ufl.Form) else ()
-        vanishes = all(isinstance(i.integrand(), ufl.classes.Zero) for i in integrals)
-        if numbers != set(range(rank)) and (numbers or not vanishes):
-            found = _KINDS[len(numbers)] if numbers in (set(), {0}, {0, 1}) else "neither"
-            raise MortarError(f"Expected {_KINDS[rank]}, but this is {found}.")
+        _require_rank(arguments, integrals, rank)
         renamed = {}
         for argument in arguments:
-            number, V = argument.number(), argument.ufl_function_space()
+            number = argument.number()
+            V = argument.ufl_function_space()
             block = position[number] if position else argument.part()
             nested |= block is not None
             _record(spaces[number], block or 0, V)
@@ -67,7 +80,8 @@ def split(form: Forms, rank: int) -> Split:
         for integral in integrals:
             mesh = mesh or integral.ufl_domain().ufl_cargo()
             integrand = expanded(integral.integrand())
-            if own := {argument: renamed[argument] for argument in extract_arguments(integrand)}:
+            own = {argument: renamed[argument] for argument in extract_arguments(integrand)}
+            if own:
                 integrand = ufl.replace(integrand, own)
             if isinstance(integral.subdomain_data(), Interface):
                 _add_interface(interface, integral, integrand, rank)
@@ -77,12 +91,24 @@ def split(form: Forms, rank: int) -> Split:
         spaces,
         nested,
         mesh,
-        [(key[0], ufl.Form(integrals)) for key, integrals in ordinary.items()],
+        [(group.block, ufl.Form(integrals)) for group, integrals in ordinary.items()],
         [(pairing, total, rule) for (pairing, rule), total in interface.items()],
     )
 
 
-def _parts(form: Any, rank: int, position: Block = ()) -> Iterator[tuple[Block, Any]]:
+def _require_rank(
+    arguments: Sequence[ufl.Argument], integrals: Sequence[ufl.Integral], rank: int
+) -> None:
+    numbers = {argument.number() for argument in arguments}
+    vanishes = all(isinstance(integral.integrand(), ufl.classes.Zero) for integral in integrals)
+    if numbers == set(range(rank)) or (vanishes and not numbers):
+        return
+    found = _KINDS[len(numbers)] if numbers in (set(), {0}, {0, 1}) else "neither"
+    raise MortarError(f"Expected {_KINDS[rank]}, but this is {found}.")
+
+
+def _parts(form: Forms, rank: int, position: Block = ()) -> Iterator[tuple[Block, ufl.BaseForm]]:
+    """Each UFL form, with its position in the lists of blocks; that is () if there are none."""
     if isinstance(form, ufl.Form | ufl.ZeroBaseForm) and len(position) in (0, rank):
         yield position, form
     elif isinstance(form, int | float) and form == 0 and rank > 0:
@@ -98,11 +124,11 @@ def _parts(form: Any, rank: int, position: Block = ()) -> Iterator[tuple[Block, 
         )
 
 
-def _arguments(form: Any) -> list[ufl.Argument]:
+def _arguments(form: ufl.BaseForm) -> list[ufl.Argument]:
     return list(form.arguments() if isinstance(form, ufl.ZeroBaseForm) else extract_arguments(form))
 
 
-def _record(spaces: dict[int, FunctionSpace], block: int, V: Any) -> None:
+def _record(spaces: dict[int, FunctionSpace], block: int, V: ufl.FunctionSpace) -> None:
     if not (isinstance(V, dolfinx.fem.FunctionSpace) or multipliers_in(V)):
         raise MortarError("An argument's space is UFL's. Create it with dolfinx.fem.functionspace.")
     if spaces.setdefault(block, V) != V:
@@ -113,12 +139,12 @@ def _record(spaces: dict[int, FunctionSpace], block: int, V: Any) -> None:
         )
 
 
-def _block_of(terminal: Any) -> tuple[int, int] | None:
+def _block_of(terminal: Expr) -> tuple[int, int] | None:
     return (terminal.number(), terminal.part()) if isinstance(terminal, ufl.Argument) else None
 
 
 def _add_interface(
-    groups: dict[tuple[Pairing, Rule], Any], integral: ufl.Integral, integrand: Any, rank: int
+    groups: dict[tuple[Pairing, Rule], Expr], integral: ufl.Integral, integrand: Expr, rank: int
 ) -> None:
     if integral.subdomain_id() != "everywhere":
         raise MortarError(
@@ -127,7 +153,8 @@ def _add_interface(
         )
     metadata = dict(integral.metadata())
     degree = metadata.pop("quadrature_degree", None)
-    scheme, nodal_tests = metadata.pop("quadrature_rule", "default"), metadata.pop("nodal_tests", 0)
+    scheme = metadata.pop("quadrature_rule", "default")
+    nodal_tests = metadata.pop("nodal_tests", 0)
     if scheme not in _SCHEMES:
         raise MortarError(unknown_name("quadrature scheme of Interface.dS", scheme, _SCHEMES))
     if metadata:
@@ -137,15 +164,19 @@ def _add_interface(
     pairing = pairing_of(integral.subdomain_data())
     lowered = Integrand(integrand, pairing)
     if lowered.couplings(rank):
-        chosen = int(lowered.degree if degree is None else degree)
-        rule = Rule(chosen, degree is not None, _SCHEMES[scheme], bool(nodal_tests))
+        rule = Rule(
+            degree=int(lowered.degree if degree is None else degree),
+            fixed=degree is not None,
+            side=_SCHEMES[scheme],
+            nodal_tests=bool(nodal_tests),
+        )
         groups[pairing, rule] = groups.get((pairing, rule), 0) + integrand
 
 
 def _add_ordinary(
-    groups: dict[tuple[Any, ...], list[ufl.Integral]],
+    groups: dict[_Group, list[ufl.Integral]],
     integral: ufl.Integral,
-    integrand: Any,
+    integrand: Expr,
     rank: int,
 ) -> None:
     arguments = extract_arguments(integrand)
@@ -153,20 +184,21 @@ def _add_ordinary(
         if isinstance(terminal, FacetValues):
             raise MortarError("An interface's indicator can only be integrated with its dS.")
         V = terminal.ufl_function_space()
-        if (Q := multipliers_in(V)) and (Q is V or not Q.native):
+        Q = multipliers_in(V)
+        if Q and (Q is V or not Q.native):
             raise MortarError(
                 f"A {Q.family} multiplier can only be integrated with its interface's dS."
             )
     for block in couplings(integrand, rank, _block_of):
-        # Without their block numbers, like terms of different bodies share compiled code.
-        mapping = {
-            argument: ufl.Argument(argument.ufl_function_space(), argument.number())
-            if argument.part() == block[argument.number()]
-            else ufl.zero(*argument.ufl_shape)
-            for argument in arguments
-        }
+        # Without their block numbers, like terms of different bodies use the same compiled code.
+        mapping = {}
+        for argument in arguments:
+            if argument.part() == block[argument.number()]:
+                mapping[argument] = ufl.Argument(argument.ufl_function_space(), argument.number())
+            else:
+                mapping[argument] = ufl.zero(*argument.ufl_shape)
         term = ufl.replace(integrand, mapping) if mapping else integrand
         if len(extract_arguments(term)) == rank:
-            # Integrals of one kind stay together, so a changing boundary term spares the bulk.
-            kind = integral.ufl_domain(), integral.integral_type(), id(integral.subdomain_data())
-            groups.setdefault((block, *kind), []).append(integral.reconstruct(integrand=term))
+            data_id = id(integral.subdomain_data())
+            group = _Group(block, integral.ufl_domain(), integral.integral_type(), data_id)
+            groups.setdefault(group, []).append(integral.reconstruct(integrand=term))

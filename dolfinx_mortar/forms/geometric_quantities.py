@@ -1,7 +1,6 @@
 """Geometric quantities at the quadrature points of an interface."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from basix import CellType
@@ -31,22 +30,24 @@ _SIZES: dict[type, Callable[[FacetCells, Surface], F1]] = {
 GEOMETRY = (classes.SpatialCoordinate, classes.FacetNormal, *_SIZES)
 
 
-def degree_on_facet(terminal: Any, side: Side, gradient: bool) -> int:
+def degree_on_facet(terminal: classes.Terminal, side: Side, gradient: bool) -> int:
     """The total degree of a terminal, or of its gradient, on a flat facet of an affine cell."""
     simplex = side.element.cell_type in (CellType.triangle, CellType.tetrahedron)
     if isinstance(terminal, classes.FormArgument):
         if multipliers := multipliers_in(terminal.ufl_function_space()):
-            return max(multipliers.degree - gradient, 0)
+            return max(multipliers.degree - 1, 0) if gradient else multipliers.degree
         degree = reference.total_degree(side.shape, terminal.ufl_element().embedded_superdegree)
         return max(degree - 1, 0) if gradient and simplex else degree
     if isinstance(terminal, classes.Circumradius) and not simplex:
         raise MortarError(
             f"Circumradius is not defined for a {side.element.cell_type.name}. Use CellDiameter."
         )
-    return int(isinstance(terminal, classes.SpatialCoordinate))
+    return 1 if isinstance(terminal, classes.SpatialCoordinate) else 0
 
 
-def geometry_at_points(terminal: Any, side: int, pairing: Pairing) -> Callable[[Points], F2]:
+def geometry_at_points(
+    terminal: classes.Terminal, side: int, pairing: Pairing
+) -> Callable[[Points], F2]:
     """A function that gives the quantity at points, as (components, points)."""
     surface = pairing.surfaces[side]
     if type(terminal) in _SIZES:

@@ -33,27 +33,33 @@ class Basis:
     def __init__(
         self, V: dolfinx.fem.FunctionSpace, pairing: Pairing, side: int, gradient: bool, nodal: bool
     ):
-        self.V, self.side, self.gradient, self._pairing = V, side, gradient, pairing
-        owned = pairing.sides[side]
-        self._nodal, self.parts = nodal, 1
+        self.V = V
+        self.side = side
+        self.gradient = gradient
+        self._pairing = pairing
+        own_side = pairing.sides[side]
+        self._nodal = nodal
+        self.parts = 1
         self._multipliers = multipliers_in(V)
         if self._multipliers:
-            self.count, self.parts = self._multipliers.facet_dofs.shape[1], self._multipliers.parts
-            self._coordinates = reference.lattice_element(owned.shape, owned.element.degree)
+            self.count = self._multipliers.facet_dofs.shape[1]
+            self.parts = self._multipliers.parts
+            self._coordinates = reference.lattice_element(own_side.shape, own_side.element.degree)
         else:
-            self._element = FacetElement(V.ufl_element().basix_element, owned.shape, gradient)
-            self._dofs = owned.select(V.dofmap.list, self._element.dofs)
-            self.count, self._coordinates = self._dofs.shape[1], owned.element
-        self._geometry = FacetElement(self._coordinates, owned.shape, derivatives=True)
+            self._element = FacetElement(V.ufl_element().basix_element, own_side.shape, gradient)
+            self._dofs = own_side.select(V.dofmap.list, self._element.dofs)
+            self.count = self._dofs.shape[1]
+            self._coordinates = own_side.element
+        self._geometry = FacetElement(self._coordinates, own_side.shape, derivatives=True)
         self._version = self._halo_version = 0
 
     def prepare(self) -> None:
-        """Fetch what `tabulate` needs for the facets now at hand. Collective."""
+        """Fetch what `tabulate` needs for the facets now on this rank. Collective."""
         if self._multipliers:
             self._multipliers.prepare()
 
     def global_dofs(self) -> I2:
-        """(facets at hand, functions): global indices of the blocks of dofs. Collective."""
+        """(facets on this rank, functions): global indices of the blocks of dofs. Collective."""
         if self._halo_version != self._pairing.halo_version:
             if self._multipliers:
                 dofs = self._multipliers.global_dofs()
@@ -69,11 +75,11 @@ class Basis:
         if self._version != self._pairing.version:
             surface = self._pairing.surfaces[self.side]
             only_facet = np.zeros(len(surface.nodes), dtype=np.int64)
-            self._own = FacetCells.of_nodes(
+            self._facets_as_cells = FacetCells.of_nodes(
                 self._coordinates, surface.shape, surface.nodes, only_facet
             )
             self._version = self._pairing.version
-        return self._own
+        return self._facets_as_cells
 
     def tabulate(self, points: Points) -> F3:
         """Values, then any physical derivatives, as (derivatives, functions, points)."""
@@ -91,7 +97,7 @@ class Basis:
     def interpolant(
         self, function: AnyFunction, tabulate: Callable[["Basis", Points], F3]
     ) -> Callable[[Points], F2]:
-        """Gives the function at points, as (components * derivatives, points). Collective."""
+        """A callable for the function at points, (components * derivatives, points). Collective."""
         if self._multipliers:
             values = self._multipliers.coefficients(function)
         else:

@@ -1,4 +1,4 @@
-"""The matrices of a bilinear form, kept while they hold."""
+"""The matrices of a bilinear form, kept until their inputs change."""
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class MatrixCache:
         return bool(changed)
 
     def matrices(self) -> Matrices:
-        """The block and matrix of each part. They stay this object's."""
+        """The block and matrix of each part. The cache still owns the matrices."""
         return [item for part in self._parts for item in part]
 
     def destroy(self) -> None:
