@@ -10,7 +10,7 @@ import helpers as h
 
 
 def patch_problem(sides, degrees=(1, 1), family="dual", exact=h.linear, shape=None, **options):
-    """Dirichlet data on all other facets, so also on the interface's rim."""
+    """Dirichlet data on all other facets, so also on the boundary of the interface."""
     gamma = dm.Interface(*sides)
     spaces = [h.space(mesh, k, shape) for (mesh, _), k in zip(sides, degrees, strict=True)]
     bcs = [
@@ -80,7 +80,7 @@ def test_linear_dual_multipliers_serve_quadratic_elements():
 
 
 @pytest.mark.parametrize("family", ["continuous", "dual"])
-def test_vector_fields_pass_with_one_component_fixed_on_the_rim(family):
+def test_vector_fields_pass_with_one_component_fixed_on_the_boundary_of_the_interface(family):
     def exact(x):
         return np.array([2 + 3 * x[2], h.linear(x), -x[2]])
 
