@@ -110,7 +110,7 @@ def solve(physics="heat", unknowns=400_000, strategy="condensed"):
 
 
 def piled_up(n=300, rounds=3):
-    """The P1 matrix of a side that rank 0 owns alone, with facets lent and without, in turns."""
+    """The P1 matrix of a side that rank 0 owns alone, with load balancing and without, in turns."""
 
     def job(sides):
         spaces = [dolfinx.fem.functionspace(mesh, ("Lagrange", 1)) for mesh, _ in sides]
@@ -121,12 +121,12 @@ def piled_up(n=300, rounds=3):
         return clock() - start, most(len(pairing_of(gamma).overlap))
 
     job(layers_on_ranks(2))  # Loads the compiled code.
-    sides, lent, kept = layers_on_ranks(n), [], []
+    sides, balanced, kept = layers_on_ranks(n), [], []
     for _ in range(rounds):
-        lent.append(job(sides))
+        balanced.append(job(sides))
         with mock.patch("dolfinx_mortar.interface.pairing.integrating_ranks", lambda *_: None):
             kept.append(job(sides))
-    seconds, segments = zip(min(lent), min(kept), strict=True)
+    seconds, segments = zip(min(balanced), min(kept), strict=True)
     return {"seconds": seconds, "most_segments": segments}
 
 

@@ -89,10 +89,10 @@ def speedup(rounds):
     yield f"2 ranks against 1, {one['unknowns']:,} unknowns", "≥ 1.6", found, runs
 
 
-def lending(_):
+def balancing(_):
     run = measure("piled_up", ranks=2)
     found = f"{run['seconds'][1] / run['seconds'][0]:.2f} ({run['seconds'][0]:.2f} s)"
-    yield "Gain from lending facets, 180,000 triangles on 1 of 2 ranks", "> 1", found, run
+    yield "Gain from load balancing, 180,000 triangles on 1 of 2 ranks", "> 1", found, run
 
 
 def leaks(_):
@@ -102,7 +102,7 @@ def leaks(_):
 
 
 ROWS = {
-    f.__name__: f for f in (coupling, growth, cost, iterations, sliding, speedup, lending, leaks)
+    f.__name__: f for f in (coupling, growth, cost, iterations, sliding, speedup, balancing, leaks)
 }
 
 

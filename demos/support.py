@@ -66,7 +66,7 @@ class Progress:
 
 
 def boundary_triangles(u, facets):
-    """On rank 0, a linear function on some outer facets in 3D: corners and values of triangles."""
+    """On rank 0, a linear function on exterior facets in 3D: corners and values of triangles."""
     V = u.function_space
     topology = V.mesh.topology
     topology.create_connectivity(2, 0)

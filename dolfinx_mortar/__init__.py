@@ -7,12 +7,13 @@ The names in `__all__` are the public interface. The subpackages are not, except
 from dolfinx_mortar import launch as _launch  # noqa: F401
 
 # isort: split
-from dolfinx_mortar.application.running import run_case
+from dolfinx_mortar.application.run.loop import run_case
 from dolfinx_mortar.errors import ConvergenceError, MortarError
 from dolfinx_mortar.forms.assemble import assemble_matrix, assemble_scalar, assemble_vector
 from dolfinx_mortar.interface.interface import Interface
 from dolfinx_mortar.mesh.bodies import Body, read_mesh
-from dolfinx_mortar.models import elasticity, heat, methods
+from dolfinx_mortar.models import elasticity, heat
+from dolfinx_mortar.models.coupling import methods
 from dolfinx_mortar.models.motion import RigidMotion
 from dolfinx_mortar.multipliers.families import multiplier_space
 from dolfinx_mortar.output.series import TimeSeries

@@ -4,19 +4,23 @@ MPICH has 2,048. Each DOLFINx mesh, function space and function keeps some, and 
 when it cannot get one.
 """
 
+import gc
 from contextlib import suppress
-from typing import Any
 
 from mpi4py import MPI
+
+import dolfinx
 
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.parallel import on_any_rank
 
 #: So many are left for solvers and output.
 _RESERVE = 48
+#: So many of those are enough to write one field.
+_FOR_ONE_FIELD = 16
 
 
-def comm_of(mesh: Any) -> MPI.Intracomm:
+def comm_of(mesh: dolfinx.mesh.Mesh) -> MPI.Intracomm:
     """A communicator of the mesh's ranks for collective calls; its own only if there is no other.
 
     mpi4py duplicates each communicator that it reduces objects on, and guards it by a lock. It
@@ -47,3 +51,15 @@ def require_communicators(comm: MPI.Comm, bodies: int, each: int) -> None:
             "Mesh neighbouring parts as one body, or use an MPI with more communicators, such as "
             "Open MPI."
         )
+
+
+def reclaim_communicators(comm: MPI.Comm) -> None:
+    """Collect garbage if the ranks have too few communicators left to write a field. Collective.
+
+    UFL's algorithms leave reference cycles that hold functions and spaces. Python may get to them
+    too late, and DOLFINx would abort.
+    """
+    for generation in (1, 2):
+        if can_spare(comm, _FOR_ONE_FIELD - _RESERVE):
+            return
+        gc.collect(generation)

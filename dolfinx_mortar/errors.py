@@ -14,8 +14,8 @@ class Fault(NamedTuple):
     """The input that an error is about, from which the application finds the key of a case file.
 
     Attributes:
-        owner: The object at fault, such as a solid or a boundary condition. It is the name of a
-            body while a mesh file is read, and None for an argument of a model or a problem.
+        owner: The object at fault, such as a solid or a boundary condition. It is a body's
+            name for its mesh or its motion, and None for an argument of a model or a problem.
         path: The name of the owner's field, then any positions within its value. It is empty if
             the owner is at fault as a whole.
         brief: The message for a reader who is told the key, if that can be put more simply.

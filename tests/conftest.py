@@ -39,9 +39,9 @@ def comm() -> MPI.Comm:
 
 
 @pytest.fixture(autouse=True)
-def _lend_facets_of_small_meshes(monkeypatch: pytest.MonkeyPatch) -> None:
+def _balance_small_meshes(monkeypatch: pytest.MonkeyPatch) -> None:
     """Otherwise only the few tests with large meshes would integrate facets of another rank."""
-    monkeypatch.setattr(load_balancing, "LEAST_SHARE", 0.0)
+    monkeypatch.setattr(load_balancing, "MIN_TARGET_LOAD", 0.0)
 
 
 @pytest.fixture

@@ -61,12 +61,12 @@ def from_arrays(cell, cells, x, rank=None, mode=dolfinx.mesh.GhostMode.none):
 
 
 def facets(mesh, where=lambda x: np.full(x.shape[1], True)):
-    """The outer facets at whose vertices the condition holds."""
+    """The exterior facets at whose vertices the condition holds."""
     return dolfinx.mesh.locate_entities_boundary(mesh, mesh.topology.dim - 1, where)
 
 
 def face(mesh, value, axis=None):
-    """The outer facets in a plane, by default normal to the last axis."""
+    """The exterior facets in a plane, by default normal to the last axis."""
     axis = mesh.topology.dim - 1 if axis is None else axis
     return facets(mesh, lambda x: np.abs(x[axis] - value) < 1e-9)
 

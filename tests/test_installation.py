@@ -22,7 +22,7 @@ pytestmark = pytest.mark.serial
 
 def without_packages(script):
     """The errors of a script that imports the package and sees no other that is installed."""
-    script.write_text("from dolfinx_mortar.application.command_line import script")
+    script.write_text("from dolfinx_mortar.application.cli.main import script")
     environment = {**os.environ, "PYTHONPATH": str(h.ROOT)}
     done = subprocess.run([sys.executable, "-S", script], env=environment, capture_output=True)
     assert done.returncode == 1

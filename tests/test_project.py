@@ -8,7 +8,7 @@ import pytest
 
 import dolfinx_mortar as dm
 import helpers as h
-from dolfinx_mortar.application.example import write_example
+from dolfinx_mortar.application.cli.example import write_example
 from tests.application.cases import on_first_rank
 
 PAGES = [h.ROOT / "README.md", *sorted((h.ROOT / "docs").glob("*.md"))]

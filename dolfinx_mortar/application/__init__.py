@@ -1,1 +1,1 @@
-"""Case files and the command line, over the heat and elasticity models."""
+"""Case files and the command line: turns keys into model objects, and their errors into keys."""

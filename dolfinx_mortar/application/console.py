@@ -9,15 +9,19 @@ from typing import TextIO
 
 from mpi4py import MPI
 
-#: Seconds between two redrawn lines, and at most between two plain ones.
-_REDRAW, _PATIENCE = 0.1, 30.0
+#: Seconds between two lines of progress that are redrawn on a terminal.
+_REDRAW = 0.1
+#: The most seconds between two such lines in a file or a pipe.
+_PATIENCE = 30.0
 
 
 class Console:
     """Prints on rank 0, and keeps the warnings and the seconds of each phase."""
 
     def __init__(self, comm: MPI.Comm, subject: object, quiet: bool = False):
-        self._first, self._subject, self._quiet = comm.rank == 0, subject, quiet
+        self._prints = comm.rank == 0
+        self._subject = subject
+        self._quiet = quiet
         self.warnings: list[str] = []
         self.timings: dict[str, float] = {}
 
@@ -26,7 +30,7 @@ class Console:
         printable = text.encode(encoding, "backslashreplace").decode(encoding)
         # A run outlives the reader of its pipe.
         with suppress(BrokenPipeError):
-            if self._first:
+            if self._prints:
                 print(printable, file=stream, end=end, flush=True)
 
     def say(self, text: str = "", end: str = "\n") -> None:
@@ -64,7 +68,8 @@ class Console:
 
     def progress(self, label: str, times: list[float], done: int = 0) -> Iterator[float]:
         """Yield the times; on a terminal one line is redrawn, and elsewhere about ten follow."""
-        redraw, count = sys.stdout.isatty(), len(times)
+        redraw = sys.stdout.isatty()
+        count = len(times)
         start = shown = time.monotonic()
         for k, value in enumerate(times, 1):
             yield value
@@ -74,7 +79,8 @@ class Console:
             start = now if k == 1 else start
             due = now - shown > (_REDRAW if redraw else _PATIENCE) or k % max(count // 10, 1) == 0
             if due or k == count:
-                shown, left = now, _duration(pace * (count - k))
+                shown = now
+                left = _duration(pace * (count - k))
                 line = f"{label} {done + k}/{done + count}  t = {value:.6g}  {left} left"
                 self.say(
                     f"{line}\x1b[K" if redraw else line, "\r" if redraw and k < count else "\n"

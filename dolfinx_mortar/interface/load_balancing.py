@@ -18,7 +18,7 @@ from dolfinx_mortar.jit import F1, I1
 BOXES_PER_RANK = 32
 #: A rank's target load is the mean number of segments, but at least this many. Fewer take less
 #: time than their messages.
-LEAST_SHARE = 500.0
+MIN_TARGET_LOAD = 500.0
 #: The load is balanced if that of some rank exceeds this multiple of the target.
 _TOLERATED_IMBALANCE = 1.25
 
@@ -28,7 +28,7 @@ def integrating_ranks(comm: MPI.Comm, secondary: Surface, primary: Surface) -> I
     work = expected_segments(comm, secondary, primary)
     loads = np.empty(comm.size)
     comm.Allgather(np.array([work.sum()], dtype=np.float64), loads)
-    target = max(loads.mean(), LEAST_SHARE)
+    target = max(loads.mean(), MIN_TARGET_LOAD)
     if loads.max() <= _TOLERATED_IMBALANCE * target:
         return None
     ranks = np.full(len(work), comm.rank)

@@ -1,1 +1,1 @@
-"""Physics, written in UFL over the public interface."""
+"""Physics in UFL: each declares its terms, one system joins them, and one stepper solves it."""

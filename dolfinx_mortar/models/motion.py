@@ -1,4 +1,4 @@
-"""Prescribed rigid motion of a body."""
+"""Prescribed rigid motion of a mesh."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import dolfinx
 import numpy as np
 import ufl
 from numpy.typing import ArrayLike
+from ufl.core.expr import Expr
 
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.jit import F1, F2
@@ -30,26 +31,28 @@ class RigidMotion:
     axis: ArrayLike | None = None
 
 
-#: For each mesh that a mover has placed: where it started, and where it was put last.
-_placed: WeakKeyDictionary[dolfinx.mesh.Mesh, tuple[F2, F2]] = WeakKeyDictionary()
+#: For each mesh that has been moved: where it started, and where it was left. A later model of the
+#: same mesh, as in a parameter study, must start from the former.
+_moved_before: WeakKeyDictionary[dolfinx.mesh.Mesh, tuple[F2, F2]] = WeakKeyDictionary()
 
 
 class Mover:
-    """Moves a mesh, and gives its velocity in UFL.
-
-    The motion starts from where the mesh is, or from where it was before an earlier model moved it.
-    """
+    """Moves a mesh, and gives its velocity in UFL."""
 
     def __init__(self, mesh: dolfinx.mesh.Mesh, motion: RigidMotion):
         if not isinstance(motion, RigidMotion):
             raise MortarError(f"A motion must be a RigidMotion, not a {type(motion).__name__}.")
-        for name in ("displacement", "angle"):
-            if not (getattr(motion, name) is None or callable(getattr(motion, name))):
+        for name, function in (("displacement", motion.displacement), ("angle", motion.angle)):
+            if not (function is None or callable(function)):
                 raise MortarError(f"The {name} of a motion must be a function of time.")
-        self._mesh, self._motion, self._dim = mesh, motion, mesh.geometry.dim
+        self._mesh = mesh
+        self._motion = motion
+        self._dim = mesh.geometry.dim
         self._start: F2 = mesh.geometry.x.copy()
-        if mesh in _placed and np.array_equal(_placed[mesh][1], self._start):
-            self._start = _placed[mesh][0]
+        if mesh in _moved_before:
+            start, left_at = _moved_before[mesh]
+            if np.array_equal(left_at, self._start):
+                self._start = start
         self._center = np.zeros(3)
         if motion.center is not None:
             self._center = self._vector(motion.center, "center")
@@ -59,9 +62,9 @@ class Mover:
         if self._dim == 3 and motion.angle is not None:
             axis = np.zeros(3) if motion.axis is None else self._vector(motion.axis, "axis")
             if not axis.any():
-                raise MortarError("A rotation in 3D needs an axis, such as axis=(0, 0, 1).")
+                raise MortarError("A rotation in 3D needs an axis, such as axis = [0, 0, 1].")
             self._axis = axis / np.linalg.norm(axis)
-        #: The velocity of the axis, the angular velocity, and the present center.
+        #: By row: the velocity of the axis, the angular velocity, and the present center.
         self._rates = dolfinx.fem.Constant(mesh, np.zeros((3, 3)))
 
     def _vector(self, value: ArrayLike, name: str) -> F1:
@@ -73,7 +76,8 @@ class Mover:
         return np.pad(vector, (0, 3 - self._dim))
 
     def _pose(self, time: float) -> tuple[F1, float]:
-        motion, shift = self._motion, np.zeros(3)
+        motion = self._motion
+        shift = np.zeros(3)
         if motion.displacement is not None:
             shift = self._vector(motion.displacement(time), f"displacement at t = {time:g}")
         angle = 0.0 if motion.angle is None else float(motion.angle(time))
@@ -83,17 +87,19 @@ class Mover:
 
     def move(self, time: float, since: float) -> None:
         """Place the mesh for a time, with the mean velocities since an earlier time."""
-        (shift, angle), (old_shift, old_angle) = self._pose(time), self._pose(since)
-        # Always from the start, so that round-off does not add up over the steps.
+        shift, angle = self._pose(time)
+        old_shift, old_angle = self._pose(since)
+        # Rodrigues' formula, always from the start, so that round-off does not add up.
         cross = np.cross(self._axis, np.eye(3))
         turn = np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross
         x = self._start + ((self._start - self._center) @ turn + shift)
-        self._mesh.geometry.x[:], _placed[self._mesh] = x, (self._start, x)
+        self._mesh.geometry.x[:] = x
+        _moved_before[self._mesh] = self._start, x
         rate = 1 / (time - since) if time > since else 0.0
         spin = rate * (angle - old_angle) * self._axis
         self._rates.value = np.array([rate * (shift - old_shift), spin, self._center + shift])
 
-    def velocity(self, x: ufl.core.expr.Expr) -> ufl.core.expr.Expr:
+    def velocity(self, x: Expr) -> Expr:
         """The velocity of the body's point that is now at `x`."""
         in_space = ufl.as_vector([x[k] if k < self._dim else 0 for k in range(3)])
         velocity = self._rates[0, :]

@@ -1,86 +1,121 @@
-"""The ranges of a model's values, and the watch over values that are no plain numbers."""
+"""The ranges of a model's values, and the one check that values stay within them."""
 
 import math
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from mpi4py import MPI
 
-import basix
 import dolfinx
 import numpy as np
-import ufl
+from numpy.typing import NDArray
+from ufl.algorithms import extract_coefficients
 from ufl.core.expr import Expr
-from ufl.corealg.traversal import traverse_unique_terminals
 
-from dolfinx_mortar.communicators import comm_of
-from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.errors import Fault, MortarError
+from dolfinx_mortar.jit import F1
+from dolfinx_mortar.models.regions import Region, Sampler, format_point, is_uniform
 
-#: A value that varies may reach the end of its range, or pass it by this share of its size.
+#: A value that varies may pass the end of its range by this fraction of its largest magnitude.
 _ROUND_OFF = 1e-12
 
 
 class Range(NamedTuple):
-    """The numbers that a value may take: an interval."""
+    """The interval in which a value must lie.
 
-    description: str
-    holds: Callable[[float], bool]
-
-
-FINITE = Range("finite", math.isfinite)
-POSITIVE = Range("positive and finite", lambda value: 0 < value < math.inf)
-NOT_NEGATIVE = Range("finite and not negative", lambda value: 0 <= value < math.inf)
-SHARE = Range("between 0 and 1", lambda value: 0 <= value <= 1)
-
-
-class Watch:
-    """Refuses a constant, function or expression that leaves its range.
-
-    Args:
-        value: A scalar in UFL.
-        name: What messages call it.
-        allowed: Its range.
-        mesh: Its mesh.
-        in_cells: Whether it is used in all cells. Any other value is checked only if it is uniform.
+    Attributes:
+        description: For messages.
+        holds: Whether a number, or each of an array, lies in it.
+        reachable: Whether a value that varies may reach an open end, as a conductivity that is
+            zero in places does.
     """
 
-    def __init__(
-        self, value: Expr, name: str, allowed: Range, mesh: dolfinx.mesh.Mesh, in_cells: bool
-    ):
-        self._value, self._name, self._allowed, self._mesh = value, name, allowed, mesh
-        self.terminals = list(traverse_unique_terminals(value))
-        fields = ufl.classes.FormArgument | ufl.classes.GeometricQuantity
-        self._uniform = not any(isinstance(terminal, fields) for terminal in self.terminals)
-        # A function of a quadrature element has no value at a cell's middle.
-        functions = [t for t in self.terminals if isinstance(t, ufl.Coefficient)]
-        self._in_cells = in_cells and not any(f.ufl_element().is_quadrature for f in functions)
+    description: str
+    holds: Callable[[F1 | float], NDArray[np.bool_] | bool]
+    reachable: bool = True
 
-    @cached_property
-    def _at_midpoints(self) -> dolfinx.fem.Expression:
-        midpoint = basix.geometry(self._mesh.basix_cell()).mean(axis=0, keepdims=True)
-        # A uniform expression has no mesh of its own.
-        value = self._value * ufl.sign(ufl.SpatialCoordinate(self._mesh)[0] ** 2 + 1)
-        return dolfinx.fem.Expression(value, midpoint, comm=comm_of(self._mesh))
 
-    def check(self) -> None:
-        """Check the present values, at the middle of each cell. Collective."""
-        mesh, value = self._mesh, self._value
-        if isinstance(value, dolfinx.fem.Constant):
-            values = np.ravel(value.value)
-        elif self._uniform or self._in_cells:
-            count = mesh.topology.index_map(mesh.topology.dim).size_local
-            cells = np.arange(min(count, 1) if self._uniform else count, dtype=np.int32)
-            values = self._at_midpoints.eval(mesh, cells).ravel()
-        else:
+FINITE = Range("finite", np.isfinite)
+POSITIVE = Range("positive and finite", lambda value: (value > 0) & (value < math.inf))
+NOT_NEGATIVE = Range("finite and not negative", lambda value: (value >= 0) & (value < math.inf))
+FRACTION = Range("between 0 and 1", lambda value: (value >= 0) & (value <= 1))
+
+
+class Subject(NamedTuple):
+    """A value as messages call it, with the object and the field that hold it."""
+
+    name: str
+    fault: Fault
+
+    def part(self, index: int) -> "Subject":
+        """A component of a vector, or the value on one group of cells."""
+        return Subject(self.name, self.fault._replace(path=(*self.fault.path, index)))
+
+    def error(self, complaint: str) -> MortarError:
+        """The error that says this of the value, as in "must be finite"."""
+        fault = self.fault._replace(brief=f"It {complaint}")
+        return MortarError(f"The value of {self.name} {complaint}", fault=fault)
+
+
+class RangeCheck:
+    """Refuses a scalar UFL expression that leaves its range where it is used. Collective."""
+
+    def __init__(self, expression: Expr, allowed: Range, region: Region, subject: Subject):
+        self.allowed = allowed
+        self._expression = expression
+        self._region = region
+        self._subject = subject
+        self._functions = set(extract_coefficients(expression))
+        self._samplers: dict[bool, Sampler] = {}
+
+    def depends_on(self, functions: Collection[Expr]) -> bool:
+        """Whether the value holds one of the functions."""
+        return not self._functions.isdisjoint(functions)
+
+    def run(self, allowed: Range | None = None, dense: bool = False) -> None:
+        """Check the present values, by default against their own range.
+
+        Args:
+            allowed: Another range.
+            dense: Whether to check many points of each cell, facet or segment, not its middle.
+        """
+        # A function of a quadrature element has no values at other points than its own.
+        if any(function.ufl_element().is_quadrature for function in self._functions):
             return
-        # The solver reports what is not finite.
-        values = values[np.isfinite(values)]
-        ends = np.array([values.min(initial=np.inf), -values.max(initial=-np.inf)])
-        comm_of(mesh).Allreduce(MPI.IN_PLACE, ends, op=MPI.MIN)
-        slack = max(_ROUND_OFF * np.abs(ends).max(), math.ulp(0))
-        for end in (ends[0], -ends[1]) if np.isfinite(ends).all() else ():
-            if not any(map(self._allowed.holds, (end - slack, end, end + slack))):
-                raise MortarError(
-                    f"The value of {self._name} must be {self._allowed.description}: {end:g}."
-                )
+        allowed = allowed or self.allowed
+        comm = self._region.body.comm
+        values = self._values(dense)
+        largest = comm.allreduce(np.abs(values[np.isfinite(values)]).max(initial=0), op=MPI.MAX)
+        slack = max(_ROUND_OFF * largest, math.ulp(0)) if allowed.reachable else 0.0
+        valid = np.any(allowed.holds(values + np.array([[-slack], [0], [slack]])), axis=0)
+        wrong = np.flatnonzero(~valid)
+        rank = comm.allreduce(comm.rank if len(wrong) else comm.size, op=MPI.MIN)
+        if rank == comm.size:
+            return
+
+        def at_first(samples: F1) -> float:
+            return comm.bcast(float(samples[wrong[0]]) if comm.rank == rank else None, root=rank)
+
+        found = f"{at_first(values):g}".replace("nan", "NaN")
+        raise self._subject.error(
+            f"must be {allowed.description}: {found} was found {self._state(at_first, dense)}."
+        )
+
+    def _values(self, dense: bool) -> F1:
+        if isinstance(self._expression, dolfinx.fem.Constant):
+            return np.ravel(self._expression.value)
+        if dense not in self._samplers:
+            self._samplers[dense] = self._region.sampler(self._expression, dense)
+        return self._samplers[dense]()
+
+    def _state(self, at_first: Callable[[F1], float], dense: bool) -> str:
+        """The time, and the place and the unknown if the value depends on them."""
+        region = self._region
+        state = f"at t = {float(region.body.t.value):g}"
+        if is_uniform(self._expression):
+            return state
+        x = [at_first(region.sampler(coordinate, dense)()) for coordinate in region.body.x]
+        state += f", at the point {format_point(x)}"
+        if region.unknown is not None and self.depends_on(extract_coefficients(region.unknown)):
+            state += f", where T = {at_first(region.sampler(region.unknown, dense)()):.6g}"
+        return state

@@ -181,7 +181,7 @@ class BlockSolver:
                         self._change_to(first)
                     raise
                 if isinstance(error, ConvergenceError):
-                    cause = str(error).split(". Check")[0]
+                    cause = str(error).partition(f". {CAUSES}")[0]
                     warnings.warn(f"{cause}. Falling back on {others[0]!r}.", stacklevel=3)
             self._change_to(others[0])
 

@@ -106,7 +106,7 @@ def require_unique(problem: Problem, cure: str, *, allow_idle: bool = False) -> 
         allow_idle: Only warn of a floating mode that the solution does not contain.
     """
     verdict = problem._solver.verdict()
-    cause = f"some part is loose, or nearly so. {cure}"
+    cause = f"some part is floating, or nearly so. {cure}"
     if verdict is Verdict.FLOATING or (verdict is Verdict.IDLE and not allow_idle):
         raise ConvergenceError(f"The solution is not unique: {cause}")
     if verdict is not Verdict.UNIQUE:

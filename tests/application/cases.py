@@ -5,7 +5,7 @@ import csv
 import dolfinx_mortar as dm
 import helpers as h
 import two_blocks
-from dolfinx_mortar.application.command_line import main
+from dolfinx_mortar.application.cli.main import main
 
 SOLID = {"cells": ("tetrahedron", "hexahedron"), "divisions": (2, 3)}
 JOINT = """

@@ -11,4 +11,6 @@ def picture():
 @pytest.fixture(autouse=True)
 def _no_picture(request, monkeypatch):
     if "picture" not in request.fixturenames:
-        monkeypatch.setattr("dolfinx_mortar.application.reports.write_overview", lambda *_: None)
+        monkeypatch.setattr(
+            "dolfinx_mortar.application.run.reports.write_overview", lambda *_: None
+        )

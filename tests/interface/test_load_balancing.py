@@ -9,7 +9,7 @@ from dolfinx_mortar.interface import load_balancing
 from dolfinx_mortar.interface.interface import pairing_of
 
 #: Read before the fixture for all tests lowers it.
-DEFAULT_SHARE = load_balancing.LEAST_SHARE
+DEFAULT_TARGET = load_balancing.MIN_TARGET_LOAD
 BLOCKS = ("hexahedron", "hexahedron")
 
 
@@ -27,7 +27,7 @@ def busiest(gamma):
     ],
 )
 def test_facets_that_one_rank_owns_are_shared_out(cells, divisions, monkeypatch):
-    monkeypatch.setattr(load_balancing, "LEAST_SHARE", DEFAULT_SHARE)
+    monkeypatch.setattr(load_balancing, "MIN_TARGET_LOAD", DEFAULT_TARGET)
     sides = h.stack(cells, divisions, ranks=(0, 0))
     gamma = dm.Interface(*sides)
     assert gamma.area == pytest.approx(1, abs=1e-13)
@@ -38,7 +38,7 @@ def test_facets_that_one_rank_owns_are_shared_out(cells, divisions, monkeypatch)
 
 
 def test_a_small_interface_stays_with_its_owner(monkeypatch):
-    monkeypatch.setattr(load_balancing, "LEAST_SHARE", DEFAULT_SHARE)
+    monkeypatch.setattr(load_balancing, "MIN_TARGET_LOAD", DEFAULT_TARGET)
     assert busiest(dm.Interface(*h.stack(BLOCKS, ranks=(0, None)))) == h.WORLD.size
 
 
@@ -64,7 +64,9 @@ def test_the_shares_follow_a_pad_that_slides_over_the_ranks():
         (("tetrahedron", "hexahedron"), "polynomial"),
     ],
 )
-def test_a_problem_has_the_same_solution_as_lending_starts_and_stops(cells, family, monkeypatch):
+def test_a_problem_has_the_same_solution_as_load_balancing_starts_and_stops(
+    cells, family, monkeypatch
+):
     sides = h.stack(cells, (5, 4), ranks=(1, None))
     (lower, _), (upper, _) = sides
     gamma, spaces = dm.Interface(*sides), [h.space(lower), h.space(upper)]
@@ -75,7 +77,7 @@ def test_a_problem_has_the_same_solution_as_lending_starts_and_stops(cells, fami
     problem = h.tied_poisson(spaces, [(gamma, 0, 1)], bcs, family, degree=1)
     solutions, loads, start = [], [], upper.geometry.x[:, 0].copy()
     for least in (np.inf, 0, np.inf):
-        monkeypatch.setattr(load_balancing, "LEAST_SHARE", least)
+        monkeypatch.setattr(load_balancing, "MIN_TARGET_LOAD", least)
         for shift in (0.1, 0.27):
             upper.geometry.x[:, 0] = start + shift
             gamma.update()

@@ -1,25 +1,18 @@
-"""Heat conduction in bodies that touch and slide."""
+"""Heat conduction in bodies that touch and slide.
 
-from dolfinx_mortar.models.heat.balance import Energy
-from dolfinx_mortar.models.heat.inputs import (
-    Contact,
-    Convection,
-    Flux,
-    Friction,
-    PressureLaw,
-    Solid,
-    Temperature,
-)
+A value is a number, a scalar UFL expression on the body's mesh, or a function that makes one from
+the present position and the time, as f(x, t). Except for initial and prescribed temperatures, it
+may also take the temperature, as f(x, t, T). At a contact, T is the mean of the two sides.
+"""
+
+from dolfinx_mortar.models.balance import Energy
+from dolfinx_mortar.models.heat import conditions
+
+# That module lists its own public names, so that a new condition needs no entry here.
+from dolfinx_mortar.models.heat.conditions import *  # noqa: F403
+from dolfinx_mortar.models.heat.contact import Contact, Friction, PressureLaw
 from dolfinx_mortar.models.heat.model import Model
+from dolfinx_mortar.models.heat.solid import Solid
 
-__all__ = [
-    "Contact",
-    "Convection",
-    "Energy",
-    "Flux",
-    "Friction",
-    "Model",
-    "PressureLaw",
-    "Solid",
-    "Temperature",
-]
+__all__ = ["Contact", "Energy", "Friction", "Model", "PressureLaw", "Solid"]
+__all__ += conditions.__all__

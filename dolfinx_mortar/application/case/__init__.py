@@ -1,0 +1,1 @@
+"""Reads a case file, and checks all that needs no mesh."""

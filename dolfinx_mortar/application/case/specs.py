@@ -1,0 +1,128 @@
+"""What a case file says, once its keys and types have been checked."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from dolfinx_mortar.application.case.values import Formula, Given, Record, Vector
+from dolfinx_mortar.application.physics.declaration import Declaration
+from dolfinx_mortar.models.coupling.method import Method
+from dolfinx_mortar.solvers.petsc_options import OptionValues
+
+#: A remainder below this fraction of a step is round-off.
+_ROUND_OFF = 1e-9
+
+
+@dataclass(frozen=True)
+class Motion:
+    """A body's `motion`."""
+
+    key: str
+    displacement: Vector | None
+    angle: Formula | None
+    center: Vector | None
+    axis: Vector | None
+
+
+@dataclass(frozen=True)
+class BodySpec:
+    """An entry of `bodies`."""
+
+    key: str
+    mesh: Path
+    mesh_key: str
+    cells: list[str | int] | None
+    scale: float
+    translate: Vector | None
+    motion: Motion | None
+    solid: Record
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Facets of some bodies."""
+
+    key: str
+    bodies: list[str]
+    facets: list[str | int] | None
+    where: Formula | None
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the program has to find the facets."""
+        return self.facets is None and self.where is None
+
+
+@dataclass(frozen=True)
+class BoundarySpec:
+    """An entry of `boundaries`, with each of its conditions by key."""
+
+    selection: Selection
+    conditions: dict[str, Record]
+
+
+@dataclass(frozen=True)
+class InterfaceSpec:
+    """An entry of `interfaces`; `ordered` if it says which side is the secondary."""
+
+    key: str
+    sides: tuple[Selection, Selection]
+    ordered: bool
+    law: Record
+    method: Method
+    search_distance: float | None = None
+    #: Those of its keys whose meaning depends on which side is the secondary.
+    sided_keys: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class ProbeSpec:
+    """An entry of `probes`."""
+
+    body: str
+    at: Vector
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The multiples of `step` below `end`, and `end`."""
+
+    end: float
+    step: float
+
+    def after(self, time: float) -> list[float]:
+        """The times that remain. They do not depend on where a run was interrupted."""
+        if time >= self.end - _ROUND_OFF * min(self.step, self.end):
+            return []
+        first = math.floor(time / self.step + _ROUND_OFF) + 1
+        last = math.ceil(self.end / self.step - _ROUND_OFF)
+        # Three steps of 0.1 must end at 0.3, or a condition such as t <= 0.3 would miss one.
+        return [*(float(f"{k * self.step:.15g}") for k in range(first, last)), self.end]
+
+    def length(self, since: float, time: float) -> float:
+        """The step between two times. Round-off must not change it, and with it the matrix."""
+        return self.step if math.isclose(time - since, self.step, rel_tol=1e-8) else time - since
+
+
+@dataclass(frozen=True)
+class Case:
+    """A whole file. `interfaces` is None if they are all to be found."""
+
+    path: Path
+    #: A hash of all that a restart should leave as it is.
+    digest: str
+    physics: Declaration
+    bodies: dict[str, BodySpec]
+    boundaries: list[BoundarySpec]
+    interfaces: dict[str, InterfaceSpec] | None
+    probes: dict[str, ProbeSpec]
+    schedule: Schedule | None
+    exact: Given | None
+    degree: int
+    #: Those of the physics' `plane_keys` that the file gives.
+    field_options: dict[str, str]
+    strategy: str
+    petsc_options: OptionValues
+    directory: Path
+    every: int
+    checkpoint_every: int | None

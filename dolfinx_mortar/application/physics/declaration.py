@@ -1,0 +1,57 @@
+"""What a physics declares for case files: its keys, its fields and its results."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from dolfinx.fem import Function
+from ufl.core.expr import Expr
+
+from dolfinx_mortar.application.case.entries import Entry
+from dolfinx_mortar.application.case.readers import Reader
+from dolfinx_mortar.application.case.values import Record
+from dolfinx_mortar.models.coupling.law import Joint
+from dolfinx_mortar.models.description import Physics
+from dolfinx_mortar.models.stepping import Stepper
+
+#: Results by their keys in the summary.
+type Figures = Mapping[str, float | list[float]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Declaration:
+    """The keys are the names of the fields of the model's classes, which check their ranges.
+
+    Attributes:
+        model: The physics.
+        body_keys: The keys of `[bodies.NAME]` that go to its solid.
+        boundary_keys: The conditions of `[[boundaries]]`.
+        interface_keys: The keys of `[interfaces.NAME]` that go to its law.
+        sided_keys: Those of them whose meaning depends on which side is the secondary.
+        plane_keys: Keys at the top of the file that are options of its field in 2D, each with the
+            words that it may take.
+        exact: Reads the key `exact`.
+        series: For each ParaView series on the bodies, what gives its function from a field. The
+            first is the solution.
+        interface_series: The name of the series on the interfaces.
+        interface_density: Gives that series on a joint, for its dS.
+        interface_totals: Gives an interface's results.
+        energy: Gives the summary's `energy`.
+    """
+
+    model: Physics
+    body_keys: Mapping[str, Reader]
+    boundary_keys: Mapping[str, Callable[[Entry], Record]]
+    interface_keys: Mapping[str, Reader] = field(default_factory=dict)
+    sided_keys: tuple[str, ...] = ()
+    plane_keys: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    exact: Reader
+    series: Mapping[str, Callable[..., Function]]
+    interface_series: str
+    interface_density: Callable[[Joint], Expr]
+    interface_totals: Callable[[Stepper, Joint], Figures]
+    energy: Callable[[Stepper], Figures]
+
+    @property
+    def series_names(self) -> list[str]:
+        """The names of all its series."""
+        return [*self.series, self.interface_series]

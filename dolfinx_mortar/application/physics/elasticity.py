@@ -1,0 +1,41 @@
+"""The keys and results of `physics = "elasticity"`. Each step of a [time] is a static problem."""
+
+from dolfinx_mortar.application.case.readers import (
+    by_group,
+    scalar,
+    some_components,
+    value_for,
+    vector,
+)
+from dolfinx_mortar.application.physics.declaration import Declaration, Figures
+from dolfinx_mortar.models.elasticity import conditions
+from dolfinx_mortar.models.elasticity.model import ELASTICITY
+from dolfinx_mortar.models.elasticity.solid import PLANES, DisplacementField
+from dolfinx_mortar.models.stepping import Stepper
+
+
+def _energy(stepper: Stepper) -> Figures:
+    fields = stepper.system.fields.values()
+    return {"strain": sum(f.strain_energy() for f in fields if isinstance(f, DisplacementField))}
+
+
+DECLARATION = Declaration(
+    model=ELASTICITY,
+    body_keys={
+        "young": by_group(scalar),
+        "poisson": by_group(scalar),
+        "body_force": by_group(vector, zero_elsewhere=True),
+    },
+    boundary_keys={
+        "displacement": value_for(conditions.Displacement, some_components),
+        "traction": value_for(conditions.Traction, vector),
+        "pressure": value_for(conditions.Pressure, scalar),
+    },
+    plane_keys={"plane": PLANES},
+    exact=vector,
+    series={"displacement": lambda field: field.function, "von_mises": DisplacementField.von_mises},
+    interface_series="traction",
+    interface_density=lambda joint: -joint.flux,
+    interface_totals=lambda _, joint: {"force": (-joint.flow()).tolist()},
+    energy=_energy,
+)

@@ -1,0 +1,136 @@
+"""Checkpoints, which any number of ranks can restore.
+
+Values are stored cell by cell, under each cell's number in the mesh file. Every checkpoint has
+pieces of its own, and replacing `checkpoint.json` is what makes it the current one.
+"""
+
+import io
+import json
+import uuid
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from dolfinx.fem import Function
+
+from dolfinx_mortar.application.run.results import Json
+from dolfinx_mortar.errors import MortarError, shared_errors
+from dolfinx_mortar.files import write_atomically, writing
+from dolfinx_mortar.parallel import Route, fetch
+
+_FORMAT = 1
+HEADER = "checkpoint/checkpoint.json"
+PIECES = "checkpoint/*_rank*.npz*"
+_KEYS = (
+    "ranks",
+    "pieces",
+    "bodies",
+    "physics",
+    "degree",
+    "case",
+    "step",
+    "time",
+    "state",
+    "record",
+)
+_AFRESH = "Start again with --overwrite, or with another --output."
+
+
+def write_checkpoint(
+    folder: Path, header: Json, fields: Mapping[str, Function], comm: MPI.Comm
+) -> None:
+    """Replace the checkpoint; `header["bodies"]` must be in the order of `fields`. Collective."""
+    stem = comm.bcast(f"step{header['step']}_{uuid.uuid4().hex[:8]}")
+    path = folder / HEADER
+    with shared_errors(comm):
+        arrays: dict[str, Any] = {}
+        for k, field in enumerate(fields.values()):
+            V = field.function_space
+            topology = V.mesh.topology
+            owned = topology.index_map(topology.dim).size_local
+            arrays[f"cells{k}"] = np.asarray(topology.original_cell_index[:owned], dtype=np.int64)
+            nodal = field.x.array.reshape(-1, V.dofmap.index_map_bs)
+            arrays[f"values{k}"] = nodal[V.dofmap.list[:owned]]
+        buffer = io.BytesIO()
+        np.savez(buffer, **arrays)
+        piece = path.with_name(f"{stem}_rank{comm.rank}.npz")
+        write_atomically(piece, buffer.getvalue(), durable=True)
+    with shared_errors(comm), writing(path):
+        if comm.rank == 0:
+            content = {"format": _FORMAT, "ranks": comm.size, "pieces": stem, **header}
+            write_atomically(path, json.dumps(content, indent=1).encode(), durable=True)
+            for old in folder.glob(PIECES):
+                if not old.name.startswith(stem):
+                    old.unlink()
+
+
+def read_header(folder: Path, comm: MPI.Comm) -> Json | None:
+    """The checkpoint's description, if there is one. Collective."""
+    path = folder / HEADER
+    header = None
+    with shared_errors(comm):
+        if comm.rank == 0 and path.exists():
+            try:
+                header = json.loads(path.read_bytes())
+                if header["format"] != _FORMAT:
+                    raise MortarError(
+                        f"{path} has format {header['format']}, and this version reads format "
+                        f"{_FORMAT}. Use the version that wrote it."
+                    )
+                optional = {"secondaries": dict(header.get("secondaries", {}))}
+                header = {key: header[key] for key in _KEYS} | optional
+            except (OSError, ValueError, KeyError, TypeError) as error:
+                raise _damaged(path, error) from error
+    return comm.bcast(header)
+
+
+def require_match(folder: Path, header: Json, wanted: Json) -> None:
+    """Refuse a checkpoint of another mesh, physics or degree."""
+    for key in ("physics", "degree"):
+        if header[key] != wanted[key]:
+            raise MortarError(
+                f"{key}: The checkpoint in {folder} has {header[key]}, not {wanted[key]}. {_AFRESH}"
+            )
+    for name in header["bodies"] | wanted["bodies"]:
+        if header["bodies"].get(name) != wanted["bodies"].get(name):
+            raise MortarError(
+                f"bodies: The checkpoint in {folder} is of another mesh: {name!r} differs in its "
+                f"cells, scale or position, or is missing. Restore the mesh. {_AFRESH}"
+            )
+
+
+def restore_fields(
+    folder: Path, header: Json, fields: Mapping[str, Function], comm: MPI.Comm
+) -> None:
+    """Fill the fields. Each rank reads some of the pieces. Collective."""
+    pieces = []
+    with shared_errors(comm):
+        for rank in range(comm.rank, header["ranks"], comm.size):
+            path = (folder / HEADER).with_name(f"{header['pieces']}_rank{rank}.npz")
+            try:
+                with path.open("rb") as file, np.load(file) as piece:
+                    keys = [(f"cells{k}", f"values{k}") for k in range(len(fields))]
+                    pieces.append([(piece[cells], piece[values]) for cells, values in keys])
+            except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+                raise _damaged(path, error) from error
+    for k, name in enumerate(header["bodies"]):
+        V = fields[name].function_space
+        topology = V.mesh.topology
+        shape = V.dofmap.list.shape[1], V.dofmap.index_map_bs
+        cells = np.concatenate([np.empty(0, np.int64), *(piece[k][0] for piece in pieces)])
+        values = np.concatenate([np.empty((0, *shape)), *(piece[k][1] for piece in pieces)])
+        total = topology.index_map(topology.dim).size_global
+        if comm.allreduce(len(cells)) != total:
+            raise _damaged(folder / HEADER, "cells are missing")
+        route = Route(comm, np.arange(len(cells)), cells * comm.size // total)
+        in_order = route.send(values)[np.argsort(route.send(cells))]
+        (mine,) = fetch(comm, np.asarray(topology.original_cell_index), in_order)
+        fields[name].x.array.reshape(-1, shape[1])[V.dofmap.list] = mine
+
+
+def _damaged(path: Path, cause: object) -> MortarError:
+    return MortarError(f"The checkpoint's file {path} is damaged ({cause}). {_AFRESH}")

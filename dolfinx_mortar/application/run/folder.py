@@ -1,0 +1,85 @@
+"""The folder of a run's results, which one run has to itself and none destroys unasked."""
+
+import fcntl
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from mpi4py import MPI
+
+from dolfinx_mortar.application.physics import PHYSICS
+from dolfinx_mortar.application.run import checkpoint
+from dolfinx_mortar.errors import MortarError, shared_errors
+from dolfinx_mortar.files import writing
+
+SUMMARY = "summary.json"
+HISTORY = "history.csv"
+PICTURE = "overview.png"
+_SERIES = [name for physics in PHYSICS.values() for name in physics.series_names]
+#: The checkpoint comes first: once it is gone, no restart builds on what is being removed.
+_RESULTS = (
+    checkpoint.HEADER,
+    SUMMARY,
+    HISTORY,
+    PICTURE,
+    *(f"{name}.pvd" for name in _SERIES),
+    *(f"{name}_pieces/time*_body*_rank*.vtu*" for name in _SERIES),
+)
+
+
+def require_room(folder: Path, comm: MPI.Comm, restart: bool) -> None:
+    """Refuse a folder with results that the run would replace. Collective."""
+    with shared_errors(comm), writing(folder):
+        if comm.rank > 0 or not any(any(folder.glob(pattern)) for pattern in _RESULTS):
+            return
+        resumable = (folder / checkpoint.HEADER).exists()
+        if not (restart and resumable):
+            raise MortarError(
+                f"{folder} holds earlier results{' but no checkpoint' if restart else ''}. "
+                f"{'Continue them with --restart, replace' if resumable else 'Replace'} them with "
+                "--overwrite, or give another --output."
+            )
+
+
+def clear(folder: Path, comm: MPI.Comm) -> None:
+    """Remove an earlier run's files, and no others. Collective."""
+    with shared_errors(comm), writing(folder):
+        if comm.rank == 0:
+            for pattern in (*_RESULTS, checkpoint.PIECES):
+                for path in list(folder.glob(pattern)):
+                    path.unlink()
+
+
+@contextmanager
+def claimed(folder: Path, comm: MPI.Comm) -> Iterator[None]:
+    """Make the folder, and keep other runs out of it until the block ends. Collective."""
+    with ExitStack() as stack:
+        with shared_errors(comm), writing(folder):
+            if comm.rank == 0:
+                created = not folder.exists()
+                folder.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+                descriptor = os.open(folder, os.O_RDONLY)
+                stack.callback(os.close, descriptor)
+                _lock(descriptor, folder)
+                if created:
+                    stack.callback(_remove_if_empty, folder)
+        yield
+
+
+def _lock(descriptor: int, folder: Path) -> None:
+    # Some cluster file systems have no locks.
+    with suppress(OSError):
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise MortarError(
+                f"Another run is writing to {folder}. Wait for it, or give another --output."
+            ) from None
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()

@@ -1,0 +1,235 @@
+"""Runs a case from its file to its results."""
+
+import json
+import time as clock
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+from mpi4py import MPI
+
+from dolfinx.fem import Function
+
+from dolfinx_mortar.application.case.entries import located
+from dolfinx_mortar.application.case.schema import read_case
+from dolfinx_mortar.application.console import Console
+from dolfinx_mortar.application.run import checkpoint
+from dolfinx_mortar.application.run import folder as folders
+from dolfinx_mortar.application.run.reports import Reports
+from dolfinx_mortar.application.run.results import Json, Results, print_summary
+from dolfinx_mortar.application.setup.simulation import Simulation
+from dolfinx_mortar.errors import MortarError, shared_errors
+from dolfinx_mortar.files import write_atomically, writing
+
+#: Without `checkpoint_every`, the seconds between two checkpoints.
+_CHECKPOINT_SECONDS = 30.0
+
+
+@dataclass(frozen=True)
+class Result:
+    """The outcome of a case.
+
+    Attributes:
+        summary: What `summary.json` holds, the same on every rank.
+        solution: The temperature or the displacement of each body, at the last step.
+    """
+
+    summary: Json
+    solution: dict[str, Function]
+
+
+def run_case(
+    path: str | PathLike[str],
+    comm: MPI.Comm = MPI.COMM_WORLD,
+    output: str | PathLike[str] | None = None,
+    *,
+    restart: bool = False,
+    overwrite: bool = False,
+    quiet: bool = False,
+) -> Result:
+    """Solve a case file and write its results, as `dolfinx-mortar run` does. Collective.
+
+    Args:
+        path: The case file.
+        comm: The ranks to run on.
+        output: The folder for the results. By default the one that the case names.
+        restart: Continue from the folder's checkpoint, or start if it holds no results.
+        overwrite: Replace earlier results in the folder.
+        quiet: Print warnings only.
+
+    Returns:
+        The `summary`, and the `solution` on each body.
+
+    Raises:
+        MortarError: For bad input, or if the folder holds results that may not be replaced.
+        ConvergenceError: If a solve fails. A restart continues from the last checkpoint.
+    """
+    if restart and overwrite:
+        raise MortarError("A run cannot both restart and overwrite. Choose one.")
+    console = Console(comm, path, quiet)
+    with located(path):
+        case = read_case(Path(path), comm)
+        folder = case.directory if output is None else Path(output)
+        with folders.claimed(folder, comm):
+            if not overwrite:
+                folders.require_room(folder, comm, restart)
+            header = checkpoint.read_header(folder, comm) if restart else None
+            secondaries = header["secondaries"] if header and header["step"] else {}
+            simulation = Simulation(case, comm, console, secondaries)
+            run = _Run(simulation, folder, console)
+            if header:
+                run.resume(header)
+            simulation.check()
+            if overwrite:
+                folders.clear(folder, comm)
+            # What only rank 0 does, such as importing Matplotlib, can leave it with stack frames
+            # that hold the problem. The others would then wait for it inside MUMPS for ever.
+            problem = simulation.stepper.system.problem
+            try:
+                summary = run.finish()
+            except MortarError:
+                problem.destroy()
+                raise
+            problem.destroy()
+    print_summary(summary, console)
+    console.say(f"\nThe results are in {folder}")
+    return Result(summary, run.solution)
+
+
+def check_case(path: str | PathLike[str], comm: MPI.Comm) -> None:
+    """Validate a case without solving it or writing anything. Collective."""
+    console = Console(comm, path)
+    with located(path):
+        simulation = Simulation(read_case(Path(path), comm), comm, console, {})
+        sizes = Results(simulation, console).sizes()
+        simulation.check()
+    console.table(
+        ["Body", "cells", "dofs"], [[name, *size.values()] for name, size in sizes.items()]
+    )
+    count = len(console.warnings)
+    console.say(f"\n{path} is valid" + (f", with {count} warning(s)." if count else "."))
+
+
+class _Run:
+    """The steps of a simulation. A checkpoint always follows the output of its step."""
+
+    def __init__(self, simulation: Simulation, folder: Path, console: Console):
+        self.solution = {name: field.function for name, field in simulation.fields.items()}
+        self._simulation = simulation
+        self._folder = folder
+        self._console = console
+        self._case = simulation.case
+        self._comm = simulation.comm
+        self._stepper = simulation.stepper
+        self._results = Results(simulation, console)
+        self._step = 0
+        self._record: Json = {}
+        self._saved_at = clock.monotonic()
+
+    def _header(self) -> Json:
+        case = self._case
+        pairs = self._simulation.pairs
+        return {
+            "physics": case.physics.model.name,
+            "degree": case.degree,
+            "bodies": {name: body.fingerprint for name, body in self._simulation.bodies.items()},
+            "case": case.digest if case.schedule else f"steady {case.digest}",
+            "secondaries": {name: pair.secondary.body.name for name, pair in pairs.items()},
+            "step": self._step,
+            "time": self._stepper.time,
+            "state": self._stepper.state(),
+            "record": self._record,
+        }
+
+    def resume(self, header: Json) -> None:
+        """Take up a checkpoint. A steady state is solved again."""
+        schedule = self._case.schedule
+        present = self._header()
+        checkpoint.require_match(self._folder, header, present)
+        if header["case"] != present["case"]:
+            if not schedule or header["case"].startswith("steady"):
+                raise MortarError(
+                    f"The results in {self._folder} are of another case, and a steady state has "
+                    "no steps to continue. Give --overwrite, or another --output."
+                )
+            self._console.warn("It has changed since the checkpoint; the changes act from there.")
+        if not schedule or header["step"] == 0:
+            return
+        time = header["time"]
+        if time > schedule.end:
+            raise MortarError(
+                f"time.end: The checkpoint is already at t = {time:g}. Give a later end."
+            )
+        self._step = header["step"]
+        self._record = header["record"]
+        self._stepper.resume(time, header["state"])
+        checkpoint.restore_fields(self._folder, header, self.solution, self._comm)
+        self._console.say(f"Continuing after step {self._step}, at t = {time:g}")
+
+    def finish(self) -> Json:
+        """Take the steps that remain, and write and return the summary."""
+        console = self._console
+        schedule = self._case.schedule
+        dofs = sum(size["dofs"] for size in self._results.sizes().values())
+        console.say(f"Solving for {dofs} dofs on {self._comm.size} rank(s)")
+        if not schedule:
+            self._solve(0.0)
+        if self._step == 0:
+            # It comes before all other files, so that a restart never finds those without it.
+            self._save()
+        reports = Reports(self._simulation, self._folder, self._step)
+        times = schedule.after(self._stepper.time) if schedule else []
+        if times:
+            self._remove_conclusions()
+        if self._step == 0:
+            with console.phase("output"):
+                reports.add_fields(solved=not schedule)
+                if not schedule:
+                    reports.add_row(0, self._record)
+        for time in console.progress("step", times, self._step):
+            self._advance(time, reports, last=time == times[-1])
+        with console.phase("output"):
+            reports.draw()
+        return self._write_summary()
+
+    def _remove_conclusions(self) -> None:
+        """The summary of a shorter run must not pass for that of one that was interrupted."""
+        with shared_errors(self._comm), writing(self._folder):
+            if self._comm.rank == 0:
+                for name in (folders.SUMMARY, folders.PICTURE):
+                    (self._folder / name).unlink(missing_ok=True)
+
+    def _solve(self, time: float) -> None:
+        with self._console.phase("solve"):
+            self._simulation.solve(time)
+            self._record = self._results.record()
+
+    def _advance(self, time: float, reports: Reports, last: bool) -> None:
+        case = self._case
+        with located(f"step {self._step + 1}, t = {time:g}"):
+            self._solve(time)
+        self._step += 1
+        with self._console.phase("output"):
+            reports.add_row(self._step, self._record)
+            if last or self._step % case.every == 0:
+                reports.add_fields()
+        if case.checkpoint_every:
+            due = self._step % case.checkpoint_every == 0
+        else:
+            due = self._comm.bcast(clock.monotonic() - self._saved_at > _CHECKPOINT_SECONDS)
+        if last or due:
+            reports.secure()
+            self._save()
+
+    def _save(self) -> None:
+        with self._console.phase("checkpoint"):
+            checkpoint.write_checkpoint(self._folder, self._header(), self.solution, self._comm)
+        self._saved_at = clock.monotonic()
+
+    def _write_summary(self) -> Json:
+        summary = self._results.summary(self._step, self._record)
+        text = self._comm.bcast(json.dumps(summary, indent=2, ensure_ascii=False))
+        with shared_errors(self._comm):
+            if self._comm.rank == 0:
+                write_atomically(self._folder / folders.SUMMARY, f"{text}\n".encode())
+        return json.loads(text)

@@ -1,0 +1,1 @@
+"""From a case to a system: its bodies, interfaces and conditions, and their checks."""

@@ -1,0 +1,112 @@
+"""The bodies of a case: read, placed and moved."""
+
+from functools import cached_property
+from pathlib import Path
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+from numpy.typing import NDArray
+
+from dolfinx_mortar.application.case.specs import BodySpec, Case, Motion
+from dolfinx_mortar.communicators import comm_of
+from dolfinx_mortar.errors import MortarError, blaming
+from dolfinx_mortar.interface.side import Side, scattered
+from dolfinx_mortar.jit import F1, I1
+from dolfinx_mortar.mesh.bodies import Body, read_mesh
+from dolfinx_mortar.models.body import MovingBody
+from dolfinx_mortar.models.motion import RigidMotion
+
+
+class PlacedBody(MovingBody):
+    """A body after its `scale` and `translate`. Construction and all methods are collective.
+
+    Attributes:
+        exterior: Its owned exterior facets.
+        fingerprint: A hash of its cells before any motion, the same on any partition.
+    """
+
+    def __init__(self, body: Body, spec: BodySpec):
+        self.spec = spec
+        self.mesh = mesh = body.mesh
+        self.cell_groups = body.cells
+        self.facet_groups = body.facets
+        dim = mesh.topology.dim
+        mesh.geometry.x[:] *= spec.scale
+        if spec.translate:
+            mesh.geometry.x[:, :dim] += spec.translate.numbers(dim)
+        mesh.topology.create_connectivity(dim - 1, dim)
+        self.exterior: I1 = dolfinx.mesh.exterior_facet_indices(mesh.topology).astype(np.int64)
+        self.cell_map = mesh.topology.index_map(dim)
+        self.fingerprint = self._fingerprint()
+        motion = _rigid_motion(spec.motion, dim) if spec.motion else None
+        super().__init__(mesh, body.name, motion)
+
+    def __str__(self) -> str:
+        return repr(self.name)
+
+    def node_hashes(self) -> NDArray[np.uint64]:
+        """(owned cells, nodes): a hash of each node's present position."""
+        geometry = self.mesh.geometry
+        # Adding zero turns -0.0 into 0.0.
+        coordinates = scattered((geometry.x + 0.0).view(np.uint64))
+        nodes = scattered(coordinates + np.arange(3, dtype=np.uint64))
+        return nodes.sum(axis=1)[geometry.dofmaps[0][: self.cell_map.size_local]]
+
+    def _fingerprint(self) -> str:
+        hashes = scattered(self.mesh.topology.original_cell_index[: self.cell_map.size_local])
+        for column in self.node_hashes().T:
+            hashes = scattered(hashes + column)
+        return f"{comm_of(self.mesh).allreduce(int(hashes.sum())) % 2**64:016x}"
+
+    @cached_property
+    def surface(self) -> Side:
+        """The exterior facets with their cells."""
+        return Side("exterior", self.mesh, self.exterior)
+
+    def measure(self, facets: I1) -> tuple[float, float]:
+        """The area of some owned exterior facets, and their typical width."""
+        cells = Side("measured", self.mesh, facets).current_cells()
+        areas = cells.surface(primary=False, search_distance=None).areas
+        area, count = self.comm.allreduce(np.array([areas.sum(), len(areas)]))
+        return float(area), float(area / count) ** (1 / (self.dim - 1))
+
+
+def _rigid_motion(motion: Motion, dim: int) -> RigidMotion:
+    shift = motion.displacement
+    angle = motion.angle
+    if shift:
+        shift.components(dim)
+    return RigidMotion(
+        displacement=(lambda t: shift.numbers(dim, float(t))) if shift else None,
+        angle=(lambda t: float(angle.at(t=float(t)))) if angle else None,
+        center=motion.center.numbers(dim) if motion.center else None,
+        axis=motion.axis.numbers(dim) if motion.axis else None,
+    )
+
+
+def read_bodies(case: Case, comm: MPI.Comm) -> dict[str, PlacedBody]:
+    """Read each mesh file once. Collective."""
+    found: dict[str, Body] = {}
+    by_file: dict[Path, dict[str, BodySpec]] = {}
+    for name, spec in case.bodies.items():
+        by_file.setdefault(spec.mesh, {})[name] = spec
+    for path, specs in by_file.items():
+        with blaming(list(specs)[-1], "mesh"):
+            bodies = read_mesh(path, comm, bodies={n: spec.cells for n, spec in specs.items()})
+        found |= {name: bodies[name] for name in specs}
+    dimensions = {body.mesh.topology.dim: name for name, body in found.items()}
+    if len(dimensions) > 1:
+        raise MortarError(
+            f"bodies: {dimensions[2]!r} is 2D and {dimensions[3]!r} is 3D. Mesh both alike."
+        )
+    return {name: PlacedBody(found[name], spec) for name, spec in case.bodies.items()}
+
+
+def bounds(mesh: dolfinx.mesh.Mesh) -> tuple[F1, F1]:
+    """The least and the greatest of each coordinate. Collective."""
+    x = mesh.geometry.x[:, : mesh.geometry.dim]
+    ends = comm_of(mesh).allgather([x.min(axis=0, initial=np.inf), -x.max(axis=0, initial=-np.inf)])
+    low, negated_high = np.min(ends, axis=0)
+    return low, -negated_high

@@ -1,0 +1,44 @@
+"""Bodies that are not what their case takes them for: in several pieces, or there twice."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from dolfinx_mortar.application.console import Console
+from dolfinx_mortar.application.setup.bodies import PlacedBody
+from dolfinx_mortar.application.setup.interfaces import FacePair
+from dolfinx_mortar.models.connectivity import JOIN_PIECES
+from dolfinx_mortar.parallel import Route
+
+
+def warn_of_pieces(
+    bodies: Mapping[str, PlacedBody], pairs: Mapping[str, FacePair], console: Console
+) -> None:
+    """Point out a body in several pieces, unless an interface ties it to itself. Collective."""
+    tied = {p.secondary.body for p in pairs.values() if p.secondary.body is p.primary.body}
+    for body in bodies.values():
+        if body.pieces.total > 1 and body not in tied:
+            console.warn(
+                f"{body.spec.key}: It is in {body.pieces.total} pieces that share no nodes, so "
+                f"nothing passes between them. {JOIN_PIECES}"
+            )
+
+
+def warn_of_copies(bodies: list[PlacedBody], console: Console) -> None:
+    """Point out bodies that have the same cells in the same place. Collective."""
+    comm = bodies[0].comm
+    hashes = [body.node_hashes().sum(axis=1) for body in bodies]
+    owners = np.repeat(np.arange(len(bodies)), [len(some) for some in hashes])
+    keys = (np.concatenate(hashes) >> np.uint64(1)).astype(np.int64)
+    # Cells with the same hash meet on one rank.
+    route = Route(comm, np.arange(len(keys)), keys % comm.size)
+    keys, owners = route.send(keys), route.send(owners)
+    order = np.lexsort([owners, keys])
+    same = np.flatnonzero(np.diff(keys[order]) == 0)
+    pairs = np.unique(owners[order[same]] * len(bodies) + owners[order[same + 1]])
+    for pair in np.unique(np.concatenate(comm.allgather(pairs))).tolist():
+        first, second = (bodies[k] for k in divmod(pair, len(bodies)))
+        console.warn(
+            f"{second.spec.key}: It fills the same space as {first}, with the same cells. "
+            "Give each body cells of its own, or a translate."
+        )

@@ -1,0 +1,90 @@
+"""Measures a case's interfaces, and refuses or points out what looks wrong."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from dolfinx_mortar.application.case.specs import Case
+from dolfinx_mortar.application.console import Console
+from dolfinx_mortar.application.setup.interfaces import FacePair, never_meet
+from dolfinx_mortar.interface.interface import Interface
+
+#: Worth a warning: named sides at rest of which less than this fraction of each is covered...
+_POOR_COVERAGE = 0.5
+#: ...and a gap of more than this fraction of the coarser side's facet width.
+_LARGE_GAP = 0.1
+
+
+class Overlap(NamedTuple):
+    """What the summary says of any interface."""
+
+    area: float
+    coverage: float
+    max_gap: float
+
+
+def overlap_of(gamma: Interface) -> Overlap:
+    """The figures of an interface as it lies now."""
+    return Overlap(gamma.area, gamma.coverage, gamma.max_gap)
+
+
+class InterfaceChecks:
+    """Intersects one interface at a time, and keeps numbers only. Construction is collective.
+
+    Attributes:
+        at_start: The figures of each interface at t = 0.
+    """
+
+    def __init__(self, case: Case, pairs: Mapping[str, FacePair], console: Console):
+        self._schedule = case.schedule
+        self._pairs = pairs
+        self._console = console
+        #: The coarser side's facet width, for each interface that has had no warning about its gap.
+        self._widths: dict[str, float] = {}
+        self.at_start = {name: self._measure(name, pair) for name, pair in pairs.items()}
+
+    def _measure(self, name: str, pair: FacePair) -> Overlap:
+        spec = pair.spec
+        schedule = self._schedule
+        gamma = pair.interface()
+        figures = overlap_of(gamma)
+        areas, widths = zip(*(face.body.measure(face.facets) for face in pair.faces), strict=True)
+        named = not any(face.found for face in pair.faces)
+        if figures.area == 0:
+            if not (pair.moves and schedule and _meets_later(pair, gamma, schedule.after(0.0))):
+                raise never_meet(spec)
+        elif named and not pair.moves and figures.area < _POOR_COVERAGE * min(areas):
+            self._console.warn(
+                f"{spec.key}: The coverage is poor: {figures.coverage:.1%} of the secondary side "
+                f"and {figures.area / areas[1]:.1%} of the primary. Check the facets and positions."
+            )
+        if not spec.ordered:
+            for key in spec.sided_keys:
+                self._console.warn(
+                    f"{key}: It refers to {pair.secondary.body}, which the program chose as the "
+                    "secondary. To be sure of that, give secondary and primary in place of between."
+                )
+        self._widths[name] = max(widths)
+        self.watch_gap(name, figures.max_gap, 0.0)
+        return figures
+
+    def watch_gap(self, name: str, gap: float, time: float) -> None:
+        """Point out the first time at which an interface bridges a large gap. Not collective."""
+        if name in self._widths and gap > _LARGE_GAP * self._widths[name]:
+            self._console.warn(
+                f"{self._pairs[name].spec.key}: It bridges a gap of {gap:.3g}"
+                f"{f' at t = {time:g}' if time else ''}, which is large for facets of width "
+                f"{self._widths.pop(name):.3g}. Check the positions, or give a smaller "
+                "search_distance."
+            )
+
+
+def _meets_later(pair: FacePair, gamma: Interface, times: list[float]) -> bool:
+    for time in times:
+        for face in pair.faces:
+            face.body.move(time)
+        gamma.update()
+        if gamma.area > 0:
+            break
+    for face in pair.faces:
+        face.body.move(0.0)
+    return gamma.area > 0

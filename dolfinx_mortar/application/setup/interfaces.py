@@ -1,0 +1,233 @@
+"""The facets of a case's interfaces, whether it names them or they are found."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from dolfinx_mortar.application.case.specs import Case, InterfaceSpec, Selection
+from dolfinx_mortar.application.case.values import Record
+from dolfinx_mortar.application.console import Console
+from dolfinx_mortar.application.setup.bodies import PlacedBody
+from dolfinx_mortar.application.setup.facet_selection import select_facets
+from dolfinx_mortar.detection.criterion import TOUCHING_GAP
+from dolfinx_mortar.detection.touching import Touch, choose_secondary, find_touching
+from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.interface.interface import Interface
+from dolfinx_mortar.jit import I1
+from dolfinx_mortar.models.coupling.methods import Mortar
+from dolfinx_mortar.parallel import on_any_rank
+
+#: An interface measures a gap along other normals than the search does, so it may find more.
+_GAP_RESERVE = 1.25
+#: A gap is none below this fraction of the contact's extent.
+_FLUSH = 1e-7
+#: Worth a warning: less than this fraction of the faces about as close as a contact's is found.
+_MOSTLY = 0.99
+
+
+class Face(NamedTuple):
+    """Owned exterior facets of a body, and whether the program found them."""
+
+    body: PlacedBody
+    facets: I1
+    found: bool
+
+
+@dataclass(frozen=True)
+class FacePair:
+    """An interface with its facets."""
+
+    spec: InterfaceSpec
+    secondary: Face
+    primary: Face
+
+    @property
+    def faces(self) -> tuple[Face, Face]:
+        """Both sides."""
+        return self.secondary, self.primary
+
+    @property
+    def moves(self) -> bool:
+        """Whether a side has a motion."""
+        return any(face.body.motion for face in self.faces)
+
+    def body_names(self) -> dict[str, str]:
+        """The names of the bodies, as the summary has them."""
+        return {"secondary": self.secondary.body.name, "primary": self.primary.body.name}
+
+    def interface(self) -> Interface:
+        """The intersection of the sides, as they lie now. Collective."""
+        sides = ((face.body.mesh, face.facets) for face in self.faces)
+        return Interface(*sides, search_distance=self.spec.search_distance)
+
+
+class _Contact(NamedTuple):
+    """What two bodies touch with at any time: each one's facets, and the largest gap."""
+
+    facets: list[I1]
+    gap: float
+
+
+def find_face_pairs(
+    case: Case, bodies: Mapping[str, PlacedBody], secondaries: Mapping[str, str], console: Console
+) -> dict[str, FacePair]:
+    """The interfaces by name, with the bodies where they are at t = 0. Collective.
+
+    All motion is prescribed, so contact is sought at every time of the run beforehand. The model
+    and the columns of the history then stay as they are, and a restart finds the same facets.
+
+    Args:
+        case: The case.
+        bodies: Its bodies.
+        secondaries: The secondary bodies that an earlier part of the run chose. With a later end
+            the choice might differ, and with it the sign of a column of the history.
+        console: For progress and warnings.
+    """
+    times = case.schedule.after(0.0) if case.schedule else []
+    if case.interfaces is None:
+        found = _all_pairs(list(bodies.values()), case.physics.model.law, times, console)
+    else:
+        found = {
+            n: _listed_pair(spec, bodies, times, console) for n, spec in case.interfaces.items()
+        }
+    joined = {face.body.name for pair in found.values() for face in pair.faces}
+    for name, body in bodies.items():
+        if name not in joined and len(bodies) > 1:
+            cure = "Check its mesh, scale and translate, or give an interface a search_distance."
+            if case.interfaces is not None:
+                cure = "It is in no entry of [interfaces]; add one if it should be tied."
+            console.warn(f"{body.spec.key}: It touches nothing. {cure}")
+    return {name: _oriented(pair, secondaries.get(name)) for name, pair in found.items()}
+
+
+def _positions(bodies: list[PlacedBody], times: list[float], console: Console) -> Iterator[None]:
+    """Pause with the bodies at t = 0, and at each time if any moves; then put them back."""
+    yield
+    if moving := [body for body in bodies if body.motion]:
+        for time in console.progress("seeking contact", times):
+            for body in moving:
+                body.move(time)
+            yield
+        for body in moving:
+            body.move(0.0)
+
+
+def _contacts(
+    bodies: list[PlacedBody],
+    times: list[float],
+    console: Console,
+    candidates: list[I1] | None = None,
+    search_distance: float | None = None,
+) -> dict[tuple[int, int], _Contact]:
+    """The pairs of bodies that ever touch, by their indices."""
+    meshes = [body.mesh for body in bodies]
+    contacts: dict[tuple[int, int], _Contact] = {}
+    for step, _ in enumerate(_positions(bodies, times, console)):
+        touches = find_touching(meshes, candidates=candidates, search_distance=search_distance)
+        if step == 0 and search_distance is None:
+            _warn_if_partly_found(bodies, touches, console, candidates)
+        for touch in touches:
+            (i, first), (j, second) = sorted([touch.secondary, touch.primary], key=itemgetter(0))
+            now = [first.astype(np.int64), second.astype(np.int64)]
+            before = contacts.get((i, j), _Contact(now, 0.0))
+            facets = list(map(np.union1d, before.facets, now))
+            contacts[i, j] = _Contact(facets, max(before.gap, touch.max_gap))
+    return dict(sorted(contacts.items()))
+
+
+def _warn_if_partly_found(
+    bodies: list[PlacedBody], touches: list[Touch], console: Console, candidates: list[I1] | None
+) -> None:
+    """Where a mesh is graded or a gap opens slowly, the facets' width decides what touches."""
+    pairs = [sorted([touch.secondary[0], touch.primary[0]]) for touch in touches]
+    neighbours = defaultdict(set)
+    for i, j in pairs:
+        neighbours[i].add(j)
+        neighbours[j].add(i)
+    for (i, j), touch in zip(pairs, touches, strict=True):
+        if touch.max_gap <= _FLUSH * touch.area ** (1 / (bodies[i].dim - 1)):
+            continue
+        # A shim that touches both stands in the way.
+        meshes = [bodies[k].mesh for k in (i, j, *sorted(neighbours[i] & neighbours[j]))]
+        distance = _GAP_RESERVE * touch.max_gap
+        wider = find_touching(
+            meshes, pairs=[(0, 1)], candidates=candidates, search_distance=distance
+        )
+        for whole in wider:
+            if touch.area < _MOSTLY * whole.area:
+                console.warn(
+                    f"{bodies[i]} and {bodies[j]} touch across a gap of "
+                    f"{touch.max_gap:.3g}, but only on {touch.area / whole.area:.0%} of the area "
+                    "that is about as close, since the facets' width decides what touches. Close "
+                    "the gap, or give their interface a search_distance."
+                )
+
+
+def _all_pairs(
+    bodies: list[PlacedBody], law: type, times: list[float], console: Console
+) -> dict[str, FacePair]:
+    """Ties all bodies that touch, by the law with its defaults."""
+    found: dict[str, FacePair] = {}
+    contacts = _contacts(bodies, times, console) if len(bodies) > 1 else {}
+    for (i, j), contact in contacts.items():
+        name = f"{bodies[i].name}-{bodies[j].name}"
+        while name in found:
+            name += "'"
+        key = f"interfaces.{name}"
+        first, second = (Selection(key, [bodies[k].name], None, None) for k in (i, j))
+        spec = InterfaceSpec(key, (first, second), False, Record(key, law, {}), Mortar())
+        faces = map(Face, (bodies[i], bodies[j]), contact.facets, (True, True))
+        found[name] = _parting(FacePair(spec, *faces), contact.gap)
+    return found
+
+
+def _listed_pair(
+    spec: InterfaceSpec, bodies: Mapping[str, PlacedBody], times: list[float], console: Console
+) -> FacePair:
+    first, second = ends = [bodies[side.bodies[0]] for side in spec.sides]
+    facets = [select_facets(side, bodies, console)[side.bodies[0]] for side in spec.sides]
+    is_open = [side.is_open for side in spec.sides]
+    if first is second and on_any_rank(first.comm, len(np.intersect1d(facets[0], facets[1]))):
+        raise MortarError(
+            f"{spec.key}: Its sides share facets of {first}. Give two bodies, or give each side "
+            "facets of its own."
+        )
+    if not any(is_open):
+        return FacePair(spec, *map(Face, ends, facets, is_open))
+    contact = _contacts(ends, times, console, facets, spec.search_distance).get((0, 1))
+    if contact is None:
+        raise never_meet(spec)
+    facets = [contact.facets[k] if is_open[k] else facets[k] for k in range(2)]
+    return _parting(FacePair(spec, *map(Face, ends, facets, is_open)), contact.gap)
+
+
+def _parting(pair: FacePair, gap: float) -> FacePair:
+    """Let found sides part as they cease to touch. By default they would at half a facet's size."""
+    if not pair.moves or pair.spec.search_distance is not None:
+        return pair
+    width = min(face.body.measure(face.facets)[1] for face in pair.faces)
+    distance = max(TOUCHING_GAP * width, _GAP_RESERVE * gap)
+    return replace(pair, spec=replace(pair.spec, search_distance=distance))
+
+
+def _oriented(pair: FacePair, secondary: str | None) -> FacePair:
+    first, second = pair.faces
+    if pair.spec.ordered:
+        return pair
+    if first.body is not second.body and secondary in (first.body.name, second.body.name):
+        swap = secondary == second.body.name
+    else:
+        swap = choose_secondary(*((face.body.mesh, face.facets) for face in pair.faces))
+    return FacePair(pair.spec, second, first) if swap else pair
+
+
+def never_meet(spec: InterfaceSpec) -> MortarError:
+    """The error for sides that are apart at all times."""
+    return MortarError(
+        f"{spec.key}: Its sides never meet. Check their facets, and the scale and translate of "
+        "their bodies; to bridge a gap, give a search_distance."
+    )

@@ -1,0 +1,88 @@
+"""A mesh with its one motion and its measures, shared by all fields on it."""
+
+from functools import cached_property
+from typing import NoReturn
+
+import dolfinx
+import numpy as np
+import ufl
+from numpy.typing import ArrayLike
+from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives
+from ufl.core.expr import Expr
+
+from dolfinx_mortar.communicators import comm_of
+from dolfinx_mortar.errors import blaming, shared_errors
+from dolfinx_mortar.mesh.connected_pieces import Pieces, connected_pieces
+from dolfinx_mortar.models.motion import Mover, RigidMotion
+
+
+class Time(dolfinx.fem.Constant):
+    """The time in UFL. It is no number, or math.sin(t) would silently keep its first value."""
+
+    def _refuse(self, *_: object) -> NoReturn:
+        raise TypeError("the time is symbolic, not a number")
+
+    __float__ = __complex__ = evaluate = _refuse
+
+
+class MovingBody:
+    """A body that starts where its motion puts it at t = 0. All of it is collective.
+
+    Attributes:
+        x: The present position, in UFL.
+        t: The present time, in UFL.
+        mover: None if the body has no motion.
+    """
+
+    def __init__(self, mesh: dolfinx.mesh.Mesh, name: str, motion: RigidMotion | None):
+        self.mesh = mesh
+        self.name = name
+        self.motion = motion
+        self.comm = comm_of(mesh)
+        self.dim: int = mesh.geometry.dim
+        self.x = ufl.SpatialCoordinate(mesh)
+        self.t = Time(mesh, 0.0)
+        with blaming(name, "motion"):
+            self.mover = None if motion is None else Mover(mesh, motion)
+        self.move(0.0)
+
+    def __str__(self) -> str:
+        """What messages call the body."""
+        return self.name
+
+    def move(self, time: float, since: float | None = None) -> None:
+        """Go to a time, with the mean velocity since an earlier one, or else at rest."""
+        self.t.value = time
+        if self.mover:
+            with blaming(self.name, "motion"), shared_errors(self.comm):
+                self.mover.move(time, time if since is None else since)
+
+    def integral(self, integrand: Expr, facets: ArrayLike | None = None) -> ufl.Form:
+        """The integral over the cells, or over some owned exterior facets.
+
+        Its quadrature degree is set, so that a balance can repeat the very same sum.
+        """
+        mesh = self.mesh
+        dim = mesh.topology.dim
+        degree = estimate_total_polynomial_degree(expand_derivatives(integrand))
+        if not mesh.ufl_domain().is_piecewise_linear_simplex_domain():
+            degree += dim * mesh.geometry.cmaps[0].degree - 1
+        if facets is None:
+            return integrand * ufl.dx(domain=mesh, degree=degree)
+        tags = dolfinx.mesh.meshtags(mesh, dim - 1, np.asarray(facets, dtype=np.int32), 1)
+        return integrand * ufl.ds(1, domain=mesh, subdomain_data=tags, degree=degree)
+
+    @cached_property
+    def pieces(self) -> Pieces:
+        """The connected pieces of the mesh."""
+        return connected_pieces(self.mesh)
+
+    @cached_property
+    def _zero_on_cells(self) -> dolfinx.fem.Function:
+        return dolfinx.fem.Function(dolfinx.fem.functionspace(self.mesh, ("DG", 0)))
+
+    def cellwise(self, values: ArrayLike) -> dolfinx.fem.Function:
+        """The function with these values on the local cells. All share their communicators."""
+        function = self._zero_on_cells.copy()
+        function.x.array[function.function_space.dofmap.list[:, 0]] = values
+        return function

@@ -1,0 +1,150 @@
+"""The values of a model, which users give as numbers, UFL expressions or functions of (x, t)."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+
+import dolfinx
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from dolfinx_mortar.errors import Fault, MortarError
+from dolfinx_mortar.jit import I1
+from dolfinx_mortar.models.functions import interpolator
+from dolfinx_mortar.models.ranges import FINITE, Range, RangeCheck, Subject
+from dolfinx_mortar.models.regions import Cells, Region
+from dolfinx_mortar.parallel import Ghosts
+
+#: A number, a scalar UFL expression, or a function that makes one from (x, t) or (x, t, T).
+type Value = float | Expr | Callable[..., Expr | float] | ByCells
+
+
+@dataclass(frozen=True, eq=False)
+class ByCells:
+    """A value of a solid: `values[k]` in the local cells whose label is k, and zero for -1."""
+
+    labels: I1
+    values: Sequence[Value]
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """Turns the fields of solids, conditions and laws into UFL. All of it is collective.
+
+    A number is checked at once, and made a constant so that no compiled code holds it.
+
+    Attributes:
+        region: Where the values are used.
+        describe: Gives what messages call a field, from its name.
+        checks: Receives a check for each value that is no number.
+    """
+
+    region: Region
+    describe: Callable[[str], str]
+    checks: list[RangeCheck]
+
+    def scalar(self, owner: object, name: str, allowed: Range = FINITE) -> Expr:
+        """The owner's field of this name, whose values must lie in a range."""
+        return self._convert(getattr(owner, name), self._subject(owner, name), allowed)
+
+    def vector(self, owner: object, name: str, *, optional: bool = False) -> Expr:
+        """A field that lists a value for each coordinate. If they are `optional`, None is 0."""
+        given = getattr(owner, name)
+        subject = self._subject(owner, name)
+        dim = self.region.body.dim
+        if not isinstance(given, list | tuple | np.ndarray) or len(given) != dim:
+            raise subject.error(f"must be a list of {dim} components.")
+        values = [0.0 if optional and value is None else value for value in given]
+        return ufl.as_vector(
+            [self._convert(value, subject.part(k), FINITE) for k, value in enumerate(values)]
+        )
+
+    def assign(self, function: dolfinx.fem.Function, owner: object, name: str) -> None:
+        """Set a scalar function to a field. A node where groups of cells meet takes their mean."""
+        given = getattr(owner, name)
+        if not isinstance(given, ByCells):
+            interpolator(function, self.scalar(owner, name))()
+            return
+        # An interpolation would take the value of whichever cell comes last on the node's rank.
+        dofmap = function.function_space.dofmap
+        ghosts = Ghosts(self.region.body.comm, dofmap.index_map)
+        total, count = np.zeros((2, len(function.x.array)))
+        for label, value in enumerate(self._groups(given, self._subject(owner, name), FINITE)):
+            dofs = dofmap.list[given.labels == label]
+            inside = ghosts.sum_at(dofs, np.ones(dofs.shape)) > 0
+            interpolator(function, value)()
+            total[inside] += function.x.array[inside]
+            count += inside
+        function.x.array[:] = total / count
+
+    def _subject(self, owner: object, name: str) -> Subject:
+        return Subject(self.describe(name), Fault(owner, (name,)))
+
+    def _convert(self, value: Value, subject: Subject, allowed: Range) -> Expr:
+        if isinstance(value, ByCells):
+            return self._piecewise(value, subject, allowed)
+        if callable(value) and not isinstance(value, Expr):
+            value = self._call(value, subject)
+        if isinstance(value, ufl.classes.ScalarValue | ufl.classes.Zero) and not value.ufl_shape:
+            value = float(value)
+        if isinstance(value, Real):
+            if not allowed.holds(float(value)):
+                raise subject.error(f"must be {allowed.description}: {float(value):g} was given.")
+            return dolfinx.fem.Constant(self.region.body.mesh, float(value))
+        if not isinstance(value, Expr) or value.ufl_shape != ():
+            raise subject.error(
+                "must be a number, a scalar UFL expression or a function of (x, t) that gives "
+                f"one, not {value!s:.60}."
+            )
+        if not isinstance(value, dolfinx.fem.Constant):
+            value = self.region.restricted(value)
+        self.checks.append(RangeCheck(value, allowed, self.region, subject))
+        return value
+
+    def _call(self, function: Callable[..., Expr | float], subject: Subject) -> Expr | float:
+        arguments = [self.region.body.x, self.region.body.t]
+        if _required_arguments(function) == 3:
+            if self.region.unknown is None:
+                raise subject.error("may depend on (x, t) only.")
+            arguments.append(self.region.unknown)
+        try:
+            return function(*arguments)
+        except (TypeError, ValueError, AttributeError) as error:
+            raise MortarError(
+                f"The function for {subject.name} failed: {error}. It gets the position x and the "
+                "time t as UFL objects, so write it with ufl.sin, ufl.conditional and the like.",
+                fault=subject.fault,
+            ) from error
+
+    def _groups(self, given: ByCells, subject: Subject, allowed: Range) -> list[Expr]:
+        """The value of each group, which is checked in that group's cells alone."""
+        assert isinstance(self.region, Cells)
+        values = []
+        for label, value in enumerate(given.values):
+            within = replace(self, region=replace(self.region, mask=given.labels == label))
+            values.append(within._convert(value, subject.part(label), allowed))
+        return values
+
+    def _piecewise(self, given: ByCells, subject: Subject, allowed: Range) -> Expr:
+        body = self.region.body
+        values = self._groups(given, subject, allowed)
+        numbers = {k: value for k, value in enumerate(given.values) if isinstance(value, Real)}
+        # The last entry is that of the label -1.
+        by_label = np.array([numbers.get(k, 0.0) for k in range(len(values) + 1)])
+        result = body.cellwise(by_label[given.labels])
+        if len(numbers) < len(values):
+            labels = body.cellwise(given.labels)
+            for k, value in enumerate(values):
+                if k not in numbers:
+                    result = ufl.conditional(ufl.lt(abs(labels - k), 0.5), value, result)
+        return result
+
+
+def _required_arguments(function: Callable[..., object]) -> int:
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except ValueError:
+        return 0
+    return sum(p.default is p.empty and p.kind < p.VAR_POSITIONAL for p in parameters)

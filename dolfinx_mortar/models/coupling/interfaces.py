@@ -1,0 +1,101 @@
+"""The interfaces of one physics, and what they leave uncovered."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import ufl
+from numpy.typing import NDArray
+from ufl.core.expr import Expr
+
+from dolfinx_mortar.errors import Fault, MortarError
+from dolfinx_mortar.interface.interface import Interface, pairing_of
+from dolfinx_mortar.interface.pairing import PRIMARY
+from dolfinx_mortar.jit import F1, I1
+from dolfinx_mortar.models.body import MovingBody
+from dolfinx_mortar.models.coupling.law import Face, Law
+from dolfinx_mortar.models.fields import SolidBase
+from dolfinx_mortar.parallel import on_any_rank
+
+#: Several interfaces cover a place twice if together they cover more than this fraction of a facet.
+_TWICE = 1.2
+#: The middle of a facet counts as exposed if less than this fraction of the facet is covered.
+_EXPOSED = 0.5
+
+
+class Interfaces:
+    """Construction and all methods are collective.
+
+    Args:
+        laws: The laws of one physics.
+        bodies: The body of each of its solids.
+
+    Attributes:
+        of: The interface of each law.
+    """
+
+    def __init__(self, laws: Sequence[Law], bodies: Mapping[SolidBase, MovingBody]):
+        self._bodies = bodies
+        self.of = {law: _interface(law, law.secondary, law.primary) for law in laws}
+        self._reversed: dict[Law, Interface] = {}
+        #: For each solid, the laws that it takes part in, and whether as the secondary or primary.
+        self._sides: dict[SolidBase, list[tuple[Law, int]]] = {solid: [] for solid in bodies}
+        for law in laws:
+            for side, (solid, _) in enumerate((law.secondary, law.primary)):
+                self._sides[solid].append((law, side))
+        self._refuse_double_cover()
+
+    def update(self) -> None:
+        """Follow the motion of the bodies."""
+        for interface in (*self.of.values(), *self._reversed.values()):
+            interface.update()
+        self._refuse_double_cover()
+
+    def _coverage(self, solid: SolidBase) -> F1:
+        """The fraction of each owned facet of a solid that all interfaces together cover."""
+        topology = solid.mesh.topology
+        fractions = np.zeros(topology.index_map(topology.dim - 1).size_local)
+        for law, side in self._sides[solid]:
+            pairing = pairing_of(self.of[law])
+            fractions[pairing.sides[side].facets] += pairing.coverage(side).clip(0, 1)
+        return fractions
+
+    def _refuse_double_cover(self) -> None:
+        for solid, body in self._bodies.items():
+            if len(self._sides[solid]) < 2:
+                continue
+            if on_any_rank(body.comm, (self._coverage(solid) > _TWICE).any()):
+                raise MortarError(
+                    f"Two contacts cover the same place on {body}. Remove a contact that is there "
+                    "twice, or give one that reaches through a thin part a search_distance below "
+                    "the part's thickness.",
+                    fault=Fault(None, ("interfaces",)),
+                )
+
+    def exposed(self, solid: SolidBase, facets: I1) -> NDArray[np.bool_]:
+        """Which of some owned facets of a solid lie mostly outside all interfaces now."""
+        return self._coverage(solid)[facets] < _EXPOSED
+
+    def uncovered_integrals(
+        self, solid: SolidBase, facets: I1, integrands: Sequence[Expr]
+    ) -> list[ufl.Form]:
+        """Forms that add up to the integrals over what no interface covers of some owned facets."""
+        body = self._bodies[solid]
+        forms = [body.integral(integrand, facets) for integrand in integrands]
+        for law, side in self._sides[solid]:
+            face = pairing_of(self.of[law]).sides[side].facets
+            if on_any_rank(body.comm, np.isin(face, facets).any()):
+                # Only as a secondary side is a face integrated in its own measure.
+                interface = self._reverse(law) if side == PRIMARY else self.of[law]
+                listed = interface.indicator("+", facets)
+                forms += [-listed * integrand("+") * interface.dS for integrand in integrands]
+        return forms
+
+    def _reverse(self, law: Law) -> Interface:
+        if law not in self._reversed:
+            self._reversed[law] = _interface(law, law.primary, law.secondary)
+        return self._reversed[law]
+
+
+def _interface(law: Law, first: Face, second: Face) -> Interface:
+    sides = ((solid.mesh, facets) for solid, facets in (first, second))
+    return Interface(*sides, search_distance=law.search_distance)

@@ -1,0 +1,112 @@
+"""The law between two faces, as a physics declares it, and the joint on which it acts."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+import ufl
+from numpy.typing import ArrayLike
+from ufl.core.expr import Expr
+
+from dolfinx_mortar.forms.assemble import assemble_scalar
+from dolfinx_mortar.interface.interface import Interface, pairing_of
+from dolfinx_mortar.jit import F1
+from dolfinx_mortar.models.coupling.method import Coupling, Method, terms_of
+from dolfinx_mortar.models.fields import Field, SolidBase
+from dolfinx_mortar.models.regions import Segments
+from dolfinx_mortar.models.terms import Terms, substituted
+from dolfinx_mortar.multipliers.space import AnyFunction
+
+#: A solid, and local indices of its exterior facets.
+type Face = tuple[SolidBase, ArrayLike]
+
+
+class Law(ABC):
+    """The base of each physics' interface law, which is a dataclass with these fields."""
+
+    secondary: Face
+    primary: Face
+    method: Method
+    search_distance: float | None
+
+    @abstractmethod
+    def terms(self, joint: "Joint") -> Terms:
+        """The law's terms. It gets those of its method from `joint.enforce`."""
+
+    @property
+    def connects(self) -> bool:
+        """Whether one side can keep the other from floating."""
+        return True
+
+    def check_solve(self, steady: bool) -> None:  # noqa: B027, most laws need no check
+        """Refuse a steady solve or a time step that the law's data do not allow."""
+
+
+class Joint[F: Field]:
+    """A law with its interface and its unknowns. All of it is collective.
+
+    Args:
+        law: The law.
+        interface: The intersection of its faces.
+        fields: The secondary side's field, and the primary's.
+        multiplier: The multiplier, if the law's method has one.
+        block: The multiplier's place among the unknowns of the system.
+
+    Attributes:
+        name: What messages call the joint.
+        values: Gives the law's values in UFL. Their T is the mean of both sides.
+        solution: The function of each trial function.
+    """
+
+    def __init__(
+        self,
+        law: Law,
+        interface: Interface,
+        fields: tuple[F, F],
+        multiplier: AnyFunction | None,
+        block: int,
+    ):
+        self.law = law
+        self.interface = interface
+        self.secondary, self.primary = first, second = fields
+        self.name = name = f"the {type(law).__name__.lower()} of {first.body} with {second.body}"
+        self.solution = {field.trial: field.function for field in fields}
+        self.trial = self.test = None
+        if multiplier is not None:
+            self.trial = ufl.TrialFunction(multiplier.function_space, block)
+            self.test = ufl.TestFunction(multiplier.function_space, block)
+            self.solution[self.trial] = multiplier
+        mean = (first.function("+") + second.function("-")) / 2 if first.is_variable else None
+        region = Segments(first.body, mean, pairing_of(interface))
+        self.values = first.values_on(region, lambda key: f"the {key} of {name}")
+        self._flux: Expr = 0
+
+    @property
+    def moves(self) -> bool:
+        """Whether a side has a motion."""
+        return bool(self.secondary.body.mover or self.primary.body.mover)
+
+    def coupling(self, conductance: Expr | None = None) -> Coupling:
+        """The joint as a method sees it. Without a conductance the sides are tied."""
+        sides = self.secondary.trace("+"), self.primary.trace("-")
+        return Coupling(self.interface.dS, *sides, self.trial, self.test, conductance)
+
+    def enforce(self, coupling: Coupling) -> list[ufl.Form]:
+        """The method's terms for a coupling, whose flux is added to the joint's."""
+        terms, flux = terms_of(self.law.method, coupling)
+        self._flux += flux
+        return terms
+
+    @cached_property
+    def flux(self) -> Expr:
+        """The solution's flux from the secondary side to the primary, for the interface's dS."""
+        return substituted(self._flux, self.solution)
+
+    @cached_property
+    def _flow_forms(self) -> list[ufl.Form]:
+        components = list(self.flux) if self.flux.ufl_shape else [self.flux]
+        return [component * self.interface.dS for component in components]
+
+    def flow(self) -> F1:
+        """The integral of each component of the flux."""
+        return np.array([assemble_scalar(form) for form in self._flow_forms])

@@ -1,0 +1,97 @@
+"""An interface as the methods see it, for any physics with a flux and a jump.
+
+With n the secondary's normal, sigma_i(u) is the flux along n that side i computes from its own
+field, such as -k grad(u) . n. The multiplier lam approximates that flux, and a finite conductance
+alpha turns the condition [u] = 0 into alpha [u] = lam.
+"""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import dolfinx
+import ufl
+from dolfinx.fem import FunctionSpace
+from ufl.core.expr import Expr
+
+from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.interface.interface import Interface
+
+
+class SideValues(NamedTuple):
+    """What one side of a contact gives to a method, each restricted to that side."""
+
+    space: FunctionSpace
+    restriction: str
+    #: The unknown and the test function.
+    u: Expr
+    v: Expr
+    #: sigma(u), and its linear part at the test function.
+    flux: Expr
+    test_flux: Expr
+    #: A bound k with |sigma(v)|^2 <= k times the energy density of v: the conductivity for heat.
+    modulus: Expr
+
+    def geometry(self, quantity: type) -> Expr:
+        """A geometric quantity of this side's mesh."""
+        return quantity(self.space.mesh)(self.restriction)
+
+    def stiffness(self) -> Expr:
+        """A bound on the integral of |sigma(v)|^2 over a facet, by the energy of v in its cell."""
+        height = self.geometry(ufl.CellVolume) / self.geometry(ufl.FacetArea)
+        return self.space.ufl_element().degree ** 2 * self.modulus / height
+
+
+class Coupling(NamedTuple):
+    """A contact as a method sees it. Without multipliers, `lam` and `mu` are None."""
+
+    dS: ufl.Measure
+    secondary: SideValues
+    primary: SideValues
+    lam: Expr | None
+    mu: Expr | None
+    #: None for perfect contact.
+    conductance: Expr | None
+
+    def constant(self, value: float) -> Expr:
+        """A number that is not compiled into the code."""
+        return dolfinx.fem.Constant(self.secondary.space.mesh, float(value))
+
+    def saddle_point(self, compliance: Expr | None = None) -> ufl.Form:
+        """lam [v] + mu ([u] - compliance - lam / alpha), the second term multiplied by alpha."""
+        gap = self.secondary.u - self.primary.u
+        if compliance is not None:
+            gap -= compliance
+        if self.conductance is not None:
+            gap = self.conductance * gap - self.lam
+        jump = self.secondary.v - self.primary.v
+        return (ufl.inner(self.lam, jump) + ufl.inner(gap, self.mu)) * self.dS
+
+
+class Method(ABC):
+    """The base of the methods."""
+
+    @abstractmethod
+    def _multipliers(self, gamma: Interface, V: FunctionSpace) -> FunctionSpace | None:
+        """The multiplier space, or None."""
+
+    @abstractmethod
+    def _terms(self, c: Coupling) -> ufl.Form:
+        """The method's terms of the residual."""
+
+    def _flux(self, c: Coupling) -> Expr:
+        """The flux from the secondary side to the primary."""
+        return c.lam
+
+
+def multipliers_of(method: Method, gamma: Interface, V: FunctionSpace) -> FunctionSpace | None:
+    """The method's multiplier space on an interface, or None. Collective."""
+    if not isinstance(method, Method):
+        raise MortarError(f"A method must be one of dolfinx_mortar.methods, not {method!r}.")
+    return method._multipliers(gamma, V)
+
+
+def terms_of(method: Method, coupling: Coupling) -> tuple[list[ufl.Form], Expr]:
+    """The method's terms of the residual, and its flux from the secondary side to the primary."""
+    integrals = method._terms(coupling).integrals()
+    terms = [ufl.Form([i]) for i in integrals if not isinstance(i.integrand(), ufl.classes.Zero)]
+    return terms, method._flux(coupling)

@@ -1,0 +1,232 @@
+"""Ways to couple the two sides of a contact, for any physics, in the terms of `method`."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from numbers import Real
+
+import ufl
+from dolfinx.fem import FunctionSpace
+from ufl.core.expr import Expr
+
+from dolfinx_mortar.errors import MortarError, unknown_name
+from dolfinx_mortar.interface.interface import Interface
+from dolfinx_mortar.models.coupling.method import Coupling, Method
+from dolfinx_mortar.multipliers.families import multiplier_space
+
+__all__ = ["Hansbo", "Mortar", "Nitsche", "Quadrature", "Stabilised"]
+
+#: The default weight of stabilisation, as a fraction of the largest that is stable for a cell with
+#: one facet on the interface. A corner cell may have three, and a distorted one bears less.
+_STABILISATION = 0.2
+#: The same for Nitsche's method.
+_NITSCHE = 0.125
+
+
+def _default_family(V: FunctionSpace) -> str:
+    return "dual" if V.ufl_element().degree == 1 else "continuous"
+
+
+def _check_weight(name: str, value: object, *, zero: bool = False) -> None:
+    valid = isinstance(value, Real) and 0 <= float(value) < math.inf and (zero or value != 0)
+    if value is not None and not valid:
+        kind = "zero or more" if zero else "above zero"
+        raise MortarError(f"{name} must be a finite number, {kind}, not {value!r}.")
+
+
+@dataclass(frozen=True)
+class Mortar(Method):
+    """The mortar method: lam [v] + mu [u].
+
+    Attributes:
+        family: The multipliers' family. By default "dual" for degree 1, else "continuous".
+        degree: Their degree, as for `multiplier_space`.
+        formulation: For a finite conductance with dual multipliers, which of Falletta and
+            Lamichhane's. "symmetric" tests alpha [u] with the dual functions and lam with the
+            Lagrange functions; "petrov-galerkin" tests both with the Lagrange functions.
+    """
+
+    family: str | None = None
+    degree: int | None = None
+    _: KW_ONLY
+    formulation: str = "symmetric"
+
+    def __post_init__(self) -> None:
+        known = ("symmetric", "petrov-galerkin")
+        if self.formulation not in known:
+            raise MortarError(unknown_name("formulation", self.formulation, known))
+
+    def _multipliers(self, gamma: Interface, V: FunctionSpace) -> FunctionSpace:
+        return multiplier_space(gamma, V, self.family or _default_family(V), self.degree)
+
+    def _terms(self, c: Coupling) -> ufl.Form:
+        nodal = c.dS(metadata={"nodal_tests": True})
+        if self.formulation == "petrov-galerkin":
+            return c._replace(dS=nodal).saddle_point()
+        if c.conductance is None:
+            return c.saddle_point()
+        jump = c.secondary.u - c.primary.u
+        test_jump = c.secondary.v - c.primary.v
+        coupling = ufl.inner(c.lam, test_jump) + c.conductance * ufl.inner(jump, c.mu)
+        return coupling * c.dS - ufl.inner(c.lam, c.mu) * nodal
+
+
+@dataclass(frozen=True)
+class Stabilised(Method):
+    """Barbosa and Hughes' method: `Mortar`, less w_i (lam - sigma_i(u)) (mu - sigma_i(v)).
+
+    Attributes:
+        family: The multipliers' family; any is stable.
+        degree: Their degree, as for `multiplier_space`.
+        delta: Sets w_i = delta h / k_i, with h the size of the secondary facet. By default w_i
+            comes from the height of each side's cell, and is stable on any mesh.
+        two_sided: Whether the primary side has such a term too, or only the secondary.
+    """
+
+    family: str = "discontinuous"
+    degree: int | None = None
+    _: KW_ONLY
+    delta: float | None = None
+    two_sided: bool = False
+
+    def __post_init__(self) -> None:
+        _check_weight("delta", self.delta, zero=True)
+
+    def _multipliers(self, gamma: Interface, V: FunctionSpace) -> FunctionSpace:
+        return multiplier_space(gamma, V, self.family, self.degree)
+
+    def _terms(self, c: Coupling) -> ufl.Form:
+        sides = [c.secondary, c.primary] if self.two_sided else [c.secondary]
+        if self.delta is None:
+            weights = [_STABILISATION / side.stiffness() for side in sides]
+        else:
+            h = c.secondary.geometry(ufl.FacetArea)
+            h = ufl.sqrt(h) if c.secondary.space.mesh.topology.dim == 3 else h
+            weights = [c.constant(self.delta) * h / side.modulus for side in sides]
+        misfits = [w * (c.lam - side.flux) for w, side in zip(weights, sides, strict=True)]
+        work = sum(ufl.inner(m, side.test_flux) for m, side in zip(misfits, sides, strict=True))
+        return c.saddle_point(sum(misfits[1:], misfits[0])) + work * c.dS
+
+
+@dataclass(frozen=True)
+class Hansbo(Method):
+    """Global Legendre multipliers, after Hansbo, Lovadina, Perugia and Sangalli.
+
+    The constraint is [u] = (lam - {sigma(u)}) / gamma, where {.} is a weighted mean of the sides.
+
+    Attributes:
+        degree: The polynomials' degree on each smooth piece; about its number of facets across.
+        weight: The secondary side's weight in the mean, their alpha.
+        variant: "consistent", (2.5); "symmetric", which adds the terms of Remark 1; or
+            "inconsistent", (2.4), which leaves the mean out.
+        penalty: gamma. By default it comes from the cells and conductivities of both sides.
+    """
+
+    degree: int
+    _: KW_ONLY
+    weight: float = 1.0
+    variant: str = "consistent"
+    penalty: float | None = None
+
+    def __post_init__(self) -> None:
+        known = ("consistent", "symmetric", "inconsistent")
+        if self.variant not in known:
+            raise MortarError(unknown_name("variant", self.variant, known))
+        if not (isinstance(self.weight, Real) and 0 <= self.weight <= 1):
+            raise MortarError(f"weight must be between 0 and 1, not {self.weight!r}.")
+        _check_weight("penalty", self.penalty)
+
+    def _multipliers(self, gamma: Interface, V: FunctionSpace) -> FunctionSpace:
+        return multiplier_space(gamma, V, "polynomial", self.degree)
+
+    def _terms(self, c: Coupling) -> ufl.Form:
+        first, second = c.secondary, c.primary
+        weight = c.constant(self.weight)
+        if self.penalty is None:
+            stiffness = weight**2 * first.stiffness() + (1 - weight) ** 2 * second.stiffness()
+            penalty = stiffness / _STABILISATION
+        else:
+            penalty = c.constant(self.penalty)
+        if self.variant == "inconsistent":
+            return c.saddle_point(c.lam / penalty)
+        misfit = (c.lam - weight * first.flux - (1 - weight) * second.flux) / penalty
+        if self.variant == "consistent":
+            return c.saddle_point(misfit)
+        test_flux = weight * first.test_flux + (1 - weight) * second.test_flux
+        return c.saddle_point(misfit) + ufl.inner(misfit, test_flux) * c.dS
+
+
+@dataclass(frozen=True, kw_only=True)
+class Nitsche(Method):
+    """Nitsche's symmetric method, without multipliers.
+
+    The mean flux {sigma} weights each side by its cell's height over its conductivity, so the
+    softer side sets it. In perfect contact the terms are {sigma(u)} [v] + [u] {sigma(v)} +
+    gamma [u] [v]. They are a stabilised method with its multiplier eliminated point by point.
+
+    Attributes:
+        penalty: A factor on the default gamma, which is stable on any mesh.
+    """
+
+    penalty: float = 1.0
+
+    def __post_init__(self) -> None:
+        _check_weight("penalty", self.penalty)
+
+    def _multipliers(self, gamma: Interface, V: FunctionSpace) -> None:
+        return None
+
+    def _means(self, c: Coupling) -> tuple[Expr, Expr, Expr]:
+        """1 / gamma, {sigma(u)} and {sigma(v)}."""
+        first, second = 1 / c.secondary.stiffness(), 1 / c.primary.stiffness()
+        weight = first / (first + second)
+        return (
+            _NITSCHE * (first + second) / c.constant(self.penalty),
+            weight * c.secondary.flux + (1 - weight) * c.primary.flux,
+            weight * c.secondary.test_flux + (1 - weight) * c.primary.test_flux,
+        )
+
+    def _flux(self, c: Coupling) -> Expr:
+        compliance, mean, _ = self._means(c)
+        drop = c.secondary.u - c.primary.u + compliance * mean
+        if c.conductance is None:
+            return drop / compliance
+        return c.conductance / (1 + c.conductance * compliance) * drop
+
+    def _terms(self, c: Coupling) -> ufl.Form:
+        compliance, mean, test_mean = self._means(c)
+        flux = self._flux(c)
+        # In perfect contact this is [u], and written so it has no cancellation.
+        jump = c.secondary.u - c.primary.u if c.conductance is None else compliance * (flux - mean)
+        return (ufl.inner(flux, c.secondary.v - c.primary.v) + ufl.inner(jump, test_mean)) * c.dS
+
+
+@dataclass(frozen=True)
+class Quadrature(Method):
+    """Wohlmuth's coupling by quadrature on each side's own facets; not symmetric or conservative.
+
+    The constraint is integrated on the secondary facets, and the flux into the primary side on
+    the primary facets.
+
+    Attributes:
+        family: The multipliers' family. Continuous ones lose the least accuracy.
+        quadrature_degree: The degree of both rules. By default that of the integrands.
+    """
+
+    family: str = "dual-cubic"
+    _: KW_ONLY
+    quadrature_degree: int | None = None
+
+    def _multipliers(self, gamma: Interface, V: FunctionSpace) -> FunctionSpace:
+        if self.family in ("dual-constant", "dual-broken"):
+            raise MortarError(
+                f"A rule on whole edges misses the kinks of {self.family!r} multipliers. "
+                "Use 'dual' or 'dual-cubic' with Quadrature."
+            )
+        return multiplier_space(gamma, V, self.family)
+
+    def _terms(self, c: Coupling) -> ufl.Form:
+        on_secondary = c.dS(degree=self.quadrature_degree, scheme="secondary")
+        on_primary = c.dS(degree=self.quadrature_degree, scheme="primary")
+        untested = c.primary._replace(v=ufl.zero(*c.primary.v.ufl_shape))
+        constraint = c._replace(dS=on_secondary, primary=untested).saddle_point()
+        return constraint - ufl.inner(c.lam, c.primary.v) * on_primary

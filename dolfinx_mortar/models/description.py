@@ -1,0 +1,103 @@
+"""What a physics declares, and a problem of that physics as a user describes it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import dolfinx
+import numpy as np
+
+from dolfinx_mortar.communicators import comm_of, require_communicators
+from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.models.conditions import Condition
+from dolfinx_mortar.models.coupling.law import Law
+from dolfinx_mortar.models.fields import Field, SolidBase
+from dolfinx_mortar.parallel import on_any_rank
+
+
+@dataclass(frozen=True, kw_only=True)
+class Physics:
+    """The classes that make up a physics, and what its errors advise.
+
+    Attributes:
+        name: Its name, which starts the prefix of its PETSc options.
+        solid: The class of its solids.
+        boundary: The base of its boundary conditions.
+        law: The base of its interface laws.
+        field: Makes a field from a solid, its body, its block, its degree and any options.
+        floating: The message for floating parts, with a place for their `names`, and for the
+            `motions` that are free.
+        floating_cure: What to do about them.
+        singular_cure: What to look for if a solution is not unique although nothing floats.
+        allow_idle: Whether a free mode that no load excites then gives only a warning.
+    """
+
+    name: str
+    solid: type[SolidBase]
+    boundary: type[Condition]
+    law: type[Law]
+    field: Callable[..., Field]
+    floating: str
+    floating_cure: str
+    singular_cure: str
+    allow_idle: bool = False
+
+
+@dataclass(frozen=True)
+class Description:
+    """The input for one physics. Construction checks that it fits together, and is collective."""
+
+    physics: Physics
+    solids: Sequence[SolidBase]
+    boundaries: Sequence[Condition]
+    laws: Sequence[Law]
+    degree: int = 1
+    #: Further keywords of the physics' field.
+    options: Mapping[str, object] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        physics = self.physics
+        solids = self.solids
+        if not solids or not all(isinstance(solid, physics.solid) for solid in solids):
+            raise MortarError("A model needs a list of at least one Solid of its own physics.")
+        if not isinstance(self.degree, int | np.integer) or self.degree < 1:
+            raise MortarError(f"The degree must be an integer from 1 up, not {self.degree!r}.")
+        names = self.names()
+        for solid, name in names.items():
+            if not isinstance(solid.mesh, dolfinx.mesh.Mesh):
+                raise MortarError(f"The mesh of {name} must be a DOLFINx mesh, such as body.mesh.")
+        if len({id(solid.mesh) for solid in solids}) < len(solids):
+            raise MortarError("Two solids have the same mesh. Give each one a mesh of its own.")
+
+        for k, boundary in enumerate(self.boundaries):
+            if not isinstance(boundary, physics.boundary):
+                listed = ", ".join(kind.__name__ for kind in physics.boundary.__subclasses__())
+                raise MortarError(f"Boundary {k} must be one of {listed}.")
+            _check_face((boundary.solid, boundary.facets), names, f"Boundary {k}")
+        word = physics.law.__name__
+        for k, law in enumerate(self.laws):
+            if not isinstance(law, physics.law):
+                raise MortarError(f"{word} {k} must be a {word}, not a {type(law).__name__}.")
+            _check_face(law.secondary, names, f"The secondary side of {word.lower()} {k}")
+            _check_face(law.primary, names, f"The primary side of {word.lower()} {k}")
+        if len(set(self.laws)) < len(self.laws):
+            raise MortarError(f"A {word.lower()} is listed twice. Remove one.")
+
+        comm = comm_of(solids[0].mesh)
+        for_space_and_matrix = 2
+        for_edges = 1 if self.degree > 1 else 0
+        for_functions = 2 if comm.size > 1 else 0
+        require_communicators(comm, len(solids), for_space_and_matrix + for_edges + for_functions)
+
+    def names(self) -> dict[SolidBase, str]:
+        """The name of each solid."""
+        return {solid: solid.name or f"solid {k}" for k, solid in enumerate(self.solids)}
+
+
+def _check_face(face: object, names: Mapping[SolidBase, str], what: str) -> None:
+    if not (isinstance(face, tuple | list) and len(face) == 2 and isinstance(face[0], SolidBase)):
+        raise MortarError(f"{what} needs a Solid and facet indices.")
+    solid, facets = face
+    if solid not in names:
+        raise MortarError(f"{what} belongs to a solid that the model lacks. Add it to the solids.")
+    if not on_any_rank(comm_of(solid.mesh), np.size(facets)):
+        raise MortarError(f"{what}, on {names[solid]}, has no facets. Check their selection.")

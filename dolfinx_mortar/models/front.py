@@ -1,0 +1,47 @@
+"""What the public models of all physics have in common."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+
+from dolfinx_mortar.interface.interface import Interface
+from dolfinx_mortar.models.coupling.law import Law
+from dolfinx_mortar.models.description import Description
+from dolfinx_mortar.models.stepping import Stepper
+from dolfinx_mortar.models.system import System
+from dolfinx_mortar.solvers.linear import LinearProblem
+from dolfinx_mortar.solvers.nonlinear import NonlinearProblem
+from dolfinx_mortar.solvers.petsc_options import OptionValues
+
+
+class Front:
+    """A thin front for the system and the stepper of one physics."""
+
+    def __init__(self, description: Description, strategy: str, options: OptionValues | None):
+        self._system = System([description], strategy=strategy, petsc_options=options)
+        self._stepper = Stepper(self._system)
+
+    @property
+    def time(self) -> float:
+        """The time of the present solution. It starts at 0."""
+        return self._stepper.time
+
+    @property
+    def interfaces(self) -> Mapping[Law, Interface]:
+        """The interface of each contact or tie."""
+        return MappingProxyType({law: j.interface for law, j in self._system.joints.items()})
+
+    @property
+    def problem(self) -> LinearProblem | NonlinearProblem:
+        """The problem, with its matrix and its solver; nonlinear if a value depends on T."""
+        return self._system.problem
+
+    def step(self, dt: float) -> None:
+        """Move the solids and the values to `time + dt`, and solve there. Collective.
+
+        Heat takes an implicit Euler step, and elasticity solves a static problem. If that fails,
+        the model stays as it was.
+
+        Args:
+            dt: The length of the step.
+        """
+        self._stepper.step(dt)

@@ -1,0 +1,156 @@
+"""Thermal contact with a conductance and friction.
+
+It follows Falletta and Lamichhane, "Mortar finite elements for a heat transfer problem on sliding
+meshes". The multiplier is the flux that a contact passes from its secondary side to its primary,
+and each side's part of the frictional heat enters as a source.
+"""
+
+from dataclasses import KW_ONLY, dataclass, field
+from numbers import Real
+
+import ufl
+from numpy.typing import ArrayLike
+from ufl.core.expr import Expr
+
+from dolfinx_mortar.errors import Fault, MortarError
+from dolfinx_mortar.models.coefficients import Coefficients, Value
+from dolfinx_mortar.models.coupling.law import Joint, Law
+from dolfinx_mortar.models.coupling.method import Method
+from dolfinx_mortar.models.coupling.methods import Mortar
+from dolfinx_mortar.models.heat.solid import Solid, TemperatureField
+from dolfinx_mortar.models.ranges import FRACTION, NOT_NEGATIVE, POSITIVE
+from dolfinx_mortar.models.terms import Terms
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Friction:
+    """The heat coefficient * pressure * speed, made on each unit of covered area.
+
+    Attributes:
+        coefficient: The coefficient of friction.
+        pressure: The contact pressure.
+        partition: The fraction of the heat that enters the secondary side. By default that side's
+            fraction of the sum of both conductivities.
+        speed: The sliding speed. By default the tangential part of the solids' relative velocity,
+            as a mean over the time step.
+    """
+
+    coefficient: Value
+    pressure: Value
+    partition: Value | None = None
+    speed: Value | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PressureLaw:
+    """The conductance coefficient * (pressure / hardness) ** exponent.
+
+    Attributes:
+        coefficient: The conductance where the pressure equals the hardness.
+        pressure: The contact pressure. Where it is not positive, the conductance is zero.
+        hardness: The pressure's scale, usually the hardness of the softer solid.
+        exponent: A positive number.
+    """
+
+    coefficient: Value
+    pressure: Value
+    hardness: Value = 1.0
+    exponent: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Contact(Law):
+    """Heat exchange between two faces, wherever they overlap.
+
+    Attributes:
+        secondary: A solid and local indices of its exterior facets. This side carries the
+            multiplier, and should be the finer one.
+        primary: The same for the other side.
+        conductance: The flux for each degree of difference, as a value or a `PressureLaw`. By
+            default the contact is perfect.
+        friction: Frictional heat, if there is any.
+        method: One of `dolfinx_mortar.methods`.
+        search_distance: The largest gap or penetration at which facets pair up. By default it
+            follows from their sizes, as for `Interface`.
+    """
+
+    secondary: tuple[Solid, ArrayLike]
+    primary: tuple[Solid, ArrayLike]
+    _: KW_ONLY
+    conductance: Value | PressureLaw | None = None
+    friction: Friction | None = None
+    method: Method = field(default_factory=Mortar)
+    search_distance: float | None = None
+
+    @property
+    def connects(self) -> bool:
+        return not (isinstance(self.conductance, Real) and self.conductance == 0)
+
+    def check_solve(self, steady: bool) -> None:
+        if steady and self.friction and self.friction.speed is None:
+            raise MortarError(
+                "Nothing moves in a steady state. Give each Friction its speed.",
+                fault=Fault(self.friction, (), "Nothing slides in a steady state. Give its speed."),
+            )
+
+    def terms(self, joint: Joint[TemperatureField]) -> Terms:
+        coupling = joint.coupling(_conductance(self, joint.values))
+        internal = joint.enforce(coupling)
+        if self.friction is None:
+            return Terms(internal)
+
+        into_secondary, into_primary = _frictional_heat(self.friction, joint)
+        heating = into_secondary * coupling.secondary.v + into_primary * coupling.primary.v
+        # A side's flux holds its frictional heat, which gives the method known terms too.
+        zero = ufl.zero()
+        known = coupling._replace(
+            secondary=coupling.secondary._replace(u=zero, flux=into_secondary),
+            primary=coupling.primary._replace(u=zero, flux=-into_primary),
+            lam=zero,
+        )
+        return Terms(internal + joint.enforce(known), [heating * coupling.dS])
+
+
+def _conductance(contact: Contact, values: Coefficients) -> Expr | None:
+    law = contact.conductance
+    if not isinstance(law, PressureLaw):
+        return None if law is None else values.scalar(contact, "conductance", NOT_NEGATIVE)
+    pressure = ufl.max_value(values.scalar(law, "pressure"), 0)
+    load = pressure / values.scalar(law, "hardness", POSITIVE)
+    # This only checks the exponent, which UFL needs as a number.
+    values.scalar(law, "exponent", POSITIVE)
+    return values.scalar(law, "coefficient", NOT_NEGATIVE) * load ** float(law.exponent)
+
+
+def _frictional_heat(friction: Friction, joint: Joint[TemperatureField]) -> tuple[Expr, Expr]:
+    """The heat that enters the secondary side and the primary, on a unit of area."""
+    if not isinstance(friction, Friction):
+        raise MortarError(f"The friction of {joint.name} must be a Friction, not {friction!r}.")
+    values = joint.values
+    heat = values.scalar(friction, "coefficient", NOT_NEGATIVE)
+    heat *= values.scalar(friction, "pressure", NOT_NEGATIVE)
+    if friction.speed is None:
+        heat *= _sliding_speed(friction, joint)
+    else:
+        heat *= values.scalar(friction, "speed", NOT_NEGATIVE)
+    if friction.partition is None:
+        k1, k2 = joint.secondary.conductivity("+"), joint.primary.conductivity("-")
+        partition = k1 / (k1 + k2)
+    else:
+        partition = values.scalar(friction, "partition", FRACTION)
+    return partition * heat, (1 - partition) * heat
+
+
+def _sliding_speed(friction: Friction, joint: Joint[TemperatureField]) -> Expr:
+    first, second = joint.secondary.body, joint.primary.body
+    if first is second or not joint.moves:
+        cure = "Give one of the bodies a motion, or give the friction a speed."
+        raise MortarError(
+            f"There is friction at {joint.name}, but nothing slides. {cure}",
+            fault=Fault(friction, (), f"Nothing slides. {cure}"),
+        )
+    signed = ((1, first.mover), (-1, second.mover))
+    velocity = sum(sign * mover.velocity(first.x) for sign, mover in signed if mover)
+    n = ufl.FacetNormal(first.mesh)
+    slip = velocity - ufl.dot(velocity, n) * n
+    return ufl.sqrt(ufl.dot(slip, slip))

@@ -1,0 +1,144 @@
+"""The places at which a value is used, and its evaluation there."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import basix
+import dolfinx
+import numpy as np
+import ufl
+from numpy.typing import NDArray
+from ufl.algorithms.analysis import has_type
+from ufl.core.expr import Expr
+
+from dolfinx_mortar.forms.interface_integral import InterfaceIntegral, Rule
+from dolfinx_mortar.forms.structure import expanded
+from dolfinx_mortar.interface.pairing import Pairing
+from dolfinx_mortar.interface.side import Side
+from dolfinx_mortar.jit import F1, F2, I1
+from dolfinx_mortar.models.body import MovingBody
+
+#: Gives an expression's present values at this rank's points of a region. Collective.
+type Sampler = Callable[[], F1]
+
+#: The degree of the dense quadrature rule, which comes nearer to a cell's boundary than the rules
+#: of ordinary weak forms do.
+_DENSE_DEGREE = 10
+
+
+@dataclass(frozen=True)
+class Region(ABC):
+    """Where some values are used.
+
+    Attributes:
+        body: The body whose position and time they may depend on.
+        unknown: What a function of (x, t, T) gets for T there, or None if there is no such thing.
+    """
+
+    body: MovingBody
+    unknown: Expr | None
+
+    @abstractmethod
+    def sampler(self, expression: Expr, dense: bool) -> Sampler:
+        """Compile an expression for the middle of each entity, or for a dense rule on each."""
+
+    def restricted(self, expression: Expr) -> Expr:
+        """The expression as the region's integrals need it."""
+        return expression
+
+
+@dataclass(frozen=True)
+class Cells(Region):
+    """The owned cells, or those of them that a mask of the local cells selects."""
+
+    mask: NDArray[np.bool_] | None = None
+
+    def _cells(self) -> I1:
+        topology = self.body.mesh.topology
+        owned = topology.index_map(topology.dim).size_local
+        return np.arange(owned) if self.mask is None else np.flatnonzero(self.mask[:owned])
+
+    def sampler(self, expression: Expr, dense: bool) -> Sampler:
+        evaluate = _compiled(expression, self.body, _points(self.body.mesh.basix_cell(), dense))
+        count = 1 if is_uniform(expression) else None
+        return lambda: evaluate(self._cells()[:count]).ravel()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Nodes(Cells):
+    """The nodes of a space in those cells; of them only the local `nodes`, if these are given."""
+
+    space: dolfinx.fem.FunctionSpace
+    nodes: NDArray[np.int32] | None = None
+
+    def sampler(self, expression: Expr, dense: bool) -> Sampler:
+        evaluate = _compiled(expression, self.body, self.space.element.interpolation_points)
+        cells = self._cells()
+        if self.nodes is None:
+            return lambda: evaluate(cells).ravel()
+        used = np.isin(self.space.dofmap.list[cells], self.nodes)
+        near = used.any(axis=1)
+        return lambda: evaluate(cells[near])[used[near]]
+
+
+@dataclass(frozen=True)
+class Facets(Region):
+    """Owned exterior facets, of which a function selects those that no interface covers now.
+
+    The dense rule lies on the covered ones too, since the weak form evaluates a load there.
+    """
+
+    facets: I1
+    exposed: Callable[[], NDArray[np.bool_]]
+
+    def sampler(self, expression: Expr, dense: bool) -> Sampler:
+        side = Side("loaded", self.body.mesh, self.facets)
+        entities = np.column_stack([side.cells, side.local_facet])
+        self.body.mesh.topology.create_entity_permutations()
+        evaluate = _compiled(expression, self.body, _points(side.shape, dense))
+        return lambda: evaluate(entities if dense else entities[self.exposed()]).ravel()
+
+
+@dataclass(frozen=True)
+class Segments(Region):
+    """The segments in which the sides of an interface overlap now."""
+
+    pairing: Pairing
+
+    def sampler(self, expression: Expr, dense: bool) -> Sampler:
+        rule = Rule(_DENSE_DEGREE if dense else 1, fixed=True, side=None, nodal_tests=False)
+        integral = InterfaceIntegral(expanded(expression), self.pairing, 0, rule, (None, None))
+        return integral.point_values
+
+    def restricted(self, expression: Expr) -> Expr:
+        secondary, primary = self.pairing.sides
+        # A function of the unknown has its restrictions already.
+        if secondary.mesh is primary.mesh and not has_type(expression, ufl.classes.Restricted):
+            return expression("+")
+        return expression
+
+
+def is_uniform(expression: Expr) -> bool:
+    """Whether an expression has the same value everywhere."""
+    varying = ufl.classes.FormArgument, ufl.classes.GeometricQuantity
+    return not any(has_type(expression, kind) for kind in varying)
+
+
+def format_point(x: Iterable[float]) -> str:
+    """Coordinates as messages show them."""
+    return f"({', '.join(f'{coordinate:.4g}' for coordinate in x)})"
+
+
+def _points(shape: basix.CellType, dense: bool) -> F2:
+    if dense:
+        return basix.make_quadrature(shape, _DENSE_DEGREE)[0]
+    return basix.geometry(shape).mean(axis=0, keepdims=True)
+
+
+def _compiled(expression: Expr, body: MovingBody, points: F2) -> Callable[[I1], F2]:
+    """A function from cells or facets to the values on them, as (entities, points)."""
+    # The factor is 1. It gives a mesh to an expression that is uniform in space.
+    on_mesh = expression * ufl.sign(body.x[0] ** 2 + 1)
+    compiled = dolfinx.fem.Expression(on_mesh, points, comm=body.comm)
+    return lambda entities: compiled.eval(body.mesh, entities)

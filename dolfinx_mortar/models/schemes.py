@@ -1,0 +1,88 @@
+"""Time schemes, and the terms that they give the time derivative of a field.
+
+A scheme writes the rate at which a solid stores heat as a weighted sum of the heat stored in the
+present step and in earlier ones. All backward differentiation formulas have that form.
+"""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import basix
+import dolfinx
+import ufl
+from ufl.algorithms import extract_coefficients
+from ufl.core.expr import Expr
+
+from dolfinx_mortar.models.fields import Field
+from dolfinx_mortar.models.functions import filled_like
+
+#: The mean of a capacity over a step is exact up to this degree in the unknown.
+_CAPACITY_DEGREE = 7
+
+
+class Scheme(Protocol):
+    """A time scheme that uses at most `depth` steps, the present one included."""
+
+    depth: int
+
+    def weights(self, steps: Sequence[float]) -> list[float]:
+        """A weight for each of the steps, whose lengths are given from the present one back."""
+
+
+class ImplicitEuler:
+    """The backward difference of first order."""
+
+    depth = 1
+
+    def weights(self, steps: Sequence[float]) -> list[float]:
+        """See `Scheme`."""
+        return [1 / steps[0]]
+
+
+class TimeDerivative:
+    """The field's capacity times its time derivative.
+
+    Attributes:
+        levels: The field now, and at the start of each step from the present one back.
+        capacity_varies: Whether the capacity depends on the field.
+        terms: For each of those steps, the weighted content at its end, and less that at its start.
+    """
+
+    def __init__(self, field: Field, depth: int):
+        self._field = field
+        self.levels = [field.function, *(filled_like(field.function, 0) for _ in range(depth))]
+        self._weights = [dolfinx.fem.Constant(field.body.mesh, 0.0) for _ in range(depth)]
+        self.capacity_varies = field.function in extract_coefficients(field.capacity)
+        self.terms = []
+        for step, weight in enumerate(self._weights):
+            inertia = weight * self._mean_capacity(step) * field.test
+            end = field.trial if step == 0 else self.levels[step]
+            start = self.levels[step + 1]
+            self.terms.append(
+                [field.body.integral(inertia * end), -field.body.integral(inertia * start)]
+            )
+
+    def capacity_at(self, fraction: Expr | float, step: int = 0) -> Expr:
+        """The capacity at a fraction of the way from the field at a step's start to its end."""
+        end, start = self.levels[step : step + 2]
+        between = start + fraction * (end - start)
+        return ufl.replace(self._field.capacity, {self._field.function: between})
+
+    def _mean_capacity(self, step: int) -> Expr:
+        """The mean over that way, with which a step stores the change of enthalpy."""
+        if not self.capacity_varies:
+            return self._field.capacity
+        points, weights = basix.make_quadrature(basix.CellType.interval, _CAPACITY_DEGREE)
+        rule = zip(points.ravel().tolist(), weights.tolist(), strict=True)
+        return sum(weight * self.capacity_at(fraction, step) for fraction, weight in rule)
+
+    def start_step(self, weights: Sequence[float]) -> None:
+        """Start from the field's present values. Without any weights the solve is steady."""
+        self.levels[1].x.array[:] = self.levels[0].x.array
+        for step, constant in enumerate(self._weights):
+            constant.value = weights[step] if step < len(weights) else 0.0
+
+    def accept_step(self) -> None:
+        """Let the present step become the one before."""
+        for level in reversed(range(2, len(self.levels))):
+            self.levels[level].x.array[:] = self.levels[level - 1].x.array

@@ -1,0 +1,147 @@
+"""Joins the fields, conditions and interface laws of any physics into one problem."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+
+import dolfinx
+import ufl
+
+from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.models.body import MovingBody
+from dolfinx_mortar.models.conditions import Condition, Dirichlet, Load, Prescribed, load_terms
+from dolfinx_mortar.models.coupling.interfaces import Interfaces
+from dolfinx_mortar.models.coupling.law import Joint, Law
+from dolfinx_mortar.models.coupling.multipliers import create_multipliers
+from dolfinx_mortar.models.description import Description
+from dolfinx_mortar.models.fields import Field, SolidBase
+from dolfinx_mortar.models.schemes import ImplicitEuler, Scheme, TimeDerivative
+from dolfinx_mortar.models.terms import Terms, substituted, total
+from dolfinx_mortar.solvers.linear import LinearProblem
+from dolfinx_mortar.solvers.nonlinear import NonlinearProblem
+from dolfinx_mortar.solvers.petsc_options import OptionValues
+
+
+class System:
+    """Construction and all methods are collective.
+
+    Args:
+        descriptions: The input for each physics. Solids on one mesh share their body.
+        bodies: Bodies that the caller has made already, and has left at t = 0.
+        scheme: The time scheme; by default implicit Euler.
+        strategy: As for `LinearProblem`.
+        petsc_options: As for `LinearProblem`. The prefix joins the physics' names, as in "heat_".
+
+    Attributes:
+        fields: The field of each solid.
+        joints: The joint of each law.
+        dirichlet: Each prescribed value, with its dofs.
+        derivatives: The time derivative of each field that has a capacity.
+        terms: Each solid, load and law with its terms.
+        solution: The function of each trial function; fields first, and then multipliers.
+        problem: Nonlinear if a term holds one of those functions.
+    """
+
+    def __init__(
+        self,
+        descriptions: Sequence[Description],
+        *,
+        bodies: Iterable[MovingBody] = (),
+        scheme: Scheme | None = None,
+        strategy: str = "auto",
+        petsc_options: OptionValues | None = None,
+    ):
+        self.descriptions = descriptions
+        self.scheme = scheme or ImplicitEuler()
+        self._bodies = {body.mesh: body for body in bodies}
+        self._interfaces: list[Interfaces] = []
+        self.fields: dict[SolidBase, Field] = {}
+        self.joints: dict[Law, Joint] = {}
+        self.dirichlet: list[tuple[Prescribed, Dirichlet]] = []
+        self.derivatives: dict[Field, TimeDerivative] = {}
+        self.terms: list[tuple[SolidBase | Condition | Law, Terms]] = []
+        for description in descriptions:
+            self._add_solids(description)
+        self.solution = {field.trial: field.function for field in self.fields.values()}
+        self._add_joints()
+        for description, interfaces in zip(descriptions, self._interfaces, strict=True):
+            for condition in description.boundaries:
+                self._add_condition(condition, interfaces)
+        self.problem = self._create_problem(strategy, petsc_options)
+
+    def _body_of(self, solid: SolidBase, name: str) -> MovingBody:
+        if solid.mesh not in self._bodies:
+            self._bodies[solid.mesh] = MovingBody(solid.mesh, name, solid.motion)
+        body = self._bodies[solid.mesh]
+        if solid.motion not in (None, body.motion):
+            raise MortarError(f"The solids on the mesh of {body} must all have the same motion.")
+        return body
+
+    def _add_solids(self, description: Description) -> None:
+        bodies = {solid: self._body_of(solid, name) for solid, name in description.names().items()}
+        for solid, body in bodies.items():
+            block = len(self.fields)
+            create = description.physics.field
+            field = create(solid, body, block, description.degree, **description.options)
+            self.fields[solid] = field
+            self.terms.append((solid, field.terms()))
+            if field.capacity is not None:
+                self.derivatives[field] = TimeDerivative(field, self.scheme.depth)
+        self._interfaces.append(Interfaces(description.laws, bodies))
+
+    def _add_joints(self) -> None:
+        interfaces = {law: gamma for some in self._interfaces for law, gamma in some.of.items()}
+        multipliers = create_multipliers(interfaces, self.fields)
+        for law, interface in interfaces.items():
+            fields = self.fields[law.secondary[0]], self.fields[law.primary[0]]
+            joint = Joint(law, interface, fields, multipliers.get(law), block=len(self.solution))
+            self.joints[law] = joint
+            self.solution |= joint.solution
+            self.terms.append((law, law.terms(joint)))
+
+    def _add_condition(self, condition: Condition, interfaces: Interfaces) -> None:
+        field = self.fields[condition.solid]
+        if isinstance(condition, Load):
+            self.terms.append((condition, load_terms(condition, field, interfaces)))
+        else:
+            assert isinstance(condition, Prescribed), "A condition is a Load or Prescribed."
+            self.dirichlet.append((condition, Dirichlet(condition, field)))
+
+    def residual_terms(self) -> list[ufl.Form]:
+        """The terms of internal - supply, with trial and test functions."""
+        forms = []
+        for derivative in self.derivatives.values():
+            forms += [form for step in derivative.terms for form in step]
+        for _, terms in self.terms:
+            forms += [*terms.internal, *(-form for form in terms.supply)]
+        return forms
+
+    def _create_problem(
+        self, strategy: str, petsc_options: OptionValues | None
+    ) -> LinearProblem | NonlinearProblem:
+        forms = self.residual_terms()
+        a = total(form for form in forms if form.arguments()[-1].number() == 1)
+        L = -total(form for form in forms if form.arguments()[-1].number() == 0)
+        unknowns: list[dolfinx.fem.Function] = list(self.solution.values())
+        prefix = "".join(f"{description.physics.name}_" for description in self.descriptions)
+        bcs = [bc for _, dirichlet in self.dirichlet for bc in dirichlet.bcs]
+        create: Callable[..., LinearProblem | NonlinearProblem]
+        if set(unknowns).isdisjoint((*a.coefficients(), *L.coefficients())):
+            create = partial(LinearProblem, a, L)
+        else:
+            create = partial(NonlinearProblem, substituted(a, self.solution) - L)
+        return create(
+            u=unknowns,
+            bcs=bcs,
+            petsc_options_prefix=prefix,
+            petsc_options=petsc_options,
+            strategy=strategy,
+        )
+
+    def place(self, time: float, since: float) -> None:
+        """Bring bodies, interfaces and prescribed values to the end of a step."""
+        for body in self._bodies.values():
+            body.move(time, since)
+        for interfaces in self._interfaces:
+            interfaces.update()
+        for _, dirichlet in self.dirichlet:
+            dirichlet.update()
