@@ -8,7 +8,7 @@ export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 export MKL_NUM_THREADS := 1
 
-.PHONY: setup demo test lint bench
+.PHONY: setup demo test test-quick lint bench
 
 setup:
 	@bash scripts/setup.sh
@@ -19,6 +19,9 @@ demo: setup
 test: setup
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 	$(BIN)/mpirun -n 3 $(BIN)/python -m pytest -m "not serial" --cases $(CASES)
+
+test-quick: setup
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --cases 1 --ignore tests/demos
 
 lint: setup
 	$(BIN)/ruff check .

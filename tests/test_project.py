@@ -1,4 +1,4 @@
-"""The manual's examples run, its reference is complete, and the layers import one way."""
+"""The manual's examples run, its reference is complete, and modules keep to their bounds."""
 
 import ast
 import inspect
@@ -9,9 +9,12 @@ import pytest
 import dolfinx_mortar as dm
 import helpers as h
 from dolfinx_mortar.application.cli.example import write_example
+from dolfinx_mortar.detection import touching
 from tests.application.cases import on_first_rank
 
+API = h.ROOT / "docs/api.md"
 PAGES = [h.ROOT / "README.md", *sorted((h.ROOT / "docs").glob("*.md"))]
+MODULES = {"dm": dm, "heat": dm.heat, "elasticity": dm.elasticity, "methods": dm.methods}
 EXAMPLES = {
     f"{page.name}-{k}": code
     for page in PAGES
@@ -54,6 +57,52 @@ def test_a_layer_imports_only_from_earlier_ones():
     assert wrong == []
 
 
+#: Members of other libraries that have no public counterpart, and those of named tuples.
+UPSTREAM = {"_cpp_object", "_cache", "_cache_file", "_source_stamp", "_ufl_expr_reconstruct_"}
+UPSTREAM |= {"_replace", "_asdict", "_make"}
+
+
+@pytest.mark.serial
+def test_no_module_uses_the_private_members_of_another():
+    paths = (h.ROOT / "dolfinx_mortar").rglob("*.py")
+    assert {p.name: found for p in paths if (found := foreign_privates(p.read_text()))} == {}
+
+
+@pytest.mark.serial
+@pytest.mark.parametrize(
+    ("code", "found"),
+    [
+        ("model._step_to(1)", {"_step_to"}),
+        ("self._model._parts = self._own", {"_parts"}),
+        ("from a.b import _c", {"_c"}),
+        ("getattr(model, '_parts')", {"_parts"}),
+        ("class A:\n def _f(self): self._x = 1\ndef g(a): return a._f(), a._x", set()),
+    ],
+)
+def test_the_use_of_a_private_member_is_recognised(code, found):
+    assert foreign_privates(code) == found
+
+
+def foreign_privates(code):
+    """The private names that a module imports, or takes from objects without defining them."""
+    used, defined, imported = set(), set(), set()
+    for node in ast.walk(ast.parse(code)):
+        match node:
+            case ast.Attribute(value=ast.Name(id="self"), ctx=ast.Store()):
+                defined.add(node.attr)
+            case ast.Attribute(value=ast.Name(id="self")):
+                pass
+            case ast.Attribute():
+                used.add(node.attr)
+            case ast.Call(func=ast.Name(id="getattr"), args=[_, ast.Constant(value=name), *_]):
+                used.add(name)
+            case ast.FunctionDef(name=name) | ast.AnnAssign(target=ast.Name(id=name)):
+                defined.add(name)
+            case ast.ImportFrom():
+                imported |= {alias.name for alias in node.names}
+    return {name for name in (used - defined - UPSTREAM) | imported if re.match("_[^_]", name)}
+
+
 def imports(path):
     """What a file imports, each name with a final dot."""
     for node in ast.walk(ast.parse(path.read_text())):
@@ -65,14 +114,38 @@ def imports(path):
 
 @pytest.mark.serial
 def test_the_reference_has_every_public_name_with_its_arguments():
-    listed = re.findall(r"^\| `(\w+\.\w+.*?)` \|", (h.ROOT / "docs/api.md").read_text(), re.M)
-    modules = {"dm": dm, "heat": dm.heat, "elasticity": dm.elasticity, "methods": dm.methods}
+    listed = re.findall(r"^\| `(\w+\.\w+.*?)` \|", API.read_text(), re.M)
     public = [
         f"{prefix}.{name}{arguments(getattr(module, name))}"
-        for prefix, module in modules.items()
-        for name in set(module.__all__) - set(modules)
+        for prefix, module in MODULES.items()
+        for name in set(module.__all__) - set(MODULES)
     ]
     assert sorted(listed) == sorted(public)
+
+
+@pytest.mark.serial
+def test_the_help_of_every_public_name_explains_each_argument():
+    things = {
+        f"{prefix}.{name}": getattr(module, name)
+        for prefix, module in (MODULES | {"touching": touching}).items()
+        for name in set(module.__all__) - set(MODULES)
+    }
+    # The members of a class are public if the manual names them.
+    manual = set(re.findall(r"\w+", " ".join(re.findall("`.*?`", API.read_text()))))
+    for name, kind in list(things.items()):
+        members = manual & set(dir(kind)) if inspect.isclass(kind) else ()
+        things |= {
+            f"{name}.{member}": found
+            for member in members
+            if inspect.isfunction(found := getattr(kind, member)) or isinstance(found, property)
+        }
+    assert len(things) > 70
+    missing = [name for name, thing in things.items() if not inspect.getdoc(thing)]
+    for name, thing in things.items():
+        parameters = inspect.signature(thing).parameters if callable(thing) else {}
+        explained = re.findall(r"^    (\w+): \S", inspect.getdoc(thing) or "", re.M)
+        missing += [f"{name}({argument})" for argument in parameters.keys() - {"self", *explained}]
+    assert missing == []
 
 
 def arguments(thing):

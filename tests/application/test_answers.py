@@ -207,3 +207,11 @@ def test_a_node_between_two_groups_starts_at_the_mean_of_their_temperatures(shar
     field = dm.run_case(write(shared_path, text), quiet=True).solution["strip"]
     x = field.function_space.tabulate_dof_coordinates()[:, 0]
     assert field.x.array == approx(np.select([np.isclose(x, 1), x < 1], [60, 100], 20 * x))
+
+
+def test_a_flux_may_travel_with_its_body_and_be_undefined_elsewhere(shared_path):
+    load = '[[boundaries]]\nfacets = "upper_top"\nflux = "sqrt(1 - (2*(x - 5*t) - 1)^2)"\n[probes]'
+    changes = ("0.5*t", "5*t"), ("coefficient = 0.3", "coefficient = 0"), ("[probes]", load)
+    summary = solve(shared_path, SLIDING, *changes, divisions=(4, 20))
+    # Half an ellipse with the half axes 1/2 and 1, for 0.6 units of time.
+    assert summary["energy"]["supplied"] == approx(0.6 * np.pi / 4, rel=1e-3)

@@ -8,7 +8,7 @@ import pytest
 
 import helpers as h
 from dolfinx_mortar.application.case.schema import read_case
-from tests.application.cases import JOINT, SLIDING, STEADY, command, on_first_rank, write
+from tests.application.cases import JOINT, SLIDING, STEADY, command, contents, on_first_rank, write
 
 UPPER = "conductivity = 4"
 FLOATING = ('facets = "upper_top"\ntemperature', 'facets = "upper_top"\nflux')
@@ -31,6 +31,13 @@ BAD = {
     "nan": ([(UPPER, "conductivity = nan")], "bodies.upper.conductivity", "finite"),
     "huge": ([("= 100", "= 1" + "0" * 400)], "boundaries[2].temperature", "finite"),
     "range in places": ([(UPPER, 'conductivity = "x - 0.5"')], "upper.conductivity", "positive"),
+    "range in a group": (
+        [(UPPER, "conductivity = {upper = 0}")],
+        "bodies.upper.conductivity.upper",
+        "positive",
+    ),
+    "undefined": ([("= 100", '= "sqrt(x - 0.5)"')], "boundaries[2].temperature", "NaN"),
+    "motion": ([(UPPER, f"{UPPER}\nmotion.displacement = ['1/t', 0]")], "upper.motion", "finite"),
     "variable": ([("= 100", '= "T"')], "boundaries[2].temperature", "cannot depend on T"),
     "degree": ([("= 100", '= "((x^6)^6)^6"')], "boundaries[2].temperature", "polynomial degree"),
     "floor": ([("= 100", '= "floor(x)"')], "boundaries[2].temperature", "only in a motion"),
@@ -114,6 +121,29 @@ def test_a_value_that_leaves_its_range_stops_the_run_at_that_step(shared_path, c
     case = write(shared_path, SLIDING, ("conductance = 4", 'conductance = "0.25 - t"'))
     status, _, errors = command(capsys, "run", case)
     assert status == 2 and "step 3, t = 0.3: interfaces.joint.conductance" in errors
+
+
+@pytest.mark.parametrize(
+    ("change", "key"),
+    [
+        (("ity = 2", 'ity = 2\nsource = "sqrt(0.25 - t)"'), "bodies.lower.source"),
+        (("ity = 2", 'ity = 2\nsource.lower = "sqrt(0.25 - t)"'), "bodies.lower.source.lower"),
+        (("pressure = 10", 'pressure = "sqrt(0.25 - t)"'), "interfaces.joint.friction.pressure"),
+        (added('facets = "upper_top"\nflux = "T*sqrt(0.25 - t)"'), "boundaries[1].flux"),
+    ],
+)
+def test_a_value_that_turns_nan_stops_the_run_with_its_key(change, key, shared_path, capsys):
+    status, _, errors = command(capsys, "run", write(shared_path, SLIDING, change))
+    assert status == 2 and f"step 3, t = 0.3: {key}: It must be" in errors and "NaN" in errors
+
+
+def test_a_bad_value_is_refused_before_earlier_results_are_overwritten(shared_path, capsys):
+    assert command(capsys, "run", write(shared_path, SLIDING))[0] == 0
+    before = contents(shared_path / "case_results")
+    case = write(shared_path, SLIDING, added('facets = "upper_top"\nflux = "sqrt(x - 0.5)"'))
+    status, _, errors = command(capsys, "run", case, "--overwrite")
+    assert status == 2 and "boundaries[1].flux" in errors
+    assert contents(shared_path / "case_results") == before
 
 
 SUSPICIOUS = {
