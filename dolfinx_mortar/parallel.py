@@ -12,22 +12,20 @@ from numpy.typing import NDArray
 
 
 class Route:
-    """Sends row `rows[i]` of any array to rank `ranks[i]`. Construction is collective.
+    """Sends row `rows[i]` of any array, by default row `i`, to rank `ranks[i]`.
 
-    Rows arrive in the order of their sender's rank, then of `i`.
-
-    Attributes:
-        num_received: The number of rows that arrive on this rank.
+    Construction is collective. Rows arrive in the order of their sender's rank, then of `i`.
     """
 
-    def __init__(self, comm: MPI.Comm, rows: NDArray[np.integer], ranks: NDArray[np.integer]):
+    def __init__(
+        self, comm: MPI.Comm, ranks: NDArray[np.integer], rows: NDArray[np.integer] | None = None
+    ):
         self._comm = comm
         self._order = np.argsort(ranks, kind="stable")
-        self._rows = rows[self._order]
+        self._rows = self._order if rows is None else rows[self._order]
         self._sent = np.bincount(ranks, minlength=comm.size).astype(np.int64)
         self._received = np.empty_like(self._sent)
         comm.Alltoall(self._sent, self._received)
-        self.num_received = int(self._received.sum())
 
     def send[T: np.generic](self, array: NDArray[T]) -> NDArray[T]:
         """The rows that the ranks send here. Collective."""
@@ -67,6 +65,23 @@ def sum_over_ranks(comm: MPI.Comm, value: SupportsFloat) -> float:
     return float(total[0])
 
 
+def first_global_index(comm: MPI.Comm, count: int) -> int:
+    """Where this rank's items start if those of all ranks are numbered in turn. Collective."""
+    return comm.scan(count) - count
+
+
+def distinct_over_ranks[T: np.generic](comm: MPI.Comm, values: NDArray[T]) -> NDArray[T]:
+    """The values that occur on any rank, sorted. Collective."""
+    return np.unique(np.concatenate(comm.allgather(np.unique(values))))
+
+
+def extremes_over_ranks(comm: MPI.Comm, values: NDArray[np.floating]) -> NDArray[np.float64]:
+    """The least and the greatest along the first axis, on all ranks together. Collective."""
+    least = np.min(comm.allgather(values.min(axis=0, initial=np.inf)), axis=0)
+    greatest = np.max(comm.allgather(values.max(axis=0, initial=-np.inf)), axis=0)
+    return np.array([least, greatest])
+
+
 def on_any_rank(comm: MPI.Comm, condition: object) -> bool:
     """Whether the condition holds on at least one rank. Collective."""
     return bool(on_any_rank_each(comm, [bool(condition)])[0])
@@ -101,7 +116,7 @@ class Ghosts:
 
     def __init__(self, comm: MPI.Comm, index_map: dolfinx.common.IndexMap | IndexMap):
         self._num_owned = index_map.size_local
-        self._route = Route(comm, np.arange(index_map.num_ghosts), index_map.owners)
+        self._route = Route(comm, index_map.owners)
         self._targets = self._route.send(index_map.ghosts) - index_map.local_range[0]
         self._size = index_map.size_local + index_map.num_ghosts
 
@@ -149,6 +164,6 @@ def fetch(comm: MPI.Comm, wanted: NDArray[np.integer], *arrays: np.ndarray) -> l
     num_owned = len(arrays[0])
     ends = np.cumsum(comm.allgather(num_owned))
     owners = np.searchsorted(ends, wanted, side="right")
-    route = Route(comm, np.arange(len(wanted)), owners)
+    route = Route(comm, owners)
     asked = route.send(wanted) - (ends[comm.rank] - num_owned)
     return [route.reply(array[asked]) for array in arrays]

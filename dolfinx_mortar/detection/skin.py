@@ -156,7 +156,7 @@ def _bends(comm: MPI.Comm, surface: Surface, vertices: I2) -> F2:
 
 def _angles(comm: MPI.Comm, keys: I1, normals: F2) -> F1:
     """The angle between each normal and the other one with its key, on whichever rank."""
-    route = Route(comm, np.arange(len(keys)), keys % comm.size)
+    route = Route(comm, keys % comm.size)
     keys = route.send(keys)
     normals = route.send(normals)
     _, ridge, counts = np.unique(keys, return_inverse=True, return_counts=True)

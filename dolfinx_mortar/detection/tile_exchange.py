@@ -77,7 +77,7 @@ class TileExchange:
 
     def deliver(self, table: F2, rows: I1, ranks: I1, bodies: I1) -> list[F2]:
         """Send rows of a table to parts; for each body, the rows sent here. Collective."""
-        route = Route(self._comm, np.arange(len(rows)), ranks)
+        route = Route(self._comm, ranks)
         arrived = route.send(table[rows])
         bodies = route.send(bodies)
         return [arrived[some] for some in rows_by_label(bodies, self._num_bodies)]

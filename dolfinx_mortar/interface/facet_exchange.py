@@ -43,7 +43,7 @@ class FacetExchange:
             changed = on_any_rank(self._comm, not np.array_equal(plan, self._plan))
         if changed:
             self._plan = plan
-            self._route = None if plan is None else Route(self._comm, plan.facets, plan.ranks)
+            self._route = None if plan is None else Route(self._comm, plan.ranks, plan.facets)
         return changed
 
     def distribute[T: np.generic](self, owned: NDArray[T]) -> NDArray[T]:

@@ -132,7 +132,7 @@ def exterior_facets(mesh: dolfinx.mesh.Mesh, facets: ArrayLike, owner: str) -> I
             )
     given = given.astype(np.int64)
     ghosts = given[given >= index_map.size_local] - index_map.size_local
-    from_others = Route(comm_of(mesh), ghosts, index_map.owners[ghosts]).send(index_map.ghosts)
+    from_others = Route(comm_of(mesh), index_map.owners[ghosts], ghosts).send(index_map.ghosts)
     owned = np.concatenate(
         [given[given < index_map.size_local], from_others - index_map.local_range[0]]
     )

@@ -15,7 +15,7 @@ from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.geometry.surface import Surface
 from dolfinx_mortar.interface.side import Side
 from dolfinx_mortar.jit import F2, I1, I2
-from dolfinx_mortar.parallel import Ghosts, Route
+from dolfinx_mortar.parallel import Ghosts, Route, first_global_index
 
 
 class Trace:
@@ -76,12 +76,12 @@ def _split_vertices(side: Side, surface: Surface, sharp_angle: float) -> tuple[I
     nodes = corners.ravel()
     index_map = geometry.index_map()
     owners = np.concatenate([np.full(index_map.size_local, comm.rank), index_map.owners])
-    route = Route(comm, np.arange(len(nodes)), owners[nodes])
+    route = Route(comm, owners[nodes])
     owned = route.send(index_map.local_to_global(nodes)) - index_map.local_range[0]
     fans = _fans(owned, route.send(surface.corner_normals().reshape(-1, 3)), sharp_angle)
     x = np.empty((fans.max(initial=-1) + 1, 3))
     x[fans] = geometry.x[owned]
-    first = comm.scan(len(x), op=MPI.SUM) - len(x)
+    first = first_global_index(comm, len(x))
     return route.reply(fans + first).reshape(-1, corners.shape[1]), x
 
 

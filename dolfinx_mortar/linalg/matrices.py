@@ -108,7 +108,7 @@ def rows_from_entries(
         end = rows.start + rows.owned
         foreign = (i < rows.start) | (i >= end)
         owners = np.searchsorted(comm.allgather(end), i[foreign], side="right")
-        route = Route(comm, np.flatnonzero(foreign), owners)
+        route = Route(comm, owners, np.flatnonzero(foreign))
         i = np.concatenate([i[~foreign], route.send(i)])
         j = np.concatenate([j[~foreign], route.send(j)])
         values = np.concatenate([values[~foreign], route.send(values)])

@@ -18,6 +18,7 @@ from dolfinx_mortar.mesh.contents import MeshFile
 from dolfinx_mortar.mesh.markers import Markers
 from dolfinx_mortar.mesh.names import NameMap
 from dolfinx_mortar.mesh.split import BodyArrays, Selection, geometry_element, split_bodies
+from dolfinx_mortar.parallel import distinct_over_ranks
 from dolfinx_mortar.requirements import load_gmsh
 
 #: The most cells that can meet at a facet, which DOLFINx's partitioner needs to know.
@@ -140,7 +141,7 @@ def _distribute_groups(
         indices.flags.writeable = False
         return indices
 
-    present = set().union(*comm_of(mesh).allgather(np.unique(tags.values).tolist()))
+    present = set(distinct_over_ranks(comm_of(mesh), tags.values))
     labels_by_name: dict[str, list[int]] = {}
     by_tag = {}
     for name, tag, group_labels in markers.groups:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.jit import I1, Local2, compile_kernels, inner, kernel
-from dolfinx_mortar.parallel import Ghosts, on_any_rank
+from dolfinx_mortar.parallel import Ghosts, distinct_over_ranks, first_global_index, on_any_rank
 
 
 class Pieces(NamedTuple):
@@ -27,14 +27,14 @@ def connected_pieces(mesh: dolfinx.mesh.Mesh) -> Pieces:
     roots, local_piece = np.unique(_roots(cell_nodes, len(nodes)), return_inverse=True)
 
     # Each rank's pieces take the lowest number of any piece that they share a node with.
-    numbers = comm.scan(len(roots)) - len(roots) + np.arange(len(roots))
+    numbers = first_global_index(comm, len(roots)) + np.arange(len(roots))
     ghosts = Ghosts(comm, mesh.geometry.index_map())
     while True:
         lowest = ghosts.min_at(nodes, numbers[local_piece]).astype(np.int64)
         if not on_any_rank(comm, (lowest < numbers[local_piece]).any()):
             break
         np.minimum.at(numbers, local_piece, lowest)
-    used = np.unique(np.concatenate(comm.allgather(np.unique(numbers))))
+    used = distinct_over_ranks(comm, numbers)
     return Pieces(len(used), np.searchsorted(used, numbers)[local_piece[cell_nodes[:, 0]]])
 
 

@@ -27,6 +27,7 @@ from dolfinx_mortar.models.functions import filled_like
 from dolfinx_mortar.models.regions import format_point
 from dolfinx_mortar.models.system import System
 from dolfinx_mortar.models.terms import substituted
+from dolfinx_mortar.parallel import distinct_over_ranks
 
 #: A load's terms cancel, as on a face that is wholly covered, if their sum is below this fraction
 #: of the largest.
@@ -90,7 +91,7 @@ def _groups(system: System, description: Description) -> dict[Field, I1]:
                 first_piece[field] + of_facet[pairing.surfaces[side].patches.facet[patches]]
             )
         pairs.append(np.unique(ends[0] * count + ends[1]))
-    keys = np.concatenate(fields[0].body.comm.allgather(np.concatenate(pairs)))
+    keys = distinct_over_ranks(fields[0].body.comm, np.concatenate(pairs))
     graph = scipy.sparse.coo_array((np.ones(len(keys)), np.divmod(keys, count)), (count, count))
     _, groups = scipy.sparse.csgraph.connected_components(graph, directed=False)
     return dict(zip(fields, np.split(groups, starts[1:-1]), strict=True))

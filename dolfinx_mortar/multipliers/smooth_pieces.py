@@ -3,14 +3,13 @@
 from mpi4py import MPI
 
 import numpy as np
-import scipy.sparse
-import scipy.sparse.csgraph
 
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.interface.pairing import SECONDARY, Pairing
 from dolfinx_mortar.jit import F1, F2, F3, I1
-from dolfinx_mortar.parallel import fetch, on_any_rank
+from dolfinx_mortar.mesh.connected_pieces import connected_pieces
+from dolfinx_mortar.parallel import fetch, first_global_index, on_any_rank
 
 #: A piece is flat if it is thinner than this fraction of its largest extent.
 _FLAT = 1e-6
@@ -30,27 +29,13 @@ def smooth_pieces(pairing: Pairing) -> tuple[I1, I1]:
     Pieces are the connected parts of the trace mesh, in the order of their keys.
     """
     trace = pairing.trace
-    keys = pairing.sides[SECONDARY].keys()
-    facets = len(keys)
-    size = len(trace.mesh.geometry.x)
-    # The graph's nodes are the facets and then the vertices. It joins a facet to its vertices.
-    rows = np.repeat(np.arange(facets), trace.vertices.shape[1])
-    columns = facets + trace.vertices.ravel()
-    shape = facets + size, facets + size
-    graph = scipy.sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
-    _, components = scipy.sparse.csgraph.connected_components(graph, directed=False)
-    local = components[:facets]
-    labels = keys.astype(np.float64)
-    while True:
-        lowest = np.full(local.max(initial=0) + 1, np.inf)
-        np.minimum.at(lowest, local, labels)
-        corners = np.broadcast_to(lowest[local, None], trace.vertices.shape)
-        before = labels
-        labels = trace.ghosts.min_at(trace.vertices, corners)[trace.vertices].min(axis=1)
-        if not on_any_rank(pairing.comm, (labels != before).any()):
-            break
-    first = np.unique(np.concatenate(pairing.comm.allgather(np.unique(labels))))
-    return np.searchsorted(first, labels), first.astype(np.int64)
+    pieces = connected_pieces(trace.mesh)
+    of_facet = pieces.of_cell[trace.cells]
+    lowest = np.full(pieces.total, np.iinfo(np.int64).max)
+    np.minimum.at(lowest, of_facet, pairing.sides[SECONDARY].keys())
+    pairing.comm.Allreduce(MPI.IN_PLACE, lowest, op=MPI.MIN)
+    first, place = np.unique(lowest, return_inverse=True)
+    return place[of_facet], first
 
 
 def along_curves(pairing: Pairing, piece: I1, first: I1) -> F3:
@@ -60,8 +45,7 @@ def along_curves(pairing: Pairing, piece: I1, first: I1) -> F3:
     surface = pairing.owned_surface
     forward = (surface.orientation > 0)[:, None]
     start, end = np.where(forward, trace.vertices, trace.vertices[:, ::-1]).T
-    first_id = sum(comm.allgather(len(piece))[: comm.rank])
-    ids = first_id + np.arange(len(piece))
+    ids = first_global_index(comm, len(piece)) + np.arange(len(piece))
     # The global index of the edge that ends where each edge starts, or -1.
     before = trace.ghosts.sum_at(end, ids + 1)[start].astype(np.int64) - 1
     # A closed piece is cut open before its first edge.

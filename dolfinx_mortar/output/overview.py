@@ -7,8 +7,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mpi4py import MPI
-
 import dolfinx
 import numpy as np
 
@@ -17,6 +15,7 @@ from dolfinx_mortar.errors import shared_errors
 from dolfinx_mortar.files import write_atomically
 from dolfinx_mortar.jit import F1, F2, F3
 from dolfinx_mortar.output.raster import Picture, render, triangles_of
+from dolfinx_mortar.parallel import extremes_over_ranks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,8 +57,7 @@ def write_overview(
     if mesh.topology.dim == 3:
         views = {"from above": _view(-55, 28), "from below and behind": _view(125, -28)}
     pictures = {name: render(triangles, view, comm) for name, view in views.items()}
-    low = comm.allreduce(min(values.min(initial=np.inf) for _, values in fields), op=MPI.MIN)
-    high = comm.allreduce(max(values.max(initial=-np.inf) for _, values in fields), op=MPI.MAX)
+    low, high = extremes_over_ranks(comm, np.concatenate([values for _, values in fields]))
     with shared_errors(comm):
         if comm.rank == 0:
             write_atomically(path, _figure(pictures, views, (low, high), label, title, history))

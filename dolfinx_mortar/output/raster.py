@@ -11,6 +11,7 @@ import numpy as np
 
 from dolfinx_mortar.interface.side import Side
 from dolfinx_mortar.jit import F1, F2, F3, compile_kernels, kernel
+from dolfinx_mortar.parallel import extremes_over_ranks
 
 #: The pixels along the longer edge of a picture.
 _PIXELS = 900
@@ -65,8 +66,7 @@ def render(triangles: F3, view: F2, comm: MPI.Comm) -> Picture:
     x = triangles[:, :, :3] @ view.T
     normals = np.cross(x[:, 1] - x[:, 0], x[:, 2] - x[:, 0])
     light = np.abs(normals @ np.array(_LIGHT)) / np.linalg.norm(normals, axis=1).clip(1e-300)
-    low = np.min(comm.allgather(x.min(axis=(0, 1), initial=np.inf)), axis=0)
-    high = np.max(comm.allgather(x.max(axis=(0, 1), initial=-np.inf)), axis=0)
+    low, high = extremes_over_ranks(comm, x.reshape(-1, 3))
     pixel = (high - low)[:2].max() / _PIXELS
     width, height = np.ceil((high - low)[:2] / pixel).astype(int).clip(1)
     depth = np.full((height, width), -np.inf)

@@ -16,6 +16,7 @@ from dolfinx_mortar.detection.touching import find_touching
 from dolfinx_mortar.mesh.bodies import Body, read_chosen
 from dolfinx_mortar.mesh.connected_pieces import connected_pieces
 from dolfinx_mortar.mesh.split import covering_groups
+from dolfinx_mortar.parallel import extremes_over_ranks
 
 
 def describe_mesh(path: str, comm: MPI.Comm) -> None:
@@ -61,8 +62,7 @@ def _outline(body: Body) -> list[object]:
     dim = mesh.topology.dim
     cells = mesh.topology.index_map(dim)
     sizes = mesh.h(dim, np.arange(cells.size_local, dtype=np.int32))
-    least = comm_of(mesh).allreduce(sizes.min(initial=np.inf), op=MPI.MIN)
-    greatest = comm_of(mesh).allreduce(sizes.max(initial=0.0), op=MPI.MAX)
+    least, greatest = extremes_over_ranks(comm_of(mesh), sizes)
     return [
         body.name,
         mesh.topology.cell_name(),
@@ -70,5 +70,5 @@ def _outline(body: Body) -> list[object]:
         cells.size_global,
         mesh.geometry.index_map().size_global,
         f"{least:.3g} to {greatest:.3g}",
-        *(corner.tolist() for corner in bounds(mesh)),
+        *bounds(mesh).tolist(),
     ]

@@ -126,7 +126,7 @@ def restore_fields(
         total = topology.index_map(topology.dim).size_global
         if comm.allreduce(len(cells)) != total:
             raise _damaged(folder / HEADER, "cells are missing")
-        route = Route(comm, np.arange(len(cells)), cells * comm.size // total)
+        route = Route(comm, cells * comm.size // total)
         in_order = route.send(values)[np.argsort(route.send(cells))]
         (mine,) = fetch(comm, np.asarray(topology.original_cell_index), in_order)
         fields[name].x.array.reshape(-1, shape[1])[V.dofmap.list] = mine

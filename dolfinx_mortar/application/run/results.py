@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-from mpi4py import MPI
-
 import numpy as np
 import ufl
 from dolfinx.fem import Function
@@ -20,6 +18,7 @@ from dolfinx_mortar.forms.assemble import assemble_scalar
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.models.fields import Field
 from dolfinx_mortar.models.functions import filled_like
+from dolfinx_mortar.parallel import extremes_over_ranks
 
 #: Nested tables of results, as in a JSON file.
 type Json = dict[str, Any]
@@ -124,11 +123,8 @@ def nodal_values(field: Field) -> F1:
 
 
 def _extremes(field: Field) -> dict[str, float]:
-    values = nodal_values(field)
-    return {
-        "min": field.body.comm.allreduce(float(values.min(initial=np.inf)), op=MPI.MIN),
-        "max": field.body.comm.allreduce(float(values.max(initial=-np.inf)), op=MPI.MAX),
-    }
+    least, greatest = extremes_over_ranks(field.body.comm, nodal_values(field)).tolist()
+    return {"min": least, "max": greatest}
 
 
 def _mean(field: Field) -> float:

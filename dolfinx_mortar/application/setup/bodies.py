@@ -13,10 +13,11 @@ from dolfinx_mortar.application.case.specs import BodySpec, Case, Motion
 from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import MortarError, blaming
 from dolfinx_mortar.interface.side import Side, scattered
-from dolfinx_mortar.jit import F1, I1
+from dolfinx_mortar.jit import F2, I1
 from dolfinx_mortar.mesh.bodies import Body, read_mesh
 from dolfinx_mortar.models.body import MovingBody
 from dolfinx_mortar.models.motion import RigidMotion
+from dolfinx_mortar.parallel import extremes_over_ranks
 
 
 class PlacedBody(MovingBody):
@@ -104,9 +105,6 @@ def read_bodies(case: Case, comm: MPI.Comm) -> dict[str, PlacedBody]:
     return {name: PlacedBody(found[name], spec) for name, spec in case.bodies.items()}
 
 
-def bounds(mesh: dolfinx.mesh.Mesh) -> tuple[F1, F1]:
-    """The least and the greatest of each coordinate. Collective."""
-    x = mesh.geometry.x[:, : mesh.geometry.dim]
-    ends = comm_of(mesh).allgather([x.min(axis=0, initial=np.inf), -x.max(axis=0, initial=-np.inf)])
-    low, negated_high = np.min(ends, axis=0)
-    return low, -negated_high
+def bounds(mesh: dolfinx.mesh.Mesh) -> F2:
+    """(2, dimension): the least and the greatest of each coordinate. Collective."""
+    return extremes_over_ranks(comm_of(mesh), mesh.geometry.x[:, : mesh.geometry.dim])

@@ -8,7 +8,7 @@ from dolfinx_mortar.application.console import Console
 from dolfinx_mortar.application.setup.bodies import PlacedBody
 from dolfinx_mortar.application.setup.interfaces import FacePair
 from dolfinx_mortar.models.connectivity import JOIN_PIECES
-from dolfinx_mortar.parallel import Route
+from dolfinx_mortar.parallel import Route, distinct_over_ranks
 
 
 def warn_of_pieces(
@@ -31,12 +31,12 @@ def warn_of_copies(bodies: list[PlacedBody], console: Console) -> None:
     owners = np.repeat(np.arange(len(bodies)), [len(some) for some in hashes])
     keys = (np.concatenate(hashes) >> np.uint64(1)).astype(np.int64)
     # Cells with the same hash meet on one rank.
-    route = Route(comm, np.arange(len(keys)), keys % comm.size)
+    route = Route(comm, keys % comm.size)
     keys, owners = route.send(keys), route.send(owners)
     order = np.lexsort([owners, keys])
     same = np.flatnonzero(np.diff(keys[order]) == 0)
-    pairs = np.unique(owners[order[same]] * len(bodies) + owners[order[same + 1]])
-    for pair in np.unique(np.concatenate(comm.allgather(pairs))).tolist():
+    pairs = owners[order[same]] * len(bodies) + owners[order[same + 1]]
+    for pair in distinct_over_ranks(comm, pairs):
         first, second = (bodies[k] for k in divmod(pair, len(bodies)))
         console.warn(
             f"{second.spec.key}: It fills the same space as {first}, with the same cells. "

@@ -15,7 +15,7 @@ from dolfinx_mortar.application.setup.interface_checks import Overlap
 from dolfinx_mortar.application.setup.interfaces import Face, FacePair
 from dolfinx_mortar.jit import I1
 from dolfinx_mortar.models.conditions import Load
-from dolfinx_mortar.parallel import on_any_rank
+from dolfinx_mortar.parallel import distinct_over_ranks, on_any_rank
 
 #: A side is wholly covered if less than this fraction of it is not.
 _ROUND_OFF = 1e-9
@@ -132,9 +132,8 @@ def _warn_of_conflicts(body: PlacedBody, conditions: list[Assignment], console: 
         for axis, tree in enumerate(trees[k]):
             if tree is None:
                 continue
-            earlier = set().union(*body.comm.allgather(np.unique(setters[axis, rows]).tolist()))
-            for other in sorted(earlier - {-1}):
-                if trees[other][axis] != tree:
+            for other in distinct_over_ranks(body.comm, setters[axis, rows]):
+                if other >= 0 and trees[other][axis] != tree:
                     console.warn(
                         f"{condition.key}: It overrides the {condition.kind} of "
                         f"{prescribed[other].key} on facets that both select. Check them."
