@@ -2,9 +2,10 @@
 
 import pickle
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from numbers import Real
 from typing import NamedTuple
 
 from mpi4py import MPI
@@ -98,3 +99,15 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     listed = f"Choose from: {', '.join(map(repr, choices))}." if choices else "There are none."
     return f"Unknown {kind} {name!r}.{hint} {listed}"
+
+
+def require_known(kind: str, name: object, known: Collection[str]) -> None:
+    """Refuse a name that is not among `known`."""
+    if name not in known:
+        raise MortarError(unknown_name(kind, name, known))
+
+
+def require_number(name: str, value: object, wanted: str, holds: Callable[[float], object]) -> None:
+    """Refuse anything but a real number for which a condition holds, which `wanted` describes."""
+    if not (isinstance(value, Real) and holds(float(value))):
+        raise MortarError(f"{name} must be {wanted}, not {value!r}.")

@@ -1,37 +1,13 @@
 """Checks the arguments of the search for touching faces."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Integral, Real
+from numbers import Integral
 
-from mpi4py import MPI
-
-import dolfinx
 from numpy.typing import ArrayLike
 
 from dolfinx_mortar.errors import MortarError
 
 type Candidates = Mapping[int, ArrayLike | None] | Sequence[ArrayLike | None]
-
-
-def check_meshes(meshes: Sequence[dolfinx.mesh.Mesh]) -> None:
-    """Refuse anything but DOLFINx meshes of one dimension on one communicator."""
-    for index, mesh in enumerate(meshes):
-        if not isinstance(mesh, dolfinx.mesh.Mesh):
-            raise MortarError(f"Mesh {index} must be a DOLFINx mesh, such as body.mesh.")
-        if mesh.geometry.dim != meshes[0].geometry.dim:
-            raise MortarError(
-                f"Mesh 0 is in {meshes[0].geometry.dim}D and mesh {index} in "
-                f"{mesh.geometry.dim}D. All must have the same dimension."
-            )
-        if mesh.comm.Compare(meshes[0].comm) not in (MPI.IDENT, MPI.CONGRUENT):
-            raise MortarError("The meshes are on different ranks. Create all on one communicator.")
-
-
-def check_margin(margin: object) -> None:
-    """Refuse a margin that is not a finite length of 0 or more."""
-    if not (isinstance(margin, Real) and 0 <= float(margin) < math.inf):
-        raise MortarError(f"margin must be a length of 0 or more, not {margin!r}.")
 
 
 def listed_pairs(pairs: Iterable[tuple[int, int]], count: int) -> set[tuple[int, int]]:

@@ -1,5 +1,6 @@
 """Finds the faces at which the meshes of an assembly touch."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,10 +18,10 @@ from dolfinx_mortar.detection.margins import extended
 from dolfinx_mortar.detection.secondary_side import Extent, choose_secondary, prefers_second
 from dolfinx_mortar.detection.skin import Skin, current_skins
 from dolfinx_mortar.detection.tile_exchange import TileExchange, rows_by_label
-from dolfinx_mortar.errors import shared_errors
+from dolfinx_mortar.errors import require_number, shared_errors
 from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.geometry.overlap import kernel_modules
-from dolfinx_mortar.interface.interface import check_search_distance
+from dolfinx_mortar.interface.interface import check_meshes, check_search_distance
 from dolfinx_mortar.interface.side import exterior_facets
 from dolfinx_mortar.jit import F2, I1, compile_kernels
 
@@ -89,13 +90,13 @@ def find_touching(
         by the rule of `choose_secondary`.
     """
     meshes = list(meshes)
-    arguments.check_meshes(meshes)
     if not meshes:
         return []
+    check_meshes({f"mesh {index}": mesh for index, mesh in enumerate(meshes)})
     comm = comm_of(meshes[0])
     with shared_errors(comm):
         check_search_distance(search_distance)
-        arguments.check_margin(margin)
+        require_number("margin", margin, "a length of 0 or more", lambda m: 0 <= m < math.inf)
         wanted = None if pairs is None else arguments.listed_pairs(pairs, len(meshes))
         given = arguments.listed_candidates(candidates, len(meshes))
     with dolfinx.common.Timer("mortar: find touching"):

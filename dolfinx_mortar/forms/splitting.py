@@ -10,7 +10,7 @@ from dolfinx.fem import FunctionSpace
 from ufl.algorithms import extract_arguments, extract_coefficients
 from ufl.core.expr import Expr
 
-from dolfinx_mortar.errors import MortarError, unknown_name
+from dolfinx_mortar.errors import MortarError, require_known
 from dolfinx_mortar.forms.interface_integral import Rule
 from dolfinx_mortar.forms.lowering import Integrand
 from dolfinx_mortar.forms.structure import couplings, expanded
@@ -155,8 +155,7 @@ def _add_interface(
     degree = metadata.pop("quadrature_degree", None)
     scheme = metadata.pop("quadrature_rule", "default")
     nodal_tests = metadata.pop("nodal_tests", 0)
-    if scheme not in _SCHEMES:
-        raise MortarError(unknown_name("quadrature scheme of Interface.dS", scheme, _SCHEMES))
+    require_known("quadrature scheme of Interface.dS", scheme, _SCHEMES)
     if metadata:
         raise MortarError(f"Interface.dS does not support the metadata {metadata}. Remove them.")
     if degree is not None and not (isinstance(degree, int | np.integer) and degree >= 0):

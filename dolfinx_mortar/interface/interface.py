@@ -1,8 +1,8 @@
 """The interface between two boundaries that need not match."""
 
 import math
+from collections.abc import Mapping
 from itertools import count
-from numbers import Real
 from pathlib import Path
 from typing import NoReturn
 
@@ -17,7 +17,12 @@ from numpy.typing import ArrayLike
 
 from dolfinx_mortar import vtu
 from dolfinx_mortar.communicators import comm_of
-from dolfinx_mortar.errors import MortarError, shared_errors, unknown_name
+from dolfinx_mortar.errors import (
+    MortarError,
+    require_known,
+    require_number,
+    shared_errors,
+)
 from dolfinx_mortar.geometry.curved import evaluate_maps
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing
 from dolfinx_mortar.interface.side import Side, exterior_facets
@@ -55,11 +60,14 @@ class Interface:
         search_distance: float | None = None,
         sharp_angle: float = 28.0,
     ):
-        _check_sides(secondary, primary)
-        secondary_mesh, _ = secondary
+        secondary_mesh = _mesh_of("secondary", secondary)
+        primary_mesh = _mesh_of("primary", primary)
+        check_meshes({"the secondary mesh": secondary_mesh, "the primary": primary_mesh})
         with shared_errors(comm_of(secondary_mesh)):
             check_search_distance(search_distance)
-            _check_sharp_angle(sharp_angle)
+            require_number(
+                "sharp_angle", sharp_angle, "between 0 and 180 degrees", lambda a: 0 < a < 180
+            )
         sides = Side("secondary", *secondary), Side("primary", *primary)
         self._pairing = Pairing(*sides, search_distance, math.radians(sharp_angle))
         self._id = next(_ids)
@@ -122,8 +130,7 @@ class Interface:
         Returns:
             A UFL expression that is 1 where the side's facet is among `facets`, and 0 elsewhere.
         """
-        if side not in RESTRICTIONS:
-            raise MortarError(unknown_name("side", side, RESTRICTIONS))
+        require_known("side", side, RESTRICTIONS)
         own = self._pairing.sides[RESTRICTIONS[side]]
         listed = np.isin(own.facets, exterior_facets(own.mesh, facets, "the indicator"))
         return FacetValues(self._pairing, RESTRICTIONS[side], listed.astype(np.float64))
@@ -193,31 +200,32 @@ def pairing_of(interface: Interface) -> Pairing:
     return interface._pairing
 
 
-def _check_sides(secondary: object, primary: object) -> None:
-    meshes = []
-    for name, side in (("secondary", secondary), ("primary", primary)):
-        mesh = side[0] if isinstance(side, tuple | list) and len(side) == 2 else None
+def _mesh_of(name: str, side: object) -> dolfinx.mesh.Mesh:
+    mesh = side[0] if isinstance(side, tuple | list) and len(side) == 2 else None
+    if not isinstance(mesh, dolfinx.mesh.Mesh):
+        raise MortarError(f"Give the {name} side as a pair: (DOLFINx mesh, facet indices).")
+    return mesh
+
+
+def check_meshes(meshes: Mapping[str, dolfinx.mesh.Mesh]) -> None:
+    """Refuse anything but DOLFINx meshes of one dimension on one communicator.
+
+    The keys are what messages call them, as in "mesh 0".
+    """
+    first_name, first = next(iter(meshes.items()))
+    for name, mesh in meshes.items():
         if not isinstance(mesh, dolfinx.mesh.Mesh):
-            raise MortarError(f"Give the {name} side as a pair: (DOLFINx mesh, facet indices).")
-        meshes.append(mesh)
-    first, second = meshes
-    if first.geometry.dim != second.geometry.dim:
-        raise MortarError(
-            f"The secondary mesh is in {first.geometry.dim}D and the primary in "
-            f"{second.geometry.dim}D. Both sides must have the same dimension."
-        )
-    if first.comm.Compare(second.comm) not in (MPI.IDENT, MPI.CONGRUENT):
-        raise MortarError("The meshes are on different ranks. Create both on one communicator.")
+            raise MortarError(f"{name.capitalize()} must be a DOLFINx mesh, such as body.mesh.")
+        if mesh.geometry.dim != first.geometry.dim:
+            raise MortarError(
+                f"{first_name.capitalize()} is in {first.geometry.dim}D and {name} in "
+                f"{mesh.geometry.dim}D. They must have the same dimension."
+            )
+        if mesh.comm.Compare(first.comm) not in (MPI.IDENT, MPI.CONGRUENT):
+            raise MortarError("The meshes are on different ranks. Create them on one communicator.")
 
 
-def check_search_distance(search_distance: object) -> None:
+def check_search_distance(distance: object) -> None:
     """Refuse a search distance that is neither None nor a positive length."""
-    if search_distance is None:
-        return
-    if not (isinstance(search_distance, Real) and 0 < float(search_distance) < math.inf):
-        raise MortarError(f"search_distance must be a positive length, not {search_distance!r}.")
-
-
-def _check_sharp_angle(sharp_angle: object) -> None:
-    if not (isinstance(sharp_angle, Real) and 0 < float(sharp_angle) < 180):
-        raise MortarError(f"sharp_angle must be between 0 and 180 degrees, not {sharp_angle!r}.")
+    if distance is not None:
+        require_number("search_distance", distance, "a positive length", lambda d: 0 < d < math.inf)

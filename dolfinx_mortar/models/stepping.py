@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from numbers import Real
 
-from dolfinx_mortar.errors import ConvergenceError, MortarError
+from dolfinx_mortar.errors import ConvergenceError, MortarError, require_number
 from dolfinx_mortar.models.balance import Balance, State
 from dolfinx_mortar.models.connectivity import require_constrained
 from dolfinx_mortar.models.description import Description
@@ -43,8 +42,7 @@ class Stepper:
 
     def step(self, dt: float) -> None:
         """Take a step of a length that a user has given."""
-        if not (isinstance(dt, Real) and POSITIVE.holds(dt)):
-            raise MortarError(f"The time step must be {POSITIVE.description}, not {dt!r}.")
+        require_number("The time step", dt, POSITIVE.description, POSITIVE.holds)
         self.solve(self.time + dt, dt)
 
     def solve(self, time: float, dt: float | None) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import dolfinx
 import numpy as np
 
-from dolfinx_mortar.errors import MortarError, unknown_name
+from dolfinx_mortar.errors import MortarError, require_known
 from dolfinx_mortar.interface.interface import Interface, pairing_of
 from dolfinx_mortar.interface.pairing import SECONDARY, Pairing
 from dolfinx_mortar.jit import compile_kernels
@@ -62,8 +62,7 @@ def multiplier_space(
             "The function space is not on the secondary mesh, where multipliers live. Give the "
             "space of the secondary side, or swap the sides of the interface."
         )
-    if family not in FAMILIES:
-        raise MortarError(unknown_name("multiplier family", family, FAMILIES))
+    require_known("multiplier family", family, FAMILIES)
     require_lagrange(V)
     create, lowest, highest = FAMILIES[family]
     if degree is None and family != "polynomial":

@@ -4,7 +4,7 @@ import json
 import re
 import sys
 import unicodedata
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
@@ -54,6 +54,10 @@ class Entry:
     def otherwise(self, default: object) -> "Entry":
         """The entry, with a value for the case that it is left out."""
         return self if self else replace(self, value=default)
+
+    def optional[T](self, read: Callable[..., T], *arguments: object) -> T | None:
+        """What `read(entry, *arguments)` gives, or None if the entry is left out."""
+        return read(self, *arguments) if self else None
 
     def _dictionary(self) -> dict[str, object]:
         if self and not isinstance(self.value, dict):

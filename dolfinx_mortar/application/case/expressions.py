@@ -10,7 +10,7 @@ from functools import reduce
 import numpy as np
 
 from dolfinx_mortar.application.case.math_functions import FUNCTIONS, OPERATIONS, Operand
-from dolfinx_mortar.errors import MortarError, unknown_name
+from dolfinx_mortar.errors import MortarError, require_known, unknown_name
 
 #: Characters; and operations, with the parameters written out.
 MAX_LENGTH = 2000
@@ -166,8 +166,7 @@ class _Parser:
         return self._parameters[name]
 
     def _call(self, name: str) -> Node:
-        if name not in FUNCTIONS:
-            raise MortarError(unknown_name("function", name, FUNCTIONS))
+        require_known("function", name, FUNCTIONS)
         self.expect("(")
         operands = [self._nested(self.expression)]
         while self._take(","):

@@ -68,7 +68,6 @@ def read_case(path: Path, comm: MPI.Comm) -> specs.Case:
     interfaces = {n: _interface(e, physics, bodies) for n, e in top["interfaces"].named().items()}
     output = top["output"].table("directory", "every", "checkpoint_every")
     directory = output["directory"].otherwise(f"{path.stem}_results")
-    interval = output["checkpoint_every"]
     solver = top["solver"].table("strategy", "rtol", "petsc_options")
     lasting = {key: value for key, value in top.value.items() if key not in ("time", "output")}
     return specs.Case(
@@ -78,8 +77,8 @@ def read_case(path: Path, comm: MPI.Comm) -> specs.Case:
         boundaries=[_boundary(entry, physics, bodies) for entry in boundaries],
         interfaces=interfaces if top["interfaces"] else None,
         probes={name: _probe(entry, bodies) for name, entry in top["probes"].named().items()},
-        schedule=_schedule(top["time"]) if top["time"] else None,
-        exact=physics.exact(top["exact"]) if top["exact"] else None,
+        schedule=top["time"].optional(_schedule),
+        exact=top["exact"].optional(physics.exact),
         degree=top["degree"].otherwise(1).integer(1, _MAX_DEGREE),
         field_options={
             key: top[key].choice(key, words)
@@ -90,7 +89,7 @@ def read_case(path: Path, comm: MPI.Comm) -> specs.Case:
         petsc_options=_petsc_options(solver),
         directory=_path(directory, path.parent),
         every=output["every"].otherwise(1).integer(1),
-        checkpoint_every=interval.integer(1) if interval else None,
+        checkpoint_every=output["checkpoint_every"].optional(Entry.integer, 1),
         digest=hashlib.sha256(json.dumps(lasting, sort_keys=True).encode()).hexdigest(),
     )
 
@@ -110,10 +109,10 @@ def _body(entry: Entry, physics: Declaration, case_mesh: Entry, folder: Path) ->
         key=entry.key,
         mesh=_path(mesh, folder),
         mesh_key=mesh.key,
-        cells=entry["cells"].groups() if entry["cells"] else None,
+        cells=entry["cells"].optional(Entry.groups),
         scale=entry["scale"].otherwise(1).number(POSITIVE),
-        translate=entry["translate"].vector("") if entry["translate"] else None,
-        motion=_motion(entry["motion"]) if entry["motion"] else None,
+        translate=entry["translate"].optional(Entry.vector, ""),
+        motion=entry["motion"].optional(_motion),
         solid=read_record(entry, physics.model.solid, physics.body_keys),
     )
 
@@ -124,16 +123,16 @@ def _motion(entry: Entry) -> specs.Motion:
     rotation = entry["rotation"].table("center", "axis", "angle")
     return specs.Motion(
         entry.key,
-        entry["displacement"].vector("t") if entry["displacement"] else None,
+        entry["displacement"].optional(Entry.vector, "t"),
         rotation["angle"].formula("t") if rotation else None,
-        rotation["center"].vector("") if rotation["center"] else None,
-        rotation["axis"].vector("") if rotation["axis"] else None,
+        rotation["center"].optional(Entry.vector, ""),
+        rotation["axis"].optional(Entry.vector, ""),
     )
 
 
 def _selection(entry: Entry, bodies: list[str]) -> specs.Selection:
-    facets = entry["facets"].groups() if entry["facets"] else None
-    where = entry["where"].formula(PLACE) if entry["where"] else None
+    facets = entry["facets"].optional(Entry.groups)
+    where = entry["where"].optional(Entry.formula, PLACE)
     if where and where.tree.names and where.tree.head in (*PLACE, "+", "-", "/", "negative"):
         entry["where"].wrong('a condition, such as "x < 1e-9"')
     return specs.Selection(entry.key, bodies, facets, where)
@@ -176,7 +175,6 @@ def _interface(entry: Entry, physics: Declaration, known: Collection[str]) -> sp
             between.refuse("Give either this, or secondary and primary.")
         if len(sides := between.items("a list of two sides")) != 2:
             between.wrong("a list of two sides")
-    distance = entry["search_distance"]
     sided = [reduce(getitem, key.split("."), entry) for key in physics.sided_keys]
     return specs.InterfaceSpec(
         key=entry.key,
@@ -184,7 +182,7 @@ def _interface(entry: Entry, physics: Declaration, known: Collection[str]) -> sp
         ordered=not between,
         law=read_record(entry, physics.model.law, physics.interface_keys),
         method=_method(entry["multiplier"], entry["stabilisation"]),
-        search_distance=distance.number(POSITIVE) if distance else None,
+        search_distance=entry["search_distance"].optional(Entry.number, POSITIVE),
         sided_keys=tuple(item.key for item in sided if item),
     )
 
@@ -194,7 +192,7 @@ def _method(multiplier: Entry, stabilisation: Entry) -> methods.Method:
     if isinstance(multiplier.value, dict):
         multiplier.table("family", "degree")
         family = multiplier["family"].choice("multiplier family", FAMILIES)
-        degree = multiplier["degree"].integer(0, 100) if multiplier["degree"] else None
+        degree = multiplier["degree"].optional(Entry.integer, 0, 100)
     elif multiplier:
         family = multiplier.choice("multiplier family", FAMILIES)
     if family == "polynomial" and degree is None:

@@ -1,16 +1,15 @@
 """Ways to couple the two sides of a contact, for any physics, in the terms of `method`."""
 
-import math
 from dataclasses import KW_ONLY, dataclass
-from numbers import Real
 
 import ufl
 from dolfinx.fem import FunctionSpace
 from ufl.core.expr import Expr
 
-from dolfinx_mortar.errors import MortarError, unknown_name
+from dolfinx_mortar.errors import MortarError, require_known, require_number
 from dolfinx_mortar.interface.interface import Interface
 from dolfinx_mortar.models.coupling.method import Coupling, Method
+from dolfinx_mortar.models.ranges import FRACTION, NOT_NEGATIVE, POSITIVE
 from dolfinx_mortar.multipliers.families import multiplier_space
 
 __all__ = ["Hansbo", "Mortar", "Nitsche", "Quadrature", "Stabilised"]
@@ -26,11 +25,8 @@ def _default_family(V: FunctionSpace) -> str:
     return "dual" if V.ufl_element().degree == 1 else "continuous"
 
 
-def _check_weight(name: str, value: object, *, zero: bool = False) -> None:
-    valid = isinstance(value, Real) and 0 <= float(value) < math.inf and (zero or value != 0)
-    if value is not None and not valid:
-        kind = "zero or more" if zero else "above zero"
-        raise MortarError(f"{name} must be a finite number, {kind}, not {value!r}.")
+def _check_penalty(penalty: object) -> None:
+    require_number("penalty", penalty, "a finite number, above zero", POSITIVE.holds)
 
 
 @dataclass(frozen=True)
@@ -51,9 +47,7 @@ class Mortar(Method):
     formulation: str = "symmetric"
 
     def __post_init__(self) -> None:
-        known = ("symmetric", "petrov-galerkin")
-        if self.formulation not in known:
-            raise MortarError(unknown_name("formulation", self.formulation, known))
+        require_known("formulation", self.formulation, ("symmetric", "petrov-galerkin"))
 
     def _multipliers(self, gamma: Interface, V: FunctionSpace) -> FunctionSpace:
         return multiplier_space(gamma, V, self.family or _default_family(V), self.degree)
@@ -89,7 +83,8 @@ class Stabilised(Method):
     two_sided: bool = False
 
     def __post_init__(self) -> None:
-        _check_weight("delta", self.delta, zero=True)
+        if self.delta is not None:
+            require_number("delta", self.delta, "a finite number, zero or more", NOT_NEGATIVE.holds)
 
     def _multipliers(self, gamma: Interface, V: FunctionSpace) -> FunctionSpace:
         return multiplier_space(gamma, V, self.family, self.degree)
@@ -128,12 +123,10 @@ class Hansbo(Method):
     penalty: float | None = None
 
     def __post_init__(self) -> None:
-        known = ("consistent", "symmetric", "inconsistent")
-        if self.variant not in known:
-            raise MortarError(unknown_name("variant", self.variant, known))
-        if not (isinstance(self.weight, Real) and 0 <= self.weight <= 1):
-            raise MortarError(f"weight must be between 0 and 1, not {self.weight!r}.")
-        _check_weight("penalty", self.penalty)
+        require_known("variant", self.variant, ("consistent", "symmetric", "inconsistent"))
+        require_number("weight", self.weight, FRACTION.description, FRACTION.holds)
+        if self.penalty is not None:
+            _check_penalty(self.penalty)
 
     def _multipliers(self, gamma: Interface, V: FunctionSpace) -> FunctionSpace:
         return multiplier_space(gamma, V, "polynomial", self.degree)
@@ -170,7 +163,7 @@ class Nitsche(Method):
     penalty: float = 1.0
 
     def __post_init__(self) -> None:
-        _check_weight("penalty", self.penalty)
+        _check_penalty(self.penalty)
 
     def _multipliers(self, gamma: Interface, V: FunctionSpace) -> None:
         return None

@@ -7,7 +7,7 @@ import dolfinx
 import ufl
 from ufl.core.expr import Expr
 
-from dolfinx_mortar.errors import MortarError, unknown_name
+from dolfinx_mortar.errors import require_known
 from dolfinx_mortar.forms.assemble import assemble_scalar
 from dolfinx_mortar.models.body import MovingBody
 from dolfinx_mortar.models.coefficients import Value
@@ -53,8 +53,7 @@ class DisplacementField(Field):
     def __init__(
         self, solid: Solid, body: MovingBody, block: int, degree: int, plane: str = "strain"
     ):
-        if plane not in PLANES:
-            raise MortarError(unknown_name("plane", plane, PLANES))
+        require_known("plane", plane, PLANES)
         super().__init__(body, block, degree)
         self._solid = solid
         self._is_thin = body.dim == 2 and plane == "stress"

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from dolfinx_mortar.errors import Fault, MortarError, unknown_name
+from dolfinx_mortar.errors import Fault, MortarError, require_known
 from dolfinx_mortar.solvers.petsc_options import Options, OptionValues
 from dolfinx_mortar.solvers.strategies.factorisation import factoriser
 
@@ -63,8 +63,7 @@ NEWTON = {"snes_type": "newtonls", "snes_rtol": 1e-11, "snes_stol": 1e-12, "snes
 
 def candidates(name: str, unknowns: int, dim: int, families: Sequence[str]) -> list[str]:
     """The strategies to try in turn, for a problem with these families of multipliers."""
-    if name not in STRATEGIES:
-        raise MortarError(unknown_name("strategy", name, STRATEGIES))
+    require_known("strategy", name, STRATEGIES)
     dual = all(family.startswith("dual") for family in families)
     if name == "condensed" and not dual:
         raise MortarError(
