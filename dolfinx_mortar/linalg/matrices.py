@@ -1,8 +1,7 @@
 """Making and combining PETSc matrices. Every function that takes or makes one is collective."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from typing import Annotated, NamedTuple, Protocol
+from collections.abc import Callable, Iterable, Sequence
+from typing import Annotated, NamedTuple, Protocol, Self
 
 from mpi4py import MPI
 
@@ -33,8 +32,32 @@ class Destroyable(Protocol):
         """Free the memory. Collective."""
 
 
-class _Keep(Protocol):
-    def __call__[T: Destroyable](self, thing: T) -> T: ...
+def destroy_all(objects: Iterable[Destroyable]) -> None:
+    """Free objects in order."""
+    for owned in objects:
+        owned.destroy()
+
+
+class Owner:
+    """Keeps the PETSc objects that it is called with, until `destroy` or the end of a `with`."""
+
+    def __init__(self) -> None:
+        self._owned: list[Destroyable] = []
+
+    def __call__[T: Destroyable](self, thing: T) -> T:
+        self._owned.append(thing)
+        return thing
+
+    def destroy(self) -> None:
+        """Free the objects, the last one first. The owner can then take others."""
+        while self._owned:
+            self._owned.pop().destroy()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.destroy()
 
 
 class Layout(NamedTuple):
@@ -159,7 +182,7 @@ def times(matrix: PETSc.Mat, x: F1, *, transposed: bool = False) -> F1:
 
 def diagonal_of(matrix: PETSc.Mat) -> F1:
     """The owned part of the diagonal."""
-    with temporaries() as keep:
+    with Owner() as keep:
         return keep(matrix.getDiagonal()).array_r.copy()
 
 
@@ -189,18 +212,6 @@ def shell(comm: MPI.Comm, layout: Layout, apply: Callable[[F1], F1]) -> PETSc.Ma
     """A square matrix that only multiplies, by a function of the owned entries."""
     sizes = ((layout.owned, layout.total),) * 2
     return PETSc.Mat().createPython(sizes, _Shell(apply), comm=comm).setUp()
-
-
-@contextmanager
-def temporaries() -> Iterator[_Keep]:
-    """Give a function that returns its PETSc object, and destroys it when the block ends."""
-    with ExitStack() as stack:
-
-        def keep[T: Destroyable](thing: T) -> T:
-            stack.callback(thing.destroy)
-            return thing
-
-        yield keep
 
 
 def sum_by_block(parts: Iterable[tuple[Block, PETSc.Mat]], *, keep: bool) -> Blocks:
@@ -241,6 +252,5 @@ def nest(
     matrix = PETSc.Mat() if handle is None else handle
     matrix.createNest(table, comm=comm)
     matrix.assemble()
-    for block in blocks.values():
-        block.destroy()
+    destroy_all(blocks.values())
     return matrix

@@ -10,9 +10,9 @@ from petsc4py import PETSc
 from dolfinx_mortar.linalg.matrices import (
     Factors,
     Layout,
+    Owner,
     owned_rows,
     rows_from_entries,
-    temporaries,
 )
 
 
@@ -24,7 +24,7 @@ def some_rows(matrix: PETSc.Mat, wanted: NDArray[np.bool_]) -> scipy.sparse.csr_
         local = owned_rows(matrix) if wanted.any() else scipy.sparse.csr_array(shape)
         return scaled_rows(local, wanted)
     chosen = np.flatnonzero(wanted).astype(PETSc.IntType)
-    with temporaries() as keep:
+    with Owner() as keep:
         first_row, _ = matrix.getOwnershipRange()
         rows = keep(PETSc.IS().createGeneral(chosen + first_row, matrix.comm))
         submatrix = keep(matrix.createSubMatrix(rows, None))

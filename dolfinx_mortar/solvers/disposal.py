@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from mpi4py import MPI
 
-from dolfinx_mortar.linalg.matrices import Destroyable
+from dolfinx_mortar.linalg.matrices import Destroyable, destroy_all
 
 
 class Key(NamedTuple):
@@ -46,9 +46,3 @@ def drop(key: Key, objects: Sequence[Destroyable]) -> None:
         destroy_all(objects)
     else:
         _dropped[key] = objects
-
-
-def destroy_all(objects: Sequence[Destroyable]) -> None:
-    """Free objects in order. Collective."""
-    for owned in objects:
-        owned.destroy()

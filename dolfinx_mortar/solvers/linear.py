@@ -8,8 +8,8 @@ from petsc4py import PETSc
 
 from dolfinx_mortar.forms.compiled import CompilerOptions, EntityMaps
 from dolfinx_mortar.forms.splitting import Forms
-from dolfinx_mortar.solvers.block_solver import BlockSolver, SolveRecord
-from dolfinx_mortar.solvers.petsc_options import Options, OptionValues
+from dolfinx_mortar.solvers.block_solver import SolveRecord
+from dolfinx_mortar.solvers.petsc_options import OptionValues
 from dolfinx_mortar.solvers.problem import Problem
 from dolfinx_mortar.solvers.system.blocks import BlockSystem
 
@@ -51,12 +51,9 @@ class LinearProblem(Problem):
         entity_maps: EntityMaps = None,
         strategy: str = "auto",
     ):
-        self.bcs = list(bcs or [])
         options = CompilerOptions(form_compiler_options, jit_options, entity_maps)
-        self._own_system(BlockSystem({"a": a, "L": L, "P": P}, u, kind, options))
-        self._solver = BlockSolver(
-            self._system, strategy, Options(petsc_options_prefix, petsc_options)
-        )
+        system = BlockSystem({"a": a, "L": L, "P": P}, u, kind, options)
+        super().__init__(system, bcs, strategy, petsc_options_prefix, petsc_options)
 
     @property
     def solver(self) -> PETSc.KSP:
@@ -80,5 +77,5 @@ class LinearProblem(Problem):
         system.assemble_matrix(self.bcs)
         right_hand_side = system.assemble_vector(lift=True)
         system.store(self._solver.solve(right_hand_side, system.unknowns()))
-        self._solver.options.warn_of_unread(self.strategy)
+        self._options.warn_of_unread(self.strategy)
         return self.u

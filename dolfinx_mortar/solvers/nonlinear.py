@@ -17,7 +17,7 @@ from dolfinx_mortar.linalg import matrices
 from dolfinx_mortar.multipliers.space import AnyFunction
 from dolfinx_mortar.parallel import on_any_rank
 from dolfinx_mortar.solvers.block_solver import CAUSES, BlockSolver, SolveRecord, reason_name
-from dolfinx_mortar.solvers.petsc_options import Options, OptionValues
+from dolfinx_mortar.solvers.petsc_options import OptionValues
 from dolfinx_mortar.solvers.problem import Problem
 from dolfinx_mortar.solvers.strategies.choice import NEWTON
 from dolfinx_mortar.solvers.system.blocks import BlockSystem, undone_on_failure
@@ -77,12 +77,10 @@ class NonlinearProblem(Problem):
         entity_maps: EntityMaps = None,
         strategy: str = "auto",
     ):
-        self.bcs = list(bcs or [])
         options = CompilerOptions(form_compiler_options, jit_options, entity_maps)
         forms = {"J": _jacobian(F, u) if J is None else J, "F": F, "P": P}
-        self._own_system(BlockSystem(forms, u, kind, options))
-        self._options = Options(petsc_options_prefix, petsc_options)
-        self._solver = BlockSolver(self._system, strategy, self._options)
+        system = BlockSystem(forms, u, kind, options)
+        super().__init__(system, bcs, strategy, petsc_options_prefix, petsc_options)
         self._snes = PETSc.SNES().create(self._system.comm)
         self._snes.setOptionsPrefix(petsc_options_prefix)
         with self._options.in_database(NEWTON):
@@ -144,7 +142,7 @@ class NonlinearProblem(Problem):
         comm = self._system.comm
         layout = self._system.numbering.layout
         rtol, atol, *_ = snes.getTolerances()
-        with matrices.temporaries() as keep:
+        with matrices.Owner() as keep:
             x = keep(matrices.vector_of(comm, layout, newton.start(self.bcs)))
             f = keep(x.duplicate())
             snes.setFunction(newton.residual, f)

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from collections.abc import Sequence
 from typing import NoReturn
 
 import dolfinx
@@ -9,9 +10,10 @@ from dolfinx.fem import Function
 from petsc4py import PETSc
 
 from dolfinx_mortar.errors import ConvergenceError, MortarError
-from dolfinx_mortar.linalg.matrices import Destroyable
+from dolfinx_mortar.linalg.matrices import Destroyable, destroy_all
 from dolfinx_mortar.solvers import disposal
 from dolfinx_mortar.solvers.block_solver import BlockSolver, SolveRecord
+from dolfinx_mortar.solvers.petsc_options import Options, OptionValues
 from dolfinx_mortar.solvers.system.blocks import BlockSystem
 from dolfinx_mortar.solvers.uniqueness import Verdict
 
@@ -26,14 +28,20 @@ class Problem:
         bcs: The Dirichlet conditions, which may be changed between solves.
     """
 
-    bcs: list[dolfinx.fem.DirichletBC]
-    _system: BlockSystem
-    _solver: BlockSolver
-
-    def _own_system(self, system: BlockSystem) -> None:
+    def __init__(
+        self,
+        system: BlockSystem,
+        bcs: Sequence[dolfinx.fem.DirichletBC] | None,
+        strategy: str,
+        prefix: str,
+        petsc_options: OptionValues | None,
+    ):
         self._system = system
         self._key = disposal.register(system.comm)
         self._solution = system.solution
+        self.bcs = list(bcs or [])
+        self._options = Options(prefix, petsc_options)
+        self._solver = BlockSolver(system, strategy, self._options)
 
     def __getattr__(self, name: str) -> NoReturn:
         if name in _OWNED and "_key" in vars(self):
@@ -48,7 +56,7 @@ class Problem:
 
         Otherwise they are freed once the problem is dropped and another is made.
         """
-        disposal.destroy_all(self._give_up())
+        destroy_all(self._give_up())
 
     def __del__(self) -> None:
         if "_key" in vars(self) and not sys.is_finalizing():

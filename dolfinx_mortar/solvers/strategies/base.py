@@ -11,7 +11,6 @@ from petsc4py import PETSc
 
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.linalg import matrices
-from dolfinx_mortar.linalg.matrices import Destroyable
 from dolfinx_mortar.solvers.petsc_options import Options
 from dolfinx_mortar.solvers.system.scaling import ScaledSystem
 
@@ -40,7 +39,8 @@ class Strategy(ABC):
         with options.in_database():
             self.read_options()
         self._initial_tolerances = self.present_tolerances()
-        self._owned: list[Destroyable] = []
+        #: Keeps a PETSc object until the next matrix.
+        self.own = matrices.Owner()
         #: The iterations that a solve took when the preconditioner was new.
         self._fresh_iterations: int | None = None
         #: The iterations beyond that, summed over the solves since the matrix first changed.
@@ -83,19 +83,11 @@ class Strategy(ABC):
         if not keep:
             self._fresh_iterations = None
             self._excess_iterations = 0
-        old = self._owned
-        self._owned = []
         self._stale = keep
-        try:
+        # The old objects last until the new ones are set up.
+        with self.own:
+            self.own = matrices.Owner()
             self._set_up(keep)
-        finally:
-            for owned in old:
-                owned.destroy()
-
-    def own[T: Destroyable](self, thing: T) -> T:
-        """Keep a PETSc object until the next matrix."""
-        self._owned.append(thing)
-        return thing
 
     def keep_preconditioner(self, operator: PETSc.Mat) -> None:
         """Give the KSP a new operator, and leave the matrix of its preconditioner."""
@@ -107,7 +99,7 @@ class Strategy(ABC):
         operator, _ = self.ksp.getOperators()
         direct = self.ksp.getType() == PETSc.KSP.Type.PREONLY
         self.ksp.setInitialGuessNonzero(not direct and self.scaled.norm(x) > 0)
-        with matrices.temporaries() as keep, self.options.in_database():
+        with matrices.Owner() as keep, self.options.in_database():
             total, _ = operator.getSize()
             layout = matrices.Layout(start=0, owned=len(b), total=total, block_size=1)
             right_hand_side = keep(matrices.vector_of(self.scaled.comm, layout, b))
@@ -149,19 +141,17 @@ class Strategy(ABC):
     def _set_up(self, keep: bool) -> None:
         """Give the KSP its operators; with `keep`, its multigrid stays as it is."""
 
-    @abstractmethod
     def _solve(self, b: F1, x: F1) -> F1:
-        """Iterate from x."""
+        """Iterate from x. A strategy whose KSP has another system transforms b and the result."""
+        return self.iterate(b, x)
 
     def release(self) -> None:
         """Free the matrices and the preconditioner, but leave a valid KSP."""
         self.ksp.reset()
-        for owned in self._owned:
-            owned.destroy()
-        self._owned = []
+        self.own.destroy()
         self._fresh_iterations = None
 
     def destroy(self) -> None:
         """Free the KSP and its matrices."""
-        for owned in (self.ksp, *self._owned):
-            owned.destroy()
+        self.ksp.destroy()
+        self.own.destroy()

@@ -20,7 +20,7 @@ from dolfinx_mortar.linalg import matrices
 from dolfinx_mortar.linalg.matrices import times
 from dolfinx_mortar.linalg.sparse_rows import scaled_rows, symmetric_product
 from dolfinx_mortar.parallel import on_any_rank, on_any_rank_each
-from dolfinx_mortar.solvers.system.merged_matrix import Parts, joined, preconditioner_matrix
+from dolfinx_mortar.solvers.system.merged_matrix import joined
 from dolfinx_mortar.solvers.system.scaling import ScaledSystem
 
 # These numbers refer to the scaled system, where A has a unit diagonal and G has unit columns.
@@ -64,7 +64,7 @@ class Condensation:
         self._dual = scaled.system.multipliers.layout.unblocked
         self.free = scaled.free[: scaled.count]
         self.is_jump = np.zeros_like(self.free)
-        self._owned: list[PETSc.Mat] = []
+        self._own = matrices.Owner()
         #: The term G (beta / c) G^T of the soft multipliers. The list is empty if there are none.
         self._soft: list[PETSc.Mat] = []
         #: Likewise the term D^T (beta / c) D of the hard multipliers that have a compliance.
@@ -75,10 +75,6 @@ class Condensation:
             except NotCondensableError:
                 self.destroy()
                 raise
-
-    def _own(self, matrix: PETSc.Mat) -> PETSc.Mat:
-        self._owned.append(matrix)
-        return matrix
 
     def _rows_of_Gt(self, factors: np.ndarray) -> PETSc.Mat:
         """A copy of G^T with its rows multiplied, and without those that this empties."""
@@ -193,36 +189,30 @@ class Condensation:
     def matrix(self) -> PETSc.Mat:
         """The condensed matrix, for multigrid. Only the rows near the interface are multiplied."""
         scaled = self._scaled
-        primal = self._scaled.system.primal
-        rows, columns = scaled.rows[: scaled.count], scaled.columns[: scaled.count]
-        parts = scaled.system.preconditioner_parts
         extra = []
-        # These terms are scaled already, and the sum will be.
-        with matrices.temporaries() as keep:
+        with matrices.Owner() as keep:
             if scaled.B is not None:
+                rows, columns = scaled.primal_factors
                 M = keep(self._M.copy())
-                Z = keep(self._half_product(parts))
+                Z = keep(self._half_product())
+                # The product is scaled already, and the sum will be.
                 for factor in (M, Z):
                     matrices.scale(factor, None, 1 / columns)
                 product = symmetric_product(self._comm, self._primal, M, Z)
                 product.data *= np.repeat(columns / rows, np.diff(product.indptr))
                 extra.append(product)
             for term in (*self._soft, *self._at_jumps):
-                copy = keep(term.copy())
-                matrices.scale(copy, 1 / rows, 1 / columns)
-                extra.append(matrices.owned_rows(copy))
-        factors = rows * self.free, columns * self.free
-        size = primal.layout.block_size
-        return preconditioner_matrix(primal, parts, extra, factors, 1.0 * ~self.free, size)
+                extra.append(scaled.unscaled_rows(keep(term.copy())))
+        return scaled.multigrid_matrix(extra, self.free)
 
-    def _half_product(self, parts: Parts) -> PETSc.Mat:
+    def _half_product(self) -> PETSc.Mat:
         """Z = R A (I + N / 2), with which (I + N)^T A (I + N) = A + M^T Z + Z^T M."""
         scaled = self._scaled
         primal = self._scaled.system.primal
         R = self._select
-        with matrices.temporaries() as keep:
-            A = keep(joined(primal, primal, parts, self.is_jump))
-            matrices.scale(A, scaled.rows[: scaled.count], scaled.columns[: scaled.count])
+        with matrices.Owner() as keep:
+            A = keep(joined(primal, primal, scaled.system.preconditioner_parts, self.is_jump))
+            matrices.scale(A, *scaled.primal_factors)
             Z = R.matMult(A)
             for term in self._soft:
                 matrices.add(Z, keep(R.matMult(term)))
@@ -259,5 +249,4 @@ class Condensation:
 
     def destroy(self) -> None:
         """Free the matrices."""
-        for matrix in self._owned:
-            matrix.destroy()
+        self._own.destroy()

@@ -15,7 +15,6 @@ from dolfinx_mortar.linalg import matrices
 from dolfinx_mortar.linalg.matrices import times
 from dolfinx_mortar.solvers.strategies.base import Strategy
 from dolfinx_mortar.solvers.strategies.factorisation import small_solver
-from dolfinx_mortar.solvers.system.merged_matrix import preconditioner_matrix
 
 #: W is diagonal, with the entries 1 / (this + |C_ii|) in the scaled system, where A has a unit
 #: diagonal. A smaller number is a larger penalty. That harms multigrid, most of all in parallel,
@@ -99,20 +98,10 @@ class FieldSplit(Strategy):
 
     def _augmented(self, GW: PETSc.Mat) -> PETSc.Mat:
         scaled = self.scaled
-        primal = self.scaled.system.primal
-        rows, columns = scaled.rows[: scaled.count], scaled.columns[: scaled.count]
-        free = scaled.free[: scaled.count]
-        with Timer("mortar: multigrid"), matrices.temporaries() as keep:
+        with Timer("mortar: multigrid"), matrices.Owner() as keep:
             penalty = keep(GW.matMult(scaled.B))
-            matrices.scale(penalty, 1 / rows, 1 / columns)
-            matrix = preconditioner_matrix(
-                primal,
-                scaled.system.preconditioner_parts,
-                [matrices.owned_rows(penalty)],
-                (rows * free, columns * free),
-                1.0 * ~free,
-                primal.layout.block_size,
-            )
+            free = scaled.free[: scaled.count]
+            matrix = scaled.multigrid_matrix([scaled.unscaled_rows(penalty)], free)
         matrix.setNearNullSpace(self.own(scaled.near_null_space()))
         return matrix
 

@@ -23,7 +23,7 @@ class _InterfaceSmoother:
         self.usual = usual
         self._dofs = dofs
         start, _ = matrix.getOwnershipRange()
-        with matrices.temporaries() as keep:
+        with matrices.Owner() as keep:
             chosen = keep(
                 PETSc.IS().createGeneral((dofs + start).astype(PETSc.IntType), matrix.comm)
             )
@@ -46,8 +46,7 @@ class _InterfaceSmoother:
         x.array[dofs] += small.array_r
 
     def destroy(self, _: PETSc.PC) -> None:
-        for owned in (self.usual, self._rows, self._solver, self._work, self._small):
-            owned.destroy()
+        matrices.destroy_all([self.usual, self._rows, self._solver, self._work, self._small])
 
 
 def add_interface_smoother(
@@ -58,7 +57,7 @@ def add_interface_smoother(
     if not matrix.comm.tompi4py().allreduce(np.count_nonzero(stiffened)):
         return
     context = _InterfaceSmoother(matrix, smoother.getPC(), np.flatnonzero(on_interface))
-    with matrices.temporaries() as keep:
+    with matrices.Owner() as keep:
         extended = keep(PETSc.PC().createPython(context, comm=matrix.comm))
         extended.setOperators(matrix)
         # A later set-up may keep this object, and then reads the smoother's options into it.

@@ -7,7 +7,6 @@ the matrix without it.
 
 from petsc4py import PETSc
 
-from dolfinx_mortar.jit import F1
 from dolfinx_mortar.linalg import matrices
 from dolfinx_mortar.solvers.strategies.base import Strategy
 from dolfinx_mortar.solvers.system.merged_matrix import preconditioner_matrix
@@ -48,6 +47,3 @@ class Monolithic(Strategy):
         if scaled.B is None and kind == PETSc.PC.Type.GAMG:
             shifted.setNearNullSpace(self.own(scaled.near_null_space()))
         self.ksp.setOperators(operator, self.own(shifted))
-
-    def _solve(self, b: F1, x: F1) -> F1:
-        return self.iterate(b, x)

@@ -28,7 +28,7 @@ class FinestLevel:
     def __init__(self, pc: PETSc.PC, matrix: PETSc.Mat):
         self._pc = pc
         self._present = _PresentMatrix(matrix)
-        with matrices.temporaries() as keep:
+        with matrices.Owner() as keep:
             stand_in = PETSc.Mat().createPython(matrix.getSizes(), self._present, comm=matrix.comm)
             pc.setOperators(keep(stand_in.setUp()), matrix)
             pc.setUseAmat(True)
@@ -42,7 +42,7 @@ class FinestLevel:
         """Smooth for this matrix, which the caller keeps alive."""
         self._present.matrix = matrix
         if self.exists:
-            with matrices.temporaries() as keep:
+            with matrices.Owner() as keep:
                 smoother = keep(self._pc.getMGSmoother(self._pc.getMGLevels() - 1))
                 plain = keep(PETSc.PC().create(matrix.comm))
                 plain.setOptionsPrefix(smoother.getOptionsPrefix())

@@ -168,8 +168,7 @@ class BlockSystem:
         """Free the PETSc objects."""
         if self.version:
             self.constraints.destroy()
-        for owned in (*self._caches, self._A, self.b, self.x):
-            owned.destroy()
+        matrices.destroy_all([*self._caches, self._A, self.b, self.x])
 
 
 @contextmanager

@@ -202,8 +202,7 @@ class Constraints:
 
     def destroy(self) -> None:
         """Free the matrices."""
-        for matrix in (*self._extensions.values(), *self._blocks):
-            matrix.destroy()
+        matrices.destroy_all([*self._extensions.values(), *self._blocks])
 
 
 def _replace(blocks: Blocks, block: tuple[int, int], matrix: PETSc.Mat) -> None:

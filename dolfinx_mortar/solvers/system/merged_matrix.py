@@ -124,7 +124,7 @@ def preconditioner_matrix(
     matrix = PETSc.Mat().createAIJWithArrays(sizes, arrays, comm=comm)
     matrix.setBlockSizes(block_size, block_size)
     matrices.scale(matrix, *factors)
-    with matrices.temporaries() as keep:
+    with matrices.Owner() as keep:
         values = diagonal + matrices.diagonal_of(matrix)
         matrix.setDiagonal(keep(matrices.vector_of(comm, layout, values)))
     return matrix

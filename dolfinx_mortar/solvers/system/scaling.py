@@ -3,13 +3,15 @@
 from itertools import combinations
 
 import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.linalg import matrices
 from dolfinx_mortar.parallel import sum_over_ranks
 from dolfinx_mortar.solvers.system.blocks import BlockSystem
-from dolfinx_mortar.solvers.system.merged_matrix import joined
+from dolfinx_mortar.solvers.system.merged_matrix import joined, preconditioner_matrix
 
 
 class ScaledSystem:
@@ -25,6 +27,7 @@ class ScaledSystem:
         free: For each owned dof, whether it is an unknown.
         rows: The factor of each owned row.
         columns: The factor of each owned column.
+        primal_factors: The parts of `rows` and `columns` that belong to the primal dofs.
         B: The scaled block, and likewise `Gt` for the transpose of G and `C`. They leave out the
             dofs that are not unknowns, and are None without multipliers.
     """
@@ -44,15 +47,17 @@ class ScaledSystem:
         for (i, j), matrix in self._bulk:
             if i == j:
                 diagonal[primal.slices[i]] += matrices.diagonal_of(matrix)
-        self.rows, self.columns = np.ones((2, len(self.free)))
-        self.columns[: self.count] = _reciprocal(np.sqrt(np.abs(diagonal)))
-        self.rows[: self.count] = self.columns[: self.count] * np.where(diagonal < 0, -1, 1)
+        factors = np.ones((2, len(self.free)))
+        self.rows, self.columns = factors
+        self.primal_factors = factors[:, : self.count]
+        magnitudes = _reciprocal(np.sqrt(np.abs(diagonal)))
+        self.primal_factors[:] = np.where(diagonal < 0, -magnitudes, magnitudes), magnitudes
+        self._own = matrices.Owner()
         self._in, self._out = np.zeros((2, self.count))
         self._in_blocks = self._block_views(self._in)
         self._out_blocks = self._block_views(self._out)
         #: The factors of the primal dofs, with zero for those that are not unknowns.
-        self._masked_rows = (self.rows * self.free)[: self.count]
-        self._masked_columns = (self.columns * self.free)[: self.count]
+        self._masked_rows, self._masked_columns = self.primal_factors * self.free[: self.count]
         self.B: PETSc.Mat = None
         self.Gt: PETSc.Mat = None
         self.C: PETSc.Mat = None
@@ -65,7 +70,7 @@ class ScaledSystem:
         for i, place in self.system.primal.slices.items():
             layout = self.system.layouts[i]
             sizes = layout.owned, layout.total
-            views[i] = PETSc.Vec().createWithArray(array[place], sizes, comm=self.comm)
+            views[i] = self._own(PETSc.Vec().createWithArray(array[place], sizes, comm=self.comm))
         return views
 
     def _scale_multipliers(self) -> None:
@@ -77,9 +82,9 @@ class ScaledSystem:
             for (i, j), matrix in parts
             if i in primal.slices and j in multipliers.slices
         ]
-        self.B = joined(multipliers, primal, parts)
-        self.Gt = joined(multipliers, primal, transposed)
-        self.C = joined(multipliers, multipliers, parts)
+        self.B = self._own(joined(multipliers, primal, parts))
+        self.Gt = self._own(joined(multipliers, primal, transposed))
+        self.C = self._own(joined(multipliers, multipliers, parts))
         for _, matrix in transposed:
             matrix.destroy()
         matrices.scale(self.B, None, self._masked_columns)
@@ -132,6 +137,21 @@ class ScaledSystem:
         """A random vector with entries between 1 and 2, for telling whether two matrices agree."""
         return np.random.default_rng([seed, self.comm.rank]).uniform(1, 2, len(self.free))
 
+    def unscaled_rows(self, term: PETSc.Mat) -> scipy.sparse.csr_array:
+        """Undo the scaling of a term in the primal dofs, in place, and give its owned rows."""
+        matrices.scale(term, *(1 / self.primal_factors))
+        return matrices.owned_rows(term)
+
+    def multigrid_matrix(
+        self, extra: list[scipy.sparse.csr_array], free: NDArray[np.bool_]
+    ) -> PETSc.Mat:
+        """The preconditioner's A plus unscaled terms, scaled. Dofs not `free` get unit rows."""
+        primal = self.system.primal
+        parts = self.system.preconditioner_parts
+        rows, columns = self.primal_factors * free
+        size = primal.layout.block_size
+        return preconditioner_matrix(primal, parts, extra, (rows, columns), 1.0 * ~free, size)
+
     def near_null_space(self, mask: np.ndarray | bool = True) -> PETSc.NullSpace:
         """What constants and rotations become under the scaling; multigrid must represent them."""
         primal = self.system.primal
@@ -160,16 +180,12 @@ class ScaledSystem:
             mode /= self.norm(mode) or 1
             vectors.append(matrices.vector_of(self.comm, primal.layout, mode))
         space = PETSc.NullSpace().create(vectors=vectors, comm=self.comm)
-        for vector in vectors:
-            vector.destroy()
+        matrices.destroy_all(vectors)
         return space
 
     def destroy(self) -> None:
         """Free the PETSc objects."""
-        vectors = [*self._in_blocks.values(), *self._out_blocks.values()]
-        for owned in (*vectors, self.B, self.Gt, self.C):
-            if owned is not None:
-                owned.destroy()
+        self._own.destroy()
 
 
 def _reciprocal(sizes: F1) -> F1:
