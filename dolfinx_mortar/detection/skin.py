@@ -17,8 +17,8 @@ from dolfinx_mortar.errors import shared_errors
 from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.geometry.patches import SUBDIVISIONS, measure_patches
 from dolfinx_mortar.geometry.surface import Surface
-from dolfinx_mortar.interface.cells import FacetCells
-from dolfinx_mortar.interface.side import Side, hash_of_sets
+from dolfinx_mortar.interface.cells import FacetCells, facet_edge_lengths
+from dolfinx_mortar.interface.side import Side, all_exterior_facets, hash_of_sets
 from dolfinx_mortar.jit import F1, F2, F3, I1, I2
 from dolfinx_mortar.parallel import Route, on_any_rank_each
 
@@ -110,9 +110,7 @@ def current_skins(meshes: Sequence[dolfinx.mesh.Mesh]) -> list[Skin]:
     """The skin of each mesh where it is now. Collective."""
     for index, mesh in enumerate(meshes):
         if mesh not in _skins:
-            mesh.topology.create_connectivity(mesh.topology.dim - 1, mesh.topology.dim)
-            exterior = dolfinx.mesh.exterior_facet_indices(mesh.topology)
-            _skins[mesh] = Skin(Side(f"number {index}", mesh, exterior))
+            _skins[mesh] = Skin(Side(f"number {index}", mesh, all_exterior_facets(mesh)))
     comm = comm_of(meshes[0])
     moved = on_any_rank_each(comm, [_skins[mesh].has_moved(mesh.geometry.x) for mesh in meshes])
     for index in np.flatnonzero(moved).tolist():
@@ -141,9 +139,7 @@ def _bends(comm: MPI.Comm, surface: Surface, vertices: I2) -> F2:
     vectors, *_ = measure_patches(corners)
     sizes = np.linalg.norm(vectors, axis=1)
     normals = vectors * (surface.orientation / sizes)[:, None]
-    lengths = np.ones((1, 2))
-    if dim == 2:
-        lengths = np.linalg.norm(corners[:, ridges[:, 0]] - corners[:, ridges[:, 1]], axis=2)
+    lengths = facet_edge_lengths(surface) if dim == 2 else np.ones((1, 2))
     widths = sizes[:, None] / lengths
     keys = hash_of_sets(vertices[:, ridges]) >> np.uint64(1)
     angles = _angles(comm, keys.astype(np.int64).ravel(), np.repeat(normals, len(ridges), axis=0))

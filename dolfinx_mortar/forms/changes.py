@@ -8,6 +8,7 @@ from ufl import classes
 from ufl.core.expr import Expr
 from ufl.corealg.traversal import unique_pre_traversal
 
+from dolfinx_mortar.forms.geometric_quantities import SIZES
 from dolfinx_mortar.forms.splitting import CppMesh
 from dolfinx_mortar.jit import F2
 from dolfinx_mortar.multipliers.space import AnyFunction
@@ -17,17 +18,6 @@ from dolfinx_mortar.multipliers.space import AnyFunction
 _RIGID = 1e-14
 #: The second is this fraction of the largest coordinate, for round-off far from the origin.
 _ROUND_OFF = 32 * float(np.finfo(np.float64).eps)
-
-_SIZES = (
-    classes.CellVolume,
-    classes.CellDiameter,
-    classes.Circumradius,
-    classes.FacetArea,
-    classes.MinCellEdgeLength,
-    classes.MaxCellEdgeLength,
-    classes.MinFacetEdgeLength,
-    classes.MaxFacetEdgeLength,
-)
 
 
 class Snapshot:
@@ -91,7 +81,7 @@ def _small_rotation(source: F2, target: F2) -> F2:
 
 
 def _depends_on_position(node: Expr) -> bool:
-    invariant = (*_SIZES, classes.FacetNormal)
+    invariant = (*SIZES, classes.FacetNormal)
     return isinstance(node, classes.GeometricQuantity) and not isinstance(node, invariant)
 
 

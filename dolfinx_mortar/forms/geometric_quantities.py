@@ -17,7 +17,7 @@ from dolfinx_mortar.interface.side import Side
 from dolfinx_mortar.jit import F1, F2
 from dolfinx_mortar.multipliers.space import multipliers_in
 
-_SIZES: dict[type, Callable[[FacetCells, Surface], F1]] = {
+SIZES: dict[type, Callable[[FacetCells, Surface], F1]] = {
     classes.CellDiameter: lambda cells, _: cells.diameters,
     classes.CellVolume: lambda cells, _: cells.volumes,
     classes.Circumradius: lambda cells, _: cells.circumradii,
@@ -27,7 +27,7 @@ _SIZES: dict[type, Callable[[FacetCells, Surface], F1]] = {
     classes.MinFacetEdgeLength: lambda _, surface: facet_edge_lengths(surface).min(axis=1),
     classes.MaxFacetEdgeLength: lambda _, surface: facet_edge_lengths(surface).max(axis=1),
 }
-GEOMETRY = (classes.SpatialCoordinate, classes.FacetNormal, *_SIZES)
+GEOMETRY = (classes.SpatialCoordinate, classes.FacetNormal, *SIZES)
 
 
 def degree_on_facet(terminal: classes.Terminal, side: Side, gradient: bool) -> int:
@@ -50,12 +50,12 @@ def geometry_at_points(
 ) -> Callable[[Points], F2]:
     """A function that gives the quantity at points, as (components, points)."""
     surface = pairing.surfaces[side]
-    if type(terminal) in _SIZES:
-        return per_facet(_SIZES[type(terminal)](pairing.cells[side], surface), side)
+    if type(terminal) in SIZES:
+        return per_facet(SIZES[type(terminal)](pairing.cells[side], surface), side)
     (dim,) = terminal.ufl_shape
 
     def evaluate(points: Points) -> F2:
-        facets = np.repeat(points.facets[side], np.diff(points.offsets))
+        facets = points.facet_of_point(side)
         x, areas = evaluate_maps(surface.maps, facets, points.coordinates[side])
         if isinstance(terminal, classes.SpatialCoordinate):
             return x.T[:dim]
@@ -67,4 +67,4 @@ def geometry_at_points(
 
 def per_facet(values: F1, side: int) -> Callable[[Points], F2]:
     """A function that gives each point the value of its facet, as (1, points)."""
-    return lambda points: np.repeat(values[points.facets[side]], np.diff(points.offsets))[None]
+    return lambda points: values[None, points.facet_of_point(side)]

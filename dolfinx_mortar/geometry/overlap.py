@@ -51,6 +51,10 @@ class Points(NamedTuple):
     #: The distance between the sides at each point.
     gaps: F1
 
+    def facet_of_point(self, side: int) -> I1:
+        """The facet of one side that each point lies on."""
+        return np.repeat(self.facets[side], np.diff(self.offsets))
+
 
 def kernel_modules(shape: CellType) -> tuple[ModuleType, ...]:
     """The modules whose kernels serve facets of this type."""
@@ -229,7 +233,7 @@ class Overlap:
             )
             if len(at) > 0:
                 points = self._locate(chosen, offsets, at)
-                facets = np.repeat(points.facets[side], np.diff(offsets))
+                facets = points.facet_of_point(side)
                 _, areas = curved.evaluate_maps(surface.maps, facets, rule[which])
                 points.weights[:] = weights[which] * np.linalg.norm(areas, axis=1)
                 yield points

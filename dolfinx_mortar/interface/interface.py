@@ -147,7 +147,7 @@ class Interface:
         pieces = [folder / f"rank{rank}.vtu" for rank in range(comm.size)]
         with shared_errors(comm):
             corners = overlap.corners(slice(0, len(overlap)))
-            facets = np.repeat(corners.facets[SECONDARY], np.diff(corners.offsets))
+            facets = corners.facet_of_point(SECONDARY)
             x, _ = evaluate_maps(overlap.secondary.maps, facets, corners.coordinates[SECONDARY])
             kind = vtu.LINE if overlap.secondary.shape == CellType.interval else vtu.POLYGON
             cells = np.arange(len(x)), corners.offsets[1:], kind

@@ -110,6 +110,12 @@ def hash_of_sets(numbers: NDArray[np.integer]) -> NDArray[np.uint64]:
     return scattered(scattered(numbers).sum(axis=-1))
 
 
+def all_exterior_facets(mesh: dolfinx.mesh.Mesh) -> I1:
+    """The owned facets on the boundary, sorted. Collective."""
+    mesh.topology.create_connectivity(mesh.topology.dim - 1, mesh.topology.dim)
+    return dolfinx.mesh.exterior_facet_indices(mesh.topology).astype(np.int64)
+
+
 def exterior_facets(mesh: dolfinx.mesh.Mesh, facets: ArrayLike, owner: str) -> I1:
     """The owned facets that any rank lists, sorted; all must lie on the boundary. Collective."""
     topology = mesh.topology

@@ -67,7 +67,7 @@ class PolynomialMultipliers(Multipliers):
 
     def tabulate(self, points: Points, derivatives: bool, nodal: bool = False) -> F3:
         """The Legendre basis, by its recurrence."""
-        facets = np.repeat(points.facets[SECONDARY], np.diff(points.offsets))
+        facets = points.facet_of_point(SECONDARY)
         fit = reference.nodes_to_coefficients(self._shape, self._map_degree)
         maps = (fit @ self._nodes[facets]).T
         a, b = self._exponents.T

@@ -9,7 +9,7 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
-from dolfinx_mortar.interface.side import Side
+from dolfinx_mortar.interface.side import Side, all_exterior_facets
 from dolfinx_mortar.jit import F1, F2, F3, compile_kernels, kernel
 from dolfinx_mortar.parallel import extremes_over_ranks
 
@@ -42,14 +42,13 @@ def triangles_of(fields: Sequence[tuple[dolfinx.fem.FunctionSpace, F1]]) -> F3:
         topology = V.mesh.topology
         nodes = mesh.geometry.dofmaps[0]
         dofs = V.dofmap.list
-        is_simplex = topology.cell_name() in ("triangle", "tetrahedron")
+        is_simplex = mesh.ufl_cell().is_simplex
         if topology.dim == 2:
             owned = topology.index_map(2).size_local
             nodes = nodes[:owned]
             dofs = dofs[:owned]
         else:
-            topology.create_connectivity(2, 3)
-            side = Side("exterior", mesh, dolfinx.mesh.exterior_facet_indices(topology))
+            side = Side("exterior", mesh, all_exterior_facets(mesh))
             vertices = np.array(V.ufl_element().reference_topology[2])
             nodes = side.select(nodes, vertices)
             dofs = side.select(dofs, vertices)

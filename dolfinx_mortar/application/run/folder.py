@@ -43,13 +43,18 @@ def require_room(folder: Path, comm: MPI.Comm, restart: bool) -> None:
             )
 
 
-def clear(folder: Path, comm: MPI.Comm) -> None:
-    """Remove an earlier run's files, and no others. Collective."""
+def remove(folder: Path, comm: MPI.Comm, *patterns: str) -> None:
+    """Remove the files that match, pattern by pattern. Collective."""
     with shared_errors(comm), writing(folder):
         if comm.rank == 0:
-            for pattern in (*_RESULTS, checkpoint.PIECES):
+            for pattern in patterns:
                 for path in list(folder.glob(pattern)):
                     path.unlink()
+
+
+def clear(folder: Path, comm: MPI.Comm) -> None:
+    """Remove an earlier run's files, and no others. Collective."""
+    remove(folder, comm, *_RESULTS, checkpoint.PIECES)
 
 
 @contextmanager

@@ -19,7 +19,7 @@ from dolfinx_mortar.application.run.reports import Reports
 from dolfinx_mortar.application.run.results import Json, Results, print_summary
 from dolfinx_mortar.application.setup.simulation import Simulation
 from dolfinx_mortar.errors import MortarError, shared_errors
-from dolfinx_mortar.files import write_atomically, writing
+from dolfinx_mortar.files import write_atomically
 
 #: Without `checkpoint_every`, the seconds between two checkpoints.
 _CHECKPOINT_SECONDS = 30.0
@@ -180,7 +180,8 @@ class _Run:
         reports = Reports(self._simulation, self._folder, self._step)
         times = schedule.after(self._stepper.time) if schedule else []
         if times:
-            self._remove_conclusions()
+            # The summary of a shorter run must not pass for that of one that was interrupted.
+            folders.remove(self._folder, self._comm, folders.SUMMARY, folders.PICTURE)
         if self._step == 0:
             with console.phase("output"):
                 reports.add_fields(solved=not schedule)
@@ -191,13 +192,6 @@ class _Run:
         with console.phase("output"):
             reports.draw()
         return self._write_summary()
-
-    def _remove_conclusions(self) -> None:
-        """The summary of a shorter run must not pass for that of one that was interrupted."""
-        with shared_errors(self._comm), writing(self._folder):
-            if self._comm.rank == 0:
-                for name in (folders.SUMMARY, folders.PICTURE):
-                    (self._folder / name).unlink(missing_ok=True)
 
     def _solve(self, time: float) -> None:
         with self._console.phase("solve"):

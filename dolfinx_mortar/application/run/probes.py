@@ -53,7 +53,7 @@ def _nearest_cell(body: PlacedBody, point: F1) -> tuple[float, int, F1]:
     x = geometry.x[:, : body.dim] - point
     low, high = (extreme(x[nodes], axis=1) for extreme in (np.min, np.max))
     sizes = (high - low).max(axis=1)
-    simplex = body.mesh.topology.cell_name() in ("triangle", "tetrahedron")
+    simplex = body.mesh.ufl_cell().is_simplex
     best = math.inf, -1, point
     # The margin leaves room for a curved cell that bulges beyond its nodes.
     for cell in np.flatnonzero(np.maximum(low, -high).max(axis=1) <= 0.2 * sizes):

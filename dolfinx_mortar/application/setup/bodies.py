@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from dolfinx_mortar.application.case.specs import BodySpec, Case, Motion
 from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import MortarError, blaming
-from dolfinx_mortar.interface.side import Side, scattered
+from dolfinx_mortar.interface.side import Side, all_exterior_facets, scattered
 from dolfinx_mortar.jit import F2, I1
 from dolfinx_mortar.mesh.bodies import Body, read_mesh
 from dolfinx_mortar.models.body import MovingBody
@@ -37,8 +37,7 @@ class PlacedBody(MovingBody):
         mesh.geometry.x[:] *= spec.scale
         if spec.translate:
             mesh.geometry.x[:, :dim] += spec.translate.numbers(dim)
-        mesh.topology.create_connectivity(dim - 1, dim)
-        self.exterior: I1 = dolfinx.mesh.exterior_facet_indices(mesh.topology).astype(np.int64)
+        self.exterior = all_exterior_facets(mesh)
         self.cell_map = mesh.topology.index_map(dim)
         self.fingerprint = self._fingerprint()
         motion = _rigid_motion(spec.motion, dim) if spec.motion else None

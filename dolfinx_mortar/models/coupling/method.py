@@ -52,19 +52,35 @@ class Coupling(NamedTuple):
     #: None for perfect contact.
     conductance: Expr | None
 
+    @property
+    def jump(self) -> Expr:
+        """[u]."""
+        return self.secondary.u - self.primary.u
+
+    @property
+    def test_jump(self) -> Expr:
+        """[v]."""
+        return self.secondary.v - self.primary.v
+
+    def mean_fluxes(self, weight: Expr) -> tuple[Expr, Expr]:
+        """{sigma(u)} and {sigma(v)}, the means in which the secondary side has this weight."""
+        first, second = self.secondary, self.primary
+        mean = weight * first.flux + (1 - weight) * second.flux
+        test_mean = weight * first.test_flux + (1 - weight) * second.test_flux
+        return mean, test_mean
+
     def constant(self, value: float) -> Expr:
         """A number that is not compiled into the code."""
         return dolfinx.fem.Constant(self.secondary.space.mesh, float(value))
 
     def saddle_point(self, compliance: Expr | None = None) -> ufl.Form:
         """lam [v] + mu ([u] - compliance - lam / alpha), the second term multiplied by alpha."""
-        gap = self.secondary.u - self.primary.u
+        gap = self.jump
         if compliance is not None:
             gap -= compliance
         if self.conductance is not None:
             gap = self.conductance * gap - self.lam
-        jump = self.secondary.v - self.primary.v
-        return (ufl.inner(self.lam, jump) + ufl.inner(gap, self.mu)) * self.dS
+        return (ufl.inner(self.lam, self.test_jump) + ufl.inner(gap, self.mu)) * self.dS
 
 
 class Method(ABC):

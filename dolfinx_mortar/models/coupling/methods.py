@@ -58,9 +58,7 @@ class Mortar(Method):
             return c._replace(dS=nodal).saddle_point()
         if c.conductance is None:
             return c.saddle_point()
-        jump = c.secondary.u - c.primary.u
-        test_jump = c.secondary.v - c.primary.v
-        coupling = ufl.inner(c.lam, test_jump) + c.conductance * ufl.inner(jump, c.mu)
+        coupling = ufl.inner(c.lam, c.test_jump) + c.conductance * ufl.inner(c.jump, c.mu)
         return coupling * c.dS - ufl.inner(c.lam, c.mu) * nodal
 
 
@@ -141,11 +139,11 @@ class Hansbo(Method):
             penalty = c.constant(self.penalty)
         if self.variant == "inconsistent":
             return c.saddle_point(c.lam / penalty)
-        misfit = (c.lam - weight * first.flux - (1 - weight) * second.flux) / penalty
+        mean, test_mean = c.mean_fluxes(weight)
+        misfit = (c.lam - mean) / penalty
         if self.variant == "consistent":
             return c.saddle_point(misfit)
-        test_flux = weight * first.test_flux + (1 - weight) * second.test_flux
-        return c.saddle_point(misfit) + ufl.inner(misfit, test_flux) * c.dS
+        return c.saddle_point(misfit) + ufl.inner(misfit, test_mean) * c.dS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -171,16 +169,12 @@ class Nitsche(Method):
     def _means(self, c: Coupling) -> tuple[Expr, Expr, Expr]:
         """1 / gamma, {sigma(u)} and {sigma(v)}."""
         first, second = 1 / c.secondary.stiffness(), 1 / c.primary.stiffness()
-        weight = first / (first + second)
-        return (
-            _NITSCHE * (first + second) / c.constant(self.penalty),
-            weight * c.secondary.flux + (1 - weight) * c.primary.flux,
-            weight * c.secondary.test_flux + (1 - weight) * c.primary.test_flux,
-        )
+        compliance = _NITSCHE * (first + second) / c.constant(self.penalty)
+        return compliance, *c.mean_fluxes(first / (first + second))
 
     def _flux(self, c: Coupling) -> Expr:
         compliance, mean, _ = self._means(c)
-        drop = c.secondary.u - c.primary.u + compliance * mean
+        drop = c.jump + compliance * mean
         if c.conductance is None:
             return drop / compliance
         return c.conductance / (1 + c.conductance * compliance) * drop
@@ -189,8 +183,8 @@ class Nitsche(Method):
         compliance, mean, test_mean = self._means(c)
         flux = self._flux(c)
         # In perfect contact this is [u], and written so it has no cancellation.
-        jump = c.secondary.u - c.primary.u if c.conductance is None else compliance * (flux - mean)
-        return (ufl.inner(flux, c.secondary.v - c.primary.v) + ufl.inner(jump, test_mean)) * c.dS
+        jump = c.jump if c.conductance is None else compliance * (flux - mean)
+        return (ufl.inner(flux, c.test_jump) + ufl.inner(jump, test_mean)) * c.dS
 
 
 @dataclass(frozen=True)
