@@ -67,7 +67,7 @@ def sum_over_ranks(comm: MPI.Comm, value: SupportsFloat) -> float:
 
 def first_global_index(comm: MPI.Comm, count: int) -> int:
     """Where this rank's items start if those of all ranks are numbered in turn. Collective."""
-    return comm.scan(count) - count
+    return sum(comm.allgather(count)[: comm.rank])
 
 
 def distinct_over_ranks[T: np.generic](comm: MPI.Comm, values: NDArray[T]) -> NDArray[T]:

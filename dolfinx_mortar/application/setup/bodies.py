@@ -51,7 +51,8 @@ class PlacedBody(MovingBody):
         geometry = self.mesh.geometry
         # Adding zero turns -0.0 into 0.0.
         coordinates = scattered((geometry.x + 0.0).view(np.uint64))
-        nodes = scattered(coordinates + np.arange(3, dtype=np.uint64))
+        coordinates += np.arange(3, dtype=np.uint64)
+        nodes = scattered(coordinates)
         return nodes.sum(axis=1)[geometry.dofmaps[0][: self.cell_map.size_local]]
 
     def _fingerprint(self) -> str:

@@ -150,7 +150,8 @@ class ScaledSystem:
         parts = self.system.preconditioner_parts
         rows, columns = self.primal_factors * free
         size = primal.layout.block_size
-        return preconditioner_matrix(primal, parts, extra, (rows, columns), 1.0 * ~free, size)
+        diagonal = np.where(free, 0.0, 1.0)
+        return preconditioner_matrix(primal, parts, extra, (rows, columns), diagonal, size)
 
     def near_null_space(self, mask: np.ndarray | bool = True) -> PETSc.NullSpace:
         """What constants and rotations become under the scaling; multigrid must represent them."""
