@@ -18,7 +18,7 @@ from dolfinx_mortar.models.regions import Cells, Region
 from dolfinx_mortar.parallel import Ghosts
 
 #: A number, a scalar UFL expression, or a function that makes one from (x, t) or (x, t, T).
-type Value = float | Expr | Callable[..., Expr | float] | ByCells
+type Value = float | Expr | Callable[..., Expr | float] | ByCells | Strict
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,13 @@ class ByCells:
 
     labels: I1
     values: Sequence[Value]
+
+
+@dataclass(frozen=True)
+class Strict:
+    """A value that varies, and that may not reach an open end of its range, as a number may not."""
+
+    value: Value
 
 
 @dataclass(frozen=True)
@@ -85,6 +92,8 @@ class Coefficients:
     def _convert(self, value: Value, subject: Subject, allowed: Range) -> Expr:
         if isinstance(value, ByCells):
             return self._piecewise(value, subject, allowed)
+        if isinstance(value, Strict):
+            return self._convert(value.value, subject, allowed._replace(reachable=False))
         if callable(value) and not isinstance(value, Expr):
             value = self._call(value, subject)
         if isinstance(value, ufl.classes.ScalarValue | ufl.classes.Zero) and not value.ufl_shape:

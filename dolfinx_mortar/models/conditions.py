@@ -63,12 +63,15 @@ class Dirichlet:
         dofs: For each prescribed component, its local dofs that no earlier condition has fixed.
     """
 
-    def __init__(self, condition: Prescribed, field: Field):
+    def __init__(self, condition: Prescribed, field: Field, number: int):
         name, facets = _name_and_facets(condition, field)
         V = field.space
         dim = V.mesh.topology.dim
         nodes = dolfinx.fem.locate_dofs_topological(V, dim - 1, facets.astype(np.int32))
-        values = field.values_on(Nodes(field.body, None, space=V, nodes=nodes), lambda _: name)
+        field.prescribed_by[nodes] = number
+        # Its value is not used where a later condition overrides it.
+        region = Nodes(field.body, None, space=V, marked=lambda: field.prescribed_by == number)
+        values = field.values_on(region, lambda _: name)
         function = filled_like(field.function, 0)
         self.dofs: dict[int, NDArray[np.int32]] = {}
         if not field.is_vector:

@@ -44,8 +44,8 @@ class FloatingError(ConvergenceError):
     """The solution would not be unique, since the input leaves a part floating."""
 
 
-def require_constrained(system: System, description: Description) -> None:
-    """Refuse the floating parts of one physics, as its bodies lie now. Collective."""
+def require_constrained(system: System, description: Description, *, pieces: bool = True) -> None:
+    """Refuse the floating bodies of one physics, and their `pieces`, as they lie now. Collective."""
     fields = {solid: system.fields[solid] for solid in description.solids}
     groups = _groups(system, description)
     free = _free_motions(system, groups)
@@ -58,6 +58,8 @@ def require_constrained(system: System, description: Description) -> None:
                 continue
             if body.pieces.total == 1:
                 names[motions].append(str(body))
+                continue
+            if not pieces:
                 continue
             name = f"the piece at {_point_in(field, piece)}"
             complaint = (

@@ -37,6 +37,7 @@ class Field(ABC):
     Attributes:
         function: Its present value.
         fixed: (local nodes, components): which dofs a condition prescribes.
+        prescribed_by: For each local node, the number of the last condition that sets it, or -1.
         unknown: What a function of (x, t, T) gets for T, or None if values may not depend on it.
         capacity: The factor of the field's time derivative, or None for a static equation.
         checks: Those of all values that act on the field.
@@ -63,6 +64,7 @@ class Field(ABC):
         self.test = ufl.TestFunction(self.space, block)
         nodal = self.function.x.array.reshape(-1, self.space.dofmap.index_map_bs)
         self.fixed = np.zeros(nodal.shape, dtype=bool)
+        self.prescribed_by = np.full(len(nodal), -1, dtype=np.int32)
         self.unknown = self.function if self.is_variable else None
         self.capacity: Expr | None = None
         self.checks: list[RangeCheck] = []

@@ -68,7 +68,10 @@ class Mover:
         self._rates = dolfinx.fem.Constant(mesh, np.zeros((3, 3)))
 
     def _vector(self, value: ArrayLike, name: str) -> F1:
-        vector = np.asarray(value, dtype=np.float64)
+        try:
+            vector = np.asarray(value, dtype=np.float64)
+        except (TypeError, ValueError):
+            vector = np.empty(0)
         if vector.shape != (self._dim,) or not np.isfinite(vector).all():
             raise MortarError(
                 f"The {name} of a motion must be {self._dim} finite numbers, not {value!r}."

@@ -61,7 +61,9 @@ class RangeCheck:
     """Refuses a scalar UFL expression that leaves its range where it is used. Collective."""
 
     def __init__(self, expression: Expr, allowed: Range, region: Region, subject: Subject):
-        self.allowed = allowed
+        #: Whether the value has to be more than finite.
+        self.is_bounded = allowed.holds is not FINITE.holds
+        self._allowed = allowed
         self._expression = expression
         self._region = region
         self._subject = subject
@@ -82,12 +84,14 @@ class RangeCheck:
         # A function of a quadrature element has no values at other points than its own.
         if any(function.ufl_element().is_quadrature for function in self._functions):
             return
-        allowed = allowed or self.allowed
+        allowed = allowed or self._allowed
         comm = self._region.body.comm
         values = self._values(dense)
         largest = comm.allreduce(np.abs(values[np.isfinite(values)]).max(initial=0), op=MPI.MAX)
         slack = max(_ROUND_OFF * largest, math.ulp(0)) if allowed.reachable else 0.0
         valid = np.any(allowed.holds(values + np.array([[-slack], [0], [slack]])), axis=0)
+        if not (dense or isinstance(self._expression, dolfinx.fem.Constant)):
+            valid |= np.isfinite(values) & ~self._region.in_effect()
         wrong = np.flatnonzero(~valid)
         rank = comm.allreduce(comm.rank if len(wrong) else comm.size, op=MPI.MIN)
         if rank == comm.size:

@@ -43,6 +43,10 @@ class Region(ABC):
     def sampler(self, expression: Expr, dense: bool) -> Sampler:
         """Compile an expression for the middle of each entity, or for a dense rule on each."""
 
+    def in_effect(self) -> NDArray[np.bool_] | np.bool_:
+        """At which of the middles a value acts now. At the others it need only be finite."""
+        return np.True_
+
     def restricted(self, expression: Expr) -> Expr:
         """The expression as the region's integrals need it."""
         return expression
@@ -67,17 +71,17 @@ class Cells(Region):
 
 @dataclass(frozen=True, kw_only=True)
 class Nodes(Cells):
-    """The nodes of a space in those cells; of them only the local `nodes`, if these are given."""
+    """The nodes of a space in those cells; of them only those that a function marks, if any."""
 
     space: dolfinx.fem.FunctionSpace
-    nodes: NDArray[np.int32] | None = None
+    marked: Callable[[], NDArray[np.bool_]] | None = None
 
     def sampler(self, expression: Expr, dense: bool) -> Sampler:
         evaluate = _compiled(expression, self.body, self.space.element.interpolation_points)
         cells = self._cells()
-        if self.nodes is None:
+        if self.marked is None:
             return lambda: evaluate(cells).ravel()
-        used = np.isin(self.space.dofmap.list[cells], self.nodes)
+        used = self.marked()[self.space.dofmap.list[cells]]
         near = used.any(axis=1)
         return lambda: evaluate(cells[near])[used[near]]
 
@@ -86,7 +90,7 @@ class Nodes(Cells):
 class Facets(Region):
     """Owned exterior facets, of which a function selects those that no interface covers now.
 
-    The dense rule lies on the covered ones too, since the weak form evaluates a load there.
+    The weak form evaluates a load on the covered ones too, and then takes that part away.
     """
 
     facets: I1
@@ -97,7 +101,10 @@ class Facets(Region):
         entities = np.column_stack([side.cells, side.local_facet])
         self.body.mesh.topology.create_entity_permutations()
         evaluate = _compiled(expression, self.body, _points(side.shape, dense))
-        return lambda: evaluate(entities if dense else entities[self.exposed()]).ravel()
+        return lambda: evaluate(entities).ravel()
+
+    def in_effect(self) -> NDArray[np.bool_]:
+        return self.exposed()
 
 
 @dataclass(frozen=True)

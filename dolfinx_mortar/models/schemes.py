@@ -26,7 +26,10 @@ class Scheme(Protocol):
     depth: int
 
     def weights(self, steps: Sequence[float]) -> list[float]:
-        """A weight for each of the steps, whose lengths are given from the present one back."""
+        """A weight for each of the steps, whose lengths are given from the present one back.
+
+        After the start or a restart there are fewer than `depth` steps.
+        """
 
 
 class ImplicitEuler:

@@ -52,13 +52,13 @@ class Stepper:
             with undone_on_failure(self._unknowns):
                 weights = self._prepare(time, dt)
                 # A value that only has to be finite is evaluated if the solver finds that it isn't.
-                _run([check for check in self._given_values if check.allowed is not FINITE])
+                _run([check for check in self._given_values if check.is_bounded])
                 with self._naming_undefined_values():
                     problem.solve()
                 for description in self._static(dt):
                     physics = description.physics
                     require_unique(problem, physics.singular_cure, allow_idle=physics.allow_idle)
-                _run([check for check in self._solved_values if check.allowed is not FINITE])
+                _run([check for check in self._solved_values if check.is_bounded])
         except Exception:
             self.system.place(self.time, self._since)
             raise
@@ -136,6 +136,7 @@ class Stepper:
         """Continue from a time and its `state`. The caller fills the fields."""
         self.system.place(time, time)
         self.time = self._since = time
+        self._past_steps = []
         self.iterations = state["iterations"]
         self.balance.resume(state)
 

@@ -72,7 +72,7 @@ class System:
         if solid.mesh not in self._bodies:
             self._bodies[solid.mesh] = MovingBody(solid.mesh, name, solid.motion)
         body = self._bodies[solid.mesh]
-        if solid.motion not in (None, body.motion):
+        if solid.motion is not body.motion:
             raise MortarError(f"The solids on the mesh of {body} must all have the same motion.")
         return body
 
@@ -104,7 +104,7 @@ class System:
             self.terms.append((condition, load_terms(condition, field, interfaces)))
         else:
             assert isinstance(condition, Prescribed), "A condition is a Load or Prescribed."
-            self.dirichlet.append((condition, Dirichlet(condition, field)))
+            self.dirichlet.append((condition, Dirichlet(condition, field, len(self.dirichlet))))
 
     def residual_terms(self) -> list[ufl.Form]:
         """The terms of internal - supply, with trial and test functions."""

@@ -94,4 +94,4 @@ def test_the_free_motions_of_a_piece_are_named():
     clamped = elasticity.Displacement(solid, h.face(mesh, -1), [0, 0])
     roller = elasticity.Displacement(solid, h.face(mesh, 1.01), [None, 0])
     with pytest.raises(dm.MortarError, match=r"the piece at .* against translation along x\.$"):
-        elasticity.Model([solid], [clamped, roller])
+        elasticity.Model([solid], [clamped, roller]).solve()

@@ -163,9 +163,20 @@ def test_a_prescribed_value_need_be_defined_only_at_its_nodes():
     assert h.largest(model.temperatures[solid].x.array - 1) < 1e-10
 
 
-def test_an_initial_value_is_checked_at_its_nodes():
+def test_a_prescribed_value_need_not_be_defined_where_a_later_one_overrides_it():
+    solid = square()
+    singular = heat.Temperature(solid, h.face(solid.mesh, 0), lambda x, t: ufl.sin(x[0]) / x[0])
+    corner = heat.Temperature(solid, h.face(solid.mesh, 0, 0), 1)
+    heat.Model([solid], [singular, corner]).solve_steady()
+    assert fault_of(heat.Model([solid], [corner, singular]).solve_steady) == (singular, "value")
+
+
+def test_an_initial_value_is_checked_at_its_nodes_if_a_step_uses_it():
     solid = square(initial=lambda x, t: ufl.ln(x[0]))
-    assert fault_of(lambda: heat.Model([solid])) == (solid, "initial")
+    model = heat.Model([solid], [heat.Temperature(solid, h.face(solid.mesh, 1), 2)])
+    assert fault_of(lambda: model.step(1)) == (solid, "initial")
+    model.solve_steady()
+    assert h.largest(model.temperatures[solid].x.array - 2) < 1e-10
 
 
 def test_the_component_at_fault_is_named():

@@ -92,7 +92,7 @@ def test_two_physics_share_their_moving_bodies_in_one_problem():
     ends = h.face(lower, -1), h.face(upper, 1)
     unit = {"conductivity": 1, "density": 1, "specific_heat": 1, "source": 3, "motion": rising}
     warm = [heat.Solid(mesh, **unit) for mesh in (lower, upper)]
-    firm = [elasticity.Solid(mesh, young=10, poisson=0) for mesh in (lower, upper)]
+    firm = [elasticity.Solid(mesh, young=10, poisson=0, motion=rising) for mesh in (lower, upper)]
     tie = elasticity.Tie((firm[0], top), (firm[1], bottom))
     loads = [
         elasticity.Displacement(firm[0], ends[0], [0, 0]),

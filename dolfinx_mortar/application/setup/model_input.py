@@ -15,7 +15,7 @@ from dolfinx_mortar.application.case.values import ByGroup, Formula, Given, Reco
 from dolfinx_mortar.application.setup.bodies import PlacedBody
 from dolfinx_mortar.errors import ConvergenceError, Fault, MortarError
 from dolfinx_mortar.jit import I1
-from dolfinx_mortar.models.coefficients import ByCells, Value
+from dolfinx_mortar.models.coefficients import ByCells, Strict, Value
 from dolfinx_mortar.models.connectivity import FloatingError
 from dolfinx_mortar.parallel import on_any_rank
 
@@ -96,8 +96,8 @@ def _value(formula: Formula, body: PlacedBody) -> Value:
     require_symbolic(formula, body)
     # The models tell a nonlinear value by its number of arguments.
     if "T" in formula.tree.names:
-        return lambda x, t, T: formula.at(x, t, T)
-    return lambda x, t: formula.at(x, t)
+        return Strict(lambda x, t, T: formula.at(x, t, T))
+    return Strict(lambda x, t: formula.at(x, t))
 
 
 def require_symbolic(formula: Formula, body: PlacedBody) -> None:

@@ -68,9 +68,9 @@ class Model(Front):
         super().__init__(description, strategy, petsc_options)
         self._fields = cast(dict[Solid, DisplacementField], self._system.fields)
         joints = self._system.joints.values()
-        # Bodies that move may come to touch later, and each solve checks them.
+        # Each solve makes the whole check. Bodies that move may come to touch only then.
         if not any(joint.moves for joint in joints):
-            require_constrained(self._system, description)
+            require_constrained(self._system, description, pieces=False)
         for joint in joints:
             if joint.interface.area == 0 and not joint.moves:
                 warnings.warn(

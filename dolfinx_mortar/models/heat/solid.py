@@ -3,6 +3,7 @@
 from dataclasses import KW_ONLY, dataclass
 
 import dolfinx
+import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
@@ -14,6 +15,9 @@ from dolfinx_mortar.models.motion import RigidMotion
 from dolfinx_mortar.models.ranges import POSITIVE
 from dolfinx_mortar.models.regions import Nodes
 from dolfinx_mortar.models.terms import Terms
+from dolfinx_mortar.parallel import on_any_rank
+
+_CAPACITY = ("density", "specific_heat")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +59,14 @@ class TemperatureField(Field):
         self._solid = solid
         self.conductivity = self.material.scalar(solid, "conductivity", POSITIVE)
         self._source = self.material.scalar(solid, "source")
-        if solid.density is not None and solid.specific_heat is not None:
-            density = self.material.scalar(solid, "density", POSITIVE)
-            self.capacity = density * self.material.scalar(solid, "specific_heat", POSITIVE)
-
+        factors = [key for key in _CAPACITY if getattr(solid, key) is not None]
+        values = [self.material.scalar(solid, key, POSITIVE) for key in factors]
+        self._missing = [key for key in _CAPACITY if key not in factors]
+        if not self._missing:
+            self.capacity = values[0] * values[1]
         nodes = Nodes(body, None, space=self.space)
-        at_start = Coefficients(nodes, lambda _: f"{body}'s initial temperature", checks=[])
-        at_start.assign(self.function, solid, "initial")
-        for check in at_start.checks:
-            check.run()
+        self._initial = Coefficients(nodes, lambda _: f"{body}'s initial temperature", checks=[])
+        self._initial.assign(self.function, solid, "initial")
 
     def terms(self) -> Terms:
         conduction = self.conductivity * ufl.dot(ufl.grad(self.trial), ufl.grad(self.test))
@@ -78,9 +81,13 @@ class TemperatureField(Field):
         return self.conductivity
 
     def check_solve(self, steady: bool) -> None:
-        if not steady and self.capacity is None:
-            missing = "density" if self._solid.density is None else "specific_heat"
+        if steady:
+            return
+        if self._missing:
             raise MortarError(
                 f"A time step needs {self.body}'s density and specific_heat.",
-                fault=Fault(self._solid, (missing,), "It is missing. Time steps need it."),
+                fault=Fault(self._solid, (self._missing[0],), "It is missing. Time steps need it."),
             )
+        if on_any_rank(self.body.comm, not np.isfinite(self.function.x.array).all()):
+            for check in self._initial.checks:
+                check.run()
