@@ -45,7 +45,7 @@ class FloatingError(ConvergenceError):
 
 
 def require_constrained(system: System, description: Description, *, pieces: bool = True) -> None:
-    """Refuse the floating bodies of one physics, and their `pieces`, as they lie now. Collective."""
+    """Refuse the floating bodies of one physics, and their `pieces`, as they lie. Collective."""
     fields = {solid: system.fields[solid] for solid in description.solids}
     groups = _groups(system, description)
     free = _free_motions(system, groups)

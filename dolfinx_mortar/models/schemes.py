@@ -81,7 +81,7 @@ class TimeDerivative:
 
     def start_step(self, weights: Sequence[float]) -> None:
         """Start from the field's present values. Without any weights the solve is steady."""
-        self.levels[1].x.array[:] = self.levels[0].x.array
+        self.levels[1].x.array[:] = self.levels[0].x.array if weights else 0.0
         for step, constant in enumerate(self._weights):
             constant.value = weights[step] if step < len(weights) else 0.0
 
