@@ -1,6 +1,8 @@
 """The package's exceptions, and the way an error on one rank reaches all."""
 
+import os
 import pickle
+import warnings
 from array import array
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
@@ -52,6 +54,20 @@ class ConvergenceError(MortarError):
         args: The message, which names the cause and the cure.
         fault: The object and the field at fault, if they are known.
     """
+
+
+class InputWarning(UserWarning):
+    """Input that is probably not what the user means, with the `Fault` of an error."""
+
+    def __init__(self, message: str, fault: Fault | None = None):
+        super().__init__(message)
+        self.fault = fault
+
+
+def warn(message: str, fault: Fault) -> None:
+    """Give an `InputWarning` for the line of the user's program that has led to it."""
+    package = os.path.dirname(__file__)
+    warnings.warn(InputWarning(message, fault), skip_file_prefixes=(package,))
 
 
 @contextmanager

@@ -3,11 +3,13 @@
 import sys
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
 from mpi4py import MPI
+
+from dolfinx_mortar.errors import InputWarning
 
 #: Seconds between two lines of progress that are redrawn on a terminal.
 _REDRAW = 0.1
@@ -45,10 +47,11 @@ class Console:
             self._print(f"warning: {self._subject}: {text}", sys.stderr)
 
     @contextmanager
-    def taking_warnings(self) -> Iterator[None]:
+    def taking_warnings(self, describe: Callable[[Warning | str], str]) -> Iterator[None]:
         """Treat Python's warnings as the run's, which every rank would otherwise print."""
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: self.warn(str(message))
+            warnings.simplefilter("always", InputWarning)
+            warnings.showwarning = lambda message, *_, **__: self.warn(describe(message))
             yield
 
     def table(self, heading: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

@@ -13,7 +13,7 @@ from dolfinx_mortar.application.case.math_functions import OPERATIONS
 from dolfinx_mortar.application.case.specs import Case
 from dolfinx_mortar.application.case.values import ByGroup, Formula, Given, Record, Vector
 from dolfinx_mortar.application.setup.bodies import PlacedBody
-from dolfinx_mortar.errors import ConvergenceError, Fault, MortarError
+from dolfinx_mortar.errors import ConvergenceError, Fault, InputWarning, MortarError
 from dolfinx_mortar.jit import I1
 from dolfinx_mortar.models.coefficients import ByCells, Strict, Value
 from dolfinx_mortar.models.connectivity import FloatingError
@@ -78,7 +78,13 @@ class ModelInput:
             # A floating part is bad input, although no solver could converge on it.
             failed = isinstance(error, ConvergenceError) and not isinstance(error, FloatingError)
             kind = ConvergenceError if failed else MortarError
-            raise kind(f"{self._key(error.fault)}: {error.fault.brief or error}") from error
+            raise kind(self.describe(error)) from error
+
+    def describe(self, problem: Exception | str) -> str:
+        """The message of an error or a warning, after its key if it has a fault."""
+        if isinstance(problem, MortarError | InputWarning) and problem.fault:
+            return f"{self._key(problem.fault)}: {problem.fault.brief or problem}"
+        return str(problem)
 
     def _key(self, fault: Fault) -> str:
         keys = self._keys.get(fault.owner, {})

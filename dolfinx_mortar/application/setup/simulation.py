@@ -44,7 +44,7 @@ class Simulation:
         with self._input.naming_keys():
             conditions = self._read(secondaries)
             console.say("\nSetting up, and compiling what is not yet cached ...")
-            with console.phase("setup"), console.taking_warnings():
+            with console.phase("setup"), console.taking_warnings(self._input.describe):
                 self._build(conditions)
 
     def _read(self, secondaries: Mapping[str, str]) -> list[Assignment]:
@@ -125,7 +125,7 @@ class Simulation:
         """Step to a time, or in a case without steps find the steady state."""
         schedule = self.case.schedule
         dt = schedule.length(self.stepper.time, time) if schedule else None
-        with self._console.taking_warnings(), self._input.naming_keys():
+        with self._console.taking_warnings(self._input.describe), self._input.naming_keys():
             self.stepper.solve(time, dt)
         for name, joint in self.joints.items():
             self._checks.watch_gap(name, joint.interface.max_gap, time)
