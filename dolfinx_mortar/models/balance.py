@@ -62,7 +62,7 @@ class _Storage:
             end, start = derivative.levels[:2]
             # With `one` for the test function, the points in space are those of the weak form.
             change = derivative.capacity_at(self._fraction) * (end - start) * one
-            self._enthalpy = field.body.integral(change)
+            self._enthalpy = derivative.integral(change)
 
     def content_and_gain(self, weight: float) -> tuple[float, float]:
         """After a step with this weight: the heat content, and what the step has added to it."""
@@ -78,7 +78,10 @@ class _Storage:
 
 
 class Balance:
-    """The terms of a system at its solution, tested with known functions. All is collective."""
+    """The terms of a system at its solution, tested with known functions. All is collective.
+
+    A step replaces the sums and changes none in place, so a shallow copy keeps them.
+    """
 
     def __init__(self, system: System):
         self._system = system
@@ -125,10 +128,12 @@ class Balance:
             return
         weight, *earlier_weights = weights
         self._content = 0.0
+        gains = dict(self._gains)
         for field, storage in self._storage.items():
             content, gain = storage.content_and_gain(weight)
             self._content += abs(content)
-            self._gains[field] += gain
+            gains[field] += gain
+        self._gains = gains
         # The scheme relates the power to the heat of each step as it does the rate of storage.
         recent = self._recent[: len(earlier_weights)]
         supplied = (assemble_scalar(self._supply) - float(np.dot(earlier_weights, recent))) / weight

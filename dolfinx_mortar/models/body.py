@@ -1,5 +1,7 @@
 """A mesh with its one motion and its measures, shared by all fields on it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import NoReturn
 
@@ -50,11 +52,17 @@ class MovingBody:
         """What messages call the body."""
         return self.name
 
+    @contextmanager
+    def blaming_motion(self) -> Iterator[None]:
+        """For calls of the user's motion: raise their errors on all ranks, with their fault."""
+        with blaming(self.name, "motion"), shared_errors(self.comm):
+            yield
+
     def move(self, time: float, since: float | None = None) -> None:
         """Go to a time, with the mean velocity since an earlier one, or else at rest."""
         self.t.value = time
         if self.mover:
-            with blaming(self.name, "motion"), shared_errors(self.comm):
+            with self.blaming_motion():
                 self.mover.move(time, time if since is None else since)
 
     def integral(self, integrand: Expr, facets: ArrayLike | None = None) -> ufl.Form:

@@ -50,7 +50,9 @@ def load_terms(load: Load, field: Field, interfaces: Interfaces) -> Terms:
         field.body, field.unknown, facets, lambda: interfaces.exposed(load.solid, facets)
     )
     values = field.values_on(region, lambda key: name if key == "value" else f"the {key} of {name}")
-    integrands = [ufl.inner(term, field.test) for term in load.supply(field, values)]
+    densities = load.supply(field, values)
+    field.sources.append((region, sum(densities)))
+    integrands = [ufl.inner(density, field.test) for density in densities]
     return Terms(supply=interfaces.uncovered_integrals(load.solid, facets, integrands))
 
 
@@ -68,9 +70,10 @@ class Dirichlet:
         V = field.space
         dim = V.mesh.topology.dim
         nodes = dolfinx.fem.locate_dofs_topological(V, dim - 1, facets.astype(np.int32))
-        field.prescribed_by[nodes] = number
+        setters = field.prescribed_by
+        setters[nodes] = number
         # Its value is not used where a later condition overrides it.
-        region = Nodes(field.body, None, space=V, marked=lambda: field.prescribed_by == number)
+        region = Nodes(field.body, None, space=V, marked=lambda: setters == number)
         values = field.values_on(region, lambda _: name)
         function = filled_like(field.function, 0)
         self.dofs: dict[int, NDArray[np.int32]] = {}

@@ -7,11 +7,18 @@ import dolfinx
 import numpy as np
 
 from dolfinx_mortar.communicators import comm_of, require_communicators
-from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.errors import Fault, MortarError, warn
 from dolfinx_mortar.models.conditions import Condition
 from dolfinx_mortar.models.coupling.law import Law
 from dolfinx_mortar.models.fields import Field, SolidBase
 from dolfinx_mortar.parallel import on_any_rank
+
+
+class _Default(int):
+    """A number that the user has not chosen."""
+
+
+DEFAULT_DEGREE: int = _Default(1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +36,7 @@ class Physics:
         floating_cure: What to do about them.
         singular_cure: What to look for if a solution is not unique although nothing floats.
         allow_idle: Whether a free mode that no load excites then gives only a warning.
+        has_time_derivative: Whether a step depends on what happens during it.
     """
 
     name: str
@@ -40,6 +48,7 @@ class Physics:
     floating_cure: str
     singular_cure: str
     allow_idle: bool = False
+    has_time_derivative: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,7 +59,7 @@ class Description:
     solids: Sequence[SolidBase]
     boundaries: Sequence[Condition]
     laws: Sequence[Law]
-    degree: int = 1
+    degree: int = DEFAULT_DEGREE
     #: Further keywords of the physics' field.
     options: Mapping[str, object] = field(default_factory=dict)
 
@@ -67,6 +76,14 @@ class Description:
                 raise MortarError(f"The mesh of {name} must be a DOLFINx mesh, such as body.mesh.")
         if len({id(solid.mesh) for solid in solids}) < len(solids):
             raise MortarError("Two solids have the same mesh. Give each one a mesh of its own.")
+        order = max(solid.mesh.geometry.cmaps[0].degree for solid in solids)
+        if order > 1 and self.degree is DEFAULT_DEGREE:
+            warn(
+                f"The mesh is of order {order}, but the solution has the default degree 1, which "
+                f"uses its vertices only and can be far less accurate. Set degree = {order}, or "
+                "degree = 1 if you mean that.",
+                Fault(None, ("degree",)),
+            )
 
         for k, boundary in enumerate(self.boundaries):
             if not isinstance(boundary, physics.boundary):

@@ -9,6 +9,7 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
+from dolfinx_mortar.jit import F1
 from dolfinx_mortar.models.body import MovingBody
 from dolfinx_mortar.models.coefficients import Coefficients
 from dolfinx_mortar.models.coupling.method import SideValues
@@ -40,6 +41,9 @@ class Field(ABC):
         prescribed_by: For each local node, the number of the last condition that sets it, or -1.
         unknown: What a function of (x, t, T) gets for T, or None if values may not depend on it.
         capacity: The factor of the field's time derivative, or None for a static equation.
+        is_lumped: Whether that term has a diagonal matrix.
+        sources: The density of everything that it is supplied with, each with its region. It may
+            hold the trial function.
         checks: Those of all values that act on the field.
         material: Gives the solid's values in UFL.
     """
@@ -67,12 +71,21 @@ class Field(ABC):
         self.prescribed_by = np.full(len(nodal), -1, dtype=np.int32)
         self.unknown = self.function if self.is_variable else None
         self.capacity: Expr | None = None
+        self.is_lumped = False
+        self.sources: list[tuple[Region, Expr]] = []
         self.checks: list[RangeCheck] = []
         self.material = self.values_on(Cells(body, self.unknown), lambda key: f"{body}'s {key}")
 
     def values_on(self, region: Region, describe: Callable[[str], str]) -> Coefficients:
         """Gives values in UFL that are used on a region, and are checked with this field."""
         return Coefficients(region, describe, self.checks)
+
+    def nodal_values(self) -> F1:
+        """The values at the local nodes, or for a vector their magnitudes."""
+        values = self.function.x.array
+        return (
+            np.linalg.norm(values.reshape(self.fixed.shape), axis=1) if self.is_vector else values
+        )
 
     @abstractmethod
     def terms(self) -> Terms:

@@ -35,13 +35,24 @@ class Front:
         """The problem, with its matrix and its solver; nonlinear if a value depends on T."""
         return self._system.problem
 
+    def jump(self, interface: Law) -> float:
+        """The root mean square of the jump that is left at an interface, over the field's range.
+
+        The drop that a finite conductance causes does not count. Collective.
+
+        Args:
+            interface: One of the model's contacts or ties.
+        """
+        return self._stepper.jumps.measure(self._system.joints[interface])
+
     def step(self, dt: float) -> None:
         """Move the solids and the values to `time + dt`, and solve there. Collective.
 
-        Heat takes an implicit Euler step, and elasticity solves a static problem. If that fails,
-        the model stays as it was.
+        Heat takes an implicit Euler step, in several parts if a contact face would slide too far
+        in one. Elasticity solves a static problem. If that fails, the model stays as it was.
 
         Args:
             dt: The length of the step.
         """
         self._stepper.step(dt)
+        self._stepper.bounds.check()

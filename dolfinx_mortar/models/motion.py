@@ -64,6 +64,8 @@ class Mover:
             if not axis.any():
                 raise MortarError("A rotation in 3D needs an axis, such as axis = [0, 0, 1].")
             self._axis = axis / np.linalg.norm(axis)
+        #: Gives the cross product of the axis with rows that it is multiplied to.
+        self._cross = np.cross(self._axis, np.eye(3))
         #: By row: the velocity of the axis, the angular velocity, and the present center.
         self._rates = dolfinx.fem.Constant(mesh, np.zeros((3, 3)))
 
@@ -88,14 +90,30 @@ class Mover:
             raise MortarError(f"The angle of a motion is {angle} at t = {time:g}.")
         return shift, angle
 
+    def _turn(self, angle: float) -> F2:
+        """Rodrigues' matrix, less the identity, for points as rows."""
+        return np.sin(angle) * self._cross + (1 - np.cos(angle)) * self._cross @ self._cross
+
+    def transformation(self, since: float, time: float) -> tuple[F2, F1]:
+        """R and b, with which a point that was at x at one time is at x @ R + b at another."""
+        old_shift, old_angle = self._pose(since)
+        shift, angle = self._pose(time)
+        rotation = np.eye(3) + self._turn(angle - old_angle)
+        return rotation, self._center + shift - (self._center + old_shift) @ rotation
+
+    def travel(self, x: F2, since: float, time: float) -> F2:
+        """The mean velocity at some points over a short interval, times its length."""
+        old_shift, old_angle = self._pose(since)
+        shift, angle = self._pose(time)
+        arms = x - self._center - self._pose((since + time) / 2)[0]
+        return shift - old_shift + (angle - old_angle) * arms @ self._cross
+
     def move(self, time: float, since: float) -> None:
         """Place the mesh for a time, with the mean velocities since an earlier time."""
         shift, angle = self._pose(time)
         old_shift, old_angle = self._pose(since)
-        # Rodrigues' formula, always from the start, so that round-off does not add up.
-        cross = np.cross(self._axis, np.eye(3))
-        turn = np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross
-        x = self._start + ((self._start - self._center) @ turn + shift)
+        # Always from the start, so that round-off does not add up.
+        x = self._start + ((self._start - self._center) @ self._turn(angle) + shift)
         self._mesh.geometry.x[:] = x
         _moved_before[self._mesh] = self._start, x
         rate = 1 / (time - since) if time > since else 0.0

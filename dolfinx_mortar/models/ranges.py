@@ -14,7 +14,7 @@ from ufl.core.expr import Expr
 
 from dolfinx_mortar.errors import Fault, MortarError
 from dolfinx_mortar.jit import F1
-from dolfinx_mortar.models.regions import Region, Sampler, format_point, is_uniform
+from dolfinx_mortar.models.regions import Region, Sampler, can_sample, format_point, is_uniform
 
 #: A value that varies may pass the end of its range by this fraction of its largest magnitude.
 _ROUND_OFF = 1e-12
@@ -68,6 +68,7 @@ class RangeCheck:
         self._region = region
         self._subject = subject
         self._functions = set(extract_coefficients(expression))
+        self._can_sample = can_sample(expression)
         self._samplers: dict[bool, Sampler] = {}
 
     def depends_on(self, functions: Collection[Expr]) -> bool:
@@ -81,8 +82,7 @@ class RangeCheck:
             allowed: Another range.
             dense: Whether to check many points of each cell, facet or segment, not its middle.
         """
-        # A function of a quadrature element has no values at other points than its own.
-        if any(function.ufl_element().is_quadrature for function in self._functions):
+        if not self._can_sample:
             return
         allowed = allowed or self._allowed
         comm = self._region.body.comm

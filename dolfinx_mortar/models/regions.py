@@ -9,7 +9,7 @@ import dolfinx
 import numpy as np
 import ufl
 from numpy.typing import NDArray
-from ufl.algorithms.analysis import has_type
+from ufl.algorithms.analysis import extract_coefficients, has_type
 from ufl.core.expr import Expr
 
 from dolfinx_mortar.forms.interface_integral import InterfaceIntegral, Rule
@@ -130,6 +130,11 @@ def is_uniform(expression: Expr) -> bool:
     """Whether an expression has the same value everywhere."""
     varying = ufl.classes.FormArgument, ufl.classes.GeometricQuantity
     return not any(has_type(expression, kind) for kind in varying)
+
+
+def can_sample(expression: Expr) -> bool:
+    """A function of a quadrature element has no values at other points than its own."""
+    return not any(f.ufl_element().is_quadrature for f in extract_coefficients(expression))
 
 
 def format_point(x: Iterable[float]) -> str:

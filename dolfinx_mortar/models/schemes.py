@@ -15,6 +15,7 @@ from ufl.core.expr import Expr
 
 from dolfinx_mortar.models.fields import Field
 from dolfinx_mortar.models.functions import filled_like
+from dolfinx_mortar.models.lumping import lumped_integral
 
 #: The mean of a capacity over a step is exact up to this degree in the unknown.
 _CAPACITY_DEGREE = 7
@@ -56,14 +57,16 @@ class TimeDerivative:
         self.levels = [field.function, *(filled_like(field.function, 0) for _ in range(depth))]
         self._weights = [dolfinx.fem.Constant(field.body.mesh, 0.0) for _ in range(depth)]
         self.capacity_varies = field.function in extract_coefficients(field.capacity)
+        #: Integrates over the cells as the terms do.
+        self.integral = (
+            lumped_integral(field.body, field.space) if field.is_lumped else field.body.integral
+        )
         self.terms = []
         for step, weight in enumerate(self._weights):
             inertia = weight * self._mean_capacity(step) * field.test
             end = field.trial if step == 0 else self.levels[step]
             start = self.levels[step + 1]
-            self.terms.append(
-                [field.body.integral(inertia * end), -field.body.integral(inertia * start)]
-            )
+            self.terms.append([self.integral(inertia * end), -self.integral(inertia * start)])
 
     def capacity_at(self, fraction: Expr | float, step: int = 0) -> Expr:
         """The capacity at a fraction of the way from the field at a step's start to its end."""

@@ -1,32 +1,68 @@
 """Advances a system in time: accepts or rejects each step, and owns the state of a checkpoint."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
+
+from mpi4py import MPI
+
+import numpy as np
 
 from dolfinx_mortar.errors import ConvergenceError, MortarError, require_number
 from dolfinx_mortar.models.balance import Balance, State
+from dolfinx_mortar.models.conditions import Load
 from dolfinx_mortar.models.connectivity import require_constrained
 from dolfinx_mortar.models.description import Description
+from dolfinx_mortar.models.diagnostics.bounds import Bounds
+from dolfinx_mortar.models.diagnostics.covered_loads import CoveredLoads
+from dolfinx_mortar.models.diagnostics.jumps import Jumps
+from dolfinx_mortar.models.fields import Field
 from dolfinx_mortar.models.ranges import FINITE, POSITIVE, RangeCheck
+from dolfinx_mortar.models.subdivision import substeps, sweep_of_interface
 from dolfinx_mortar.models.system import System
 from dolfinx_mortar.solvers.problem import last_solve, require_unique
 from dolfinx_mortar.solvers.system.blocks import undone_on_failure
+
+#: The jumps are checked at the first of every so many solves. Each check integrates all interfaces.
+_JUMP_INTERVAL = 10
 
 
 class Stepper:
     """Construction and all methods are collective. A solve that fails changes nothing.
 
+    Args:
+        system: The system.
+        load_groups: As for `CoveredLoads`. By default each load is a group.
+
     Attributes:
         time: The time of the present solution.
         balance: The balance of the steps so far.
         iterations: The most Krylov iterations for any linear system so far.
+        lowest: The lowest nodal value that each field has had; a magnitude for a vector.
     """
 
-    def __init__(self, system: System):
+    def __init__(self, system: System, load_groups: Sequence[Sequence[Load]] | None = None):
         self.system = system
         self.time = 0.0
         self.balance = Balance(system)
         self.iterations = 0
+        self.jumps = Jumps(system)
+        self.bounds = Bounds(system)
+        if load_groups is None:
+            load_groups = [[owner] for owner, _ in system.terms if isinstance(owner, Load)]
+        self.covered_loads = CoveredLoads(system, load_groups)
+        # A static field has no initial value.
+        self.lowest = {
+            f: v if f in system.derivatives else np.inf for f, v in self._least_values().items()
+        }
+        self._steps_taken = 0
+        self._sweeps = [
+            sweep_of_interface(
+                [(joint.secondary.body, law.secondary[1]), (joint.primary.body, law.primary[1])]
+            )
+            for law, joint in system.joints.items()
+            if joint.moves and joint.secondary in system.derivatives
+        ]
         #: The start of the step that led to the present time.
         self._since = 0.0
         #: The lengths of as many past steps as the scheme needs, from the last one back.
@@ -47,31 +83,70 @@ class Stepper:
 
     def solve(self, time: float, dt: float | None) -> None:
         """Step to a time by `dt`, or without `dt` find the steady state at that time."""
-        problem = self.system.problem
+        with self._undone_on_failure():
+            for end, length in self._parts(time, dt):
+                self._accept(end, length, weights=self._solve_once(end, length))
+        if dt is None or self._steps_taken % _JUMP_INTERVAL == 0:
+            self.jumps.check()
+        self._steps_taken += dt is not None
+
+    def _parts(self, time: float, dt: float | None) -> list[tuple[float, float | None]]:
+        """The end and the length of each part of a step."""
+        if dt is None:
+            return [(time, None)]
+        ends = substeps(self._sweeps, self.time, time)
+        return [(end, dt / len(ends)) for end in ends]
+
+    @contextmanager
+    def _undone_on_failure(self) -> Iterator[None]:
+        before = copy(self)
+        before.balance = copy(self.balance)
+        record = self.bounds.record
+        past = [level for d in self.system.derivatives.values() for level in d.levels[2:]]
         try:
-            with undone_on_failure(self._unknowns):
-                weights = self._prepare(time, dt)
-                # A value that only has to be finite is evaluated if the solver finds that it isn't.
-                _run([check for check in self._given_values if check.is_bounded])
-                with self._naming_undefined_values():
-                    problem.solve()
-                for description in self._static(dt):
-                    physics = description.physics
-                    require_unique(problem, physics.singular_cure, allow_idle=physics.allow_idle)
-                _run([check for check in self._solved_values if check.is_bounded])
+            with undone_on_failure(self._unknowns + past):
+                yield
         except Exception:
+            vars(self).update(vars(before))
+            self.bounds.record = record
             self.system.place(self.time, self._since)
             raise
-        self.iterations = max(self.iterations, last_solve(problem).most_iterations)
+
+    def _solve_once(self, time: float, dt: float | None) -> list[float]:
+        problem = self.system.problem
+        weights = self._prepare(time, dt)
+        # A value that only has to be finite is evaluated if the solver finds that it is not.
+        _run([check for check in self._given_values if check.is_bounded])
+        with self._naming_undefined_values():
+            problem.solve()
+        for description in self._static(dt):
+            physics = description.physics
+            require_unique(problem, physics.singular_cure, allow_idle=physics.allow_idle)
+        _run([check for check in self._solved_values if check.is_bounded])
+        return weights
+
+    def _accept(self, time: float, dt: float | None, weights: list[float]) -> None:
+        self.iterations = max(self.iterations, last_solve(self.system.problem).most_iterations)
         self._since = time if dt is None else self.time
         self.time = time
+        least = self._least_values()
         if dt is None:
             self._past_steps = []
+            self.lowest = least
             return
+        self.lowest = {field: min(value, self.lowest[field]) for field, value in least.items()}
         self._past_steps = [dt, *self._past_steps][: self.system.scheme.depth - 1]
         self.balance.add_step(weights)
+        self.bounds.add_step(time)
+        self.covered_loads.add_step()
         for derivative in self.system.derivatives.values():
             derivative.accept_step()
+
+    def _least_values(self) -> dict[Field, float]:
+        fields = list(self.system.fields.values())
+        least = np.array([field.nodal_values().min(initial=np.inf) for field in fields])
+        fields[0].body.comm.Allreduce(MPI.IN_PLACE, least, op=MPI.MIN)
+        return dict(zip(fields, least.tolist(), strict=True))
 
     def check(self, time: float, dt: float | None) -> None:
         """Make every check of that solve which needs no solution, and stay at the present time.
@@ -79,7 +154,7 @@ class Stepper:
         A step starts from a physical state, so values that depend on it are checked for it.
         """
         try:
-            self._prepare(time, dt)
+            self._prepare(*self._parts(time, dt)[0])
             _run(self._given_values if dt is None else self._given_values + self._solved_values)
         finally:
             self.system.place(self.time, self._since)
@@ -130,7 +205,9 @@ class Stepper:
 
     def state(self) -> State:
         """All that `resume` needs beside the fields."""
-        return self.balance.state() | {"iterations": self.iterations}
+        lowest = {field.body.name: v for field, v in self.lowest.items() if np.isfinite(v)}
+        own = {"iterations": self.iterations, "lowest": lowest}
+        return self.balance.state() | self.bounds.state() | own
 
     def resume(self, time: float, state: State) -> None:
         """Continue from a time and its `state`. The caller fills the fields."""
@@ -138,7 +215,10 @@ class Stepper:
         self.time = self._since = time
         self._past_steps = []
         self.iterations = state["iterations"]
+        self.lowest = {field: state["lowest"].get(field.body.name, np.inf) for field in self.lowest}
         self.balance.resume(state)
+        self.bounds.resume(state)
+        self.covered_loads.forget()
 
 
 def _run(checks: list[RangeCheck]) -> None:

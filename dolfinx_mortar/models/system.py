@@ -33,6 +33,7 @@ class System:
 
     Attributes:
         fields: The field of each solid.
+        interfaces: For each solid, the interfaces of its physics.
         joints: The joint of each law.
         dirichlet: Each prescribed value, with its dofs.
         derivatives: The time derivative of each field that has a capacity.
@@ -55,6 +56,7 @@ class System:
         self._bodies = {body.mesh: body for body in bodies}
         self._interfaces: list[Interfaces] = []
         self.fields: dict[SolidBase, Field] = {}
+        self.interfaces: dict[SolidBase, Interfaces] = {}
         self.joints: dict[Law, Joint] = {}
         self.dirichlet: list[tuple[Prescribed, Dirichlet]] = []
         self.derivatives: dict[Field, TimeDerivative] = {}
@@ -63,9 +65,9 @@ class System:
             self._add_solids(description)
         self.solution = {field.trial: field.function for field in self.fields.values()}
         self._add_joints()
-        for description, interfaces in zip(descriptions, self._interfaces, strict=True):
+        for description in descriptions:
             for condition in description.boundaries:
-                self._add_condition(condition, interfaces)
+                self._add_condition(condition)
         self.problem = self._create_problem(strategy, petsc_options)
 
     def _body_of(self, solid: SolidBase, name: str) -> MovingBody:
@@ -81,12 +83,13 @@ class System:
         for solid, body in bodies.items():
             block = len(self.fields)
             create = description.physics.field
-            field = create(solid, body, block, description.degree, **description.options)
+            field = create(solid, body, block, int(description.degree), **description.options)
             self.fields[solid] = field
             self.terms.append((solid, field.terms()))
             if field.capacity is not None:
                 self.derivatives[field] = TimeDerivative(field, self.scheme.depth)
         self._interfaces.append(Interfaces(description.laws, bodies))
+        self.interfaces |= dict.fromkeys(bodies, self._interfaces[-1])
 
     def _add_joints(self) -> None:
         interfaces = {law: gamma for some in self._interfaces for law, gamma in some.of.items()}
@@ -98,7 +101,8 @@ class System:
             self.solution |= joint.solution
             self.terms.append((law, law.terms(joint)))
 
-    def _add_condition(self, condition: Condition, interfaces: Interfaces) -> None:
+    def _add_condition(self, condition: Condition) -> None:
+        interfaces = self.interfaces[condition.solid]
         field = self.fields[condition.solid]
         if isinstance(condition, Load):
             self.terms.append((condition, load_terms(condition, field, interfaces)))

@@ -29,6 +29,7 @@ def test_the_brake_takes_the_work_of_friction(shared_path):
     summary = worked("brake", shared_path, 2.5, ("step = 0.0125", "step = 0.5"), ("= 60", "= 0"))
     torque = 0.35 * 2e6 * np.radians(64) * (0.110**3 - 0.076**3) / 3
     assert summary["energy"]["stored"] == approx(torque * 40, rel=5e-3)
+    assert [body["lowest"] for body in summary["bodies"].values()] == approx([20, 20], abs=0.1)
 
 
 def test_all_the_power_of_the_chip_crosses_both_joints(shared_path):
@@ -41,5 +42,5 @@ def test_the_plate_of_the_bracket_carries_the_load(shared_path):
     order = 'interfaces.a = { secondary = "shelf", primary = "plate" }\n'
     order += 'interfaces.b = { secondary = "rib", primary = "plate" }\n'
     order += 'interfaces.c = { between = ["rib", "shelf"] }'
-    joints = worked("bracket", shared_path, 2, ("degree = 2", order))["interfaces"]
+    joints = worked("bracket", shared_path, 2, ("degree = 2", f"degree = 1\n{order}"))["interfaces"]
     assert np.add(joints["a"]["force"], joints["b"]["force"]) == approx([0, 0, 1000], abs=1e-5)

@@ -128,9 +128,11 @@ def test_an_elastic_model_follows_its_time_and_its_motion_without_being_built_ag
     model, tie, held = sliding_tie(dm.RigidMotion(displacement=lambda t: (t, 0)))
     model.solve()
     assert model.force(tie) == pytest.approx([0, 1], abs=1e-10)
-    assembled, compiled = h.timer_count("bulk matrix"), h.timer_count("compile")
-    for _ in range(2):
-        model.step(0.125)
+    assembled = h.timer_count("bulk matrix")
+    model.step(0.125)
+    # The first step's check of the jump may compile a form of its own.
+    compiled = h.timer_count("compile")
+    model.step(0.125)
     assert (h.timer_count("bulk matrix"), h.timer_count("compile")) == (assembled, compiled)
     assert (model.time, model.interfaces[tie].area) == pytest.approx((0.25, 0.75))
     assert model.force(tie) == pytest.approx([0, 2], abs=1e-10)

@@ -6,7 +6,7 @@ import os
 import re
 import sys
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import reduce
 from operator import getitem
 from pathlib import Path
@@ -30,6 +30,7 @@ from dolfinx_mortar.application.physics.declaration import Declaration
 from dolfinx_mortar.errors import shared_errors
 from dolfinx_mortar.models.conditions import Prescribed
 from dolfinx_mortar.models.coupling import methods
+from dolfinx_mortar.models.description import DEFAULT_DEGREE
 from dolfinx_mortar.models.ranges import NOT_NEGATIVE, POSITIVE, Range
 from dolfinx_mortar.multipliers.families import FAMILIES
 from dolfinx_mortar.solvers.petsc_options import OptionValues
@@ -70,6 +71,9 @@ def read_case(path: Path, comm: MPI.Comm) -> specs.Case:
     directory = output["directory"].otherwise(f"{path.stem}_results")
     solver = top["solver"].table("strategy", "rtol", "petsc_options")
     lasting = {key: value for key, value in top.value.items() if key not in ("time", "output")}
+    time = top["time"].table("end", "step", *physics.time_keys)
+    if time_options := _choices(time, physics.time_keys):
+        lasting["time"] = time_options
     return specs.Case(
         path=path,
         physics=physics,
@@ -77,14 +81,10 @@ def read_case(path: Path, comm: MPI.Comm) -> specs.Case:
         boundaries=[_boundary(entry, physics, bodies) for entry in boundaries],
         interfaces=interfaces if top["interfaces"] else None,
         probes={name: _probe(entry, bodies) for name, entry in top["probes"].named().items()},
-        schedule=top["time"].optional(_schedule),
+        schedule=time.optional(_schedule),
         exact=top["exact"].optional(physics.exact),
-        degree=top["degree"].otherwise(1).integer(1, _MAX_DEGREE),
-        field_options={
-            key: top[key].choice(key, words)
-            for key, words in physics.plane_keys.items()
-            if top[key]
-        },
+        degree=top["degree"].optional(Entry.integer, 1, _MAX_DEGREE) or DEFAULT_DEGREE,
+        field_options=_choices(top, physics.plane_keys) | time_options,
         strategy=solver["strategy"].otherwise("auto").choice("strategy", STRATEGIES),
         petsc_options=_petsc_options(solver),
         directory=_path(directory, path.parent),
@@ -92,6 +92,11 @@ def read_case(path: Path, comm: MPI.Comm) -> specs.Case:
         checkpoint_every=output["checkpoint_every"].optional(Entry.integer, 1),
         digest=hashlib.sha256(json.dumps(lasting, sort_keys=True).encode()).hexdigest(),
     )
+
+
+def _choices(table: Entry, keys: Mapping[str, tuple[str, ...]]) -> dict[str, str]:
+    """The word for each of the keys that the table has."""
+    return {key: table[key].choice(key, words) for key, words in keys.items() if table[key]}
 
 
 def _path(entry: Entry, folder: Path) -> Path:
@@ -209,7 +214,6 @@ def _probe(entry: Entry, known: Collection[str]) -> specs.ProbeSpec:
 
 
 def _schedule(entry: Entry) -> specs.Schedule:
-    entry.table("end", "step")
     end = entry["end"].number(POSITIVE)
     step = entry["step"].number(POSITIVE)
     if end / step > _MAX_STEPS:

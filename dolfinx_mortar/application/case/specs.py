@@ -119,7 +119,7 @@ class Case:
     schedule: Schedule | None
     exact: Given | None
     degree: int
-    #: Those of the physics' `plane_keys` that the file gives.
+    #: Those of the physics' `plane_keys` and `time_keys` that the file gives.
     field_options: dict[str, str]
     strategy: str
     petsc_options: OptionValues

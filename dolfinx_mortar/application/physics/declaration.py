@@ -29,6 +29,7 @@ class Declaration:
         sided_keys: Those of them whose meaning depends on which side is the secondary.
         plane_keys: Keys at the top of the file that are options of its field in 2D, each with the
             words that it may take.
+        time_keys: The same for keys of `[time]`, in any dimension.
         exact: Reads the key `exact`.
         series: For each ParaView series on the bodies, what gives its function from a field. The
             first is the solution.
@@ -44,6 +45,7 @@ class Declaration:
     interface_keys: Mapping[str, Reader] = field(default_factory=dict)
     sided_keys: tuple[str, ...] = ()
     plane_keys: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    time_keys: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     exact: Reader
     series: Mapping[str, Callable[..., Function]]
     interface_series: str

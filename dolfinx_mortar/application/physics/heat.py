@@ -14,6 +14,7 @@ from dolfinx_mortar.models.coupling.law import Joint
 from dolfinx_mortar.models.heat import conditions
 from dolfinx_mortar.models.heat.contact import Friction
 from dolfinx_mortar.models.heat.model import HEAT
+from dolfinx_mortar.models.heat.solid import CAPACITIES
 from dolfinx_mortar.models.stepping import Stepper
 
 
@@ -48,6 +49,7 @@ DECLARATION = Declaration(
         ),
     },
     sided_keys=("friction.partition",),
+    time_keys={"capacity": CAPACITIES},
     exact=scalar,
     series={"temperature": lambda field: field.function},
     interface_series="flux",

@@ -20,6 +20,7 @@ from dolfinx_mortar.application.run.results import Json, Results, print_summary
 from dolfinx_mortar.application.setup.simulation import Simulation
 from dolfinx_mortar.errors import MortarError, shared_errors
 from dolfinx_mortar.files import write_atomically
+from dolfinx_mortar.output.history import History
 
 #: Without `checkpoint_every`, the seconds between two checkpoints.
 _CHECKPOINT_SECONDS = 30.0
@@ -162,9 +163,24 @@ class _Run:
             )
         self._step = header["step"]
         self._record = header["record"]
-        self._stepper.resume(time, header["state"])
+        state = header["state"]
+        if "lowest" not in state:
+            state["lowest"] = self._lowest_in_history()
+        self._stepper.resume(time, state)
         checkpoint.restore_fields(self._folder, header, self.solution, self._comm)
         self._console.say(f"Continuing after step {self._step}, at t = {time:g}")
+
+    def _lowest_in_history(self) -> dict[str, float]:
+        """Each body's lowest value so far, for a checkpoint that does not hold it."""
+        columns = {}
+        with shared_errors(self._comm):
+            if self._comm.rank == 0:
+                columns = History(self._folder / folders.HISTORY, keep=0).columns()
+        lowest = {}
+        for name, field in self._simulation.fields.items():
+            earlier = columns.get(f"bodies.{name}.min", [])[: self._step]
+            lowest[name] = min([self._stepper.lowest[field], *earlier])
+        return self._comm.bcast(lowest)
 
     def finish(self) -> Json:
         """Take the steps that remain, and write and return the summary."""

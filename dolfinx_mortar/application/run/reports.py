@@ -10,7 +10,7 @@ from dolfinx.fem import Function
 from ufl.core.expr import Expr
 
 from dolfinx_mortar.application.run.folder import HISTORY, PICTURE
-from dolfinx_mortar.application.run.results import Json, nodal_values
+from dolfinx_mortar.application.run.results import Json
 from dolfinx_mortar.application.setup.simulation import Simulation
 from dolfinx_mortar.communicators import reclaim_communicators
 from dolfinx_mortar.errors import shared_errors
@@ -92,7 +92,7 @@ class Reports:
         fields = list(self._simulation.fields.values())
         label = f"{fields[0].name} magnitude" if fields[0].is_vector else fields[0].name
         title = case.path.stem + (f" at t = {self._stepper.time:g}" if case.schedule else "")
-        values = [(field.space, nodal_values(field)) for field in fields]
+        values = [(field.space, field.nodal_values()) for field in fields]
         columns = self._history.columns() if self._history else {}
         write_overview(self._folder / PICTURE, values, label, title, columns)
 

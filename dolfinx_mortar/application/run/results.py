@@ -15,7 +15,6 @@ from dolfinx_mortar.application.setup.model_input import require_symbolic
 from dolfinx_mortar.application.setup.simulation import Simulation
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.forms.assemble import assemble_scalar
-from dolfinx_mortar.jit import F1
 from dolfinx_mortar.models.fields import Field
 from dolfinx_mortar.models.functions import filled_like
 from dolfinx_mortar.parallel import extremes_over_ranks
@@ -76,6 +75,7 @@ class Results:
         """The summary after so many steps, of which the last has this record."""
         simulation = self._simulation
         stepper = simulation.stepper
+        jumps = simulation.conclude()
         return {
             "format": _SUMMARY_FORMAT,
             "physics": simulation.case.physics.model.name,
@@ -83,11 +83,11 @@ class Results:
             "time": stepper.time,
             "steps": steps,
             "bodies": {
-                name: size | record["bodies"][name] | {"mean": _mean(simulation.fields[name])}
+                name: size | record["bodies"][name] | self._final(simulation.fields[name])
                 for name, size in self.sizes().items()
             },
             "interfaces": {
-                name: figures | simulation.pairs[name].body_names()
+                name: figures | jumps[name] | simulation.pairs[name].body_names()
                 for name, figures in record["interfaces"].items()
                 if name in simulation.pairs
             },
@@ -101,6 +101,10 @@ class Results:
             "timings": self._console.timings,
             "warnings": self._console.warnings,
         }
+
+    def _final(self, field: Field) -> dict[str, float]:
+        """A body's figures that the history does not have."""
+        return {"mean": _mean(field), "lowest": self._simulation.stepper.lowest[field]}
 
     def _errors(self) -> dict[str, float]:
         """The L2 norm and the H1 seminorm of the difference from `exact`."""
@@ -116,14 +120,8 @@ class Results:
         return {"l2": math.sqrt(squares[0]), "h1": math.sqrt(squares[1])}
 
 
-def nodal_values(field: Field) -> F1:
-    """A scalar field's values, or a vector field's magnitudes."""
-    values = field.function.x.array
-    return np.linalg.norm(values.reshape(field.fixed.shape), axis=1) if field.is_vector else values
-
-
 def _extremes(field: Field) -> dict[str, float]:
-    least, greatest = extremes_over_ranks(field.body.comm, nodal_values(field)).tolist()
+    least, greatest = extremes_over_ranks(field.body.comm, field.nodal_values()).tolist()
     return {"min": least, "max": greatest}
 
 
@@ -142,12 +140,14 @@ def _mean(field: Field) -> float:
 def print_summary(summary: Json, console: Console) -> None:
     """The summary, as short tables."""
     for key, heading in (("bodies", "Body"), ("interfaces", "Interface")):
-        rows = {
-            name: {column: value for column, value in row.items() if not isinstance(value, str)}
-            for name, row in summary[key].items()
-        }
-        columns = [column.replace("_", " ") for column in next(iter(rows.values()), ())]
-        console.table([heading, *columns], [[name, *row.values()] for name, row in rows.items()])
+        rows = summary[key]
+        shown = [c for row in rows.values() for c, v in row.items() if not isinstance(v, str)]
+        # Without steps, the lowest value is the minimum.
+        columns = [c for c in dict.fromkeys(shown) if summary["steps"] or c != "lowest"]
+        console.table(
+            [heading, *(column.replace("_", " ") for column in columns)],
+            [[name, *(row.get(column, "") for column in columns)] for name, row in rows.items()],
+        )
     console.table(["Probe", "value"], list(summary["probes"].items()))
     if summary["steps"] or any(summary["energy"].values()):
         console.table(["Energy", "value"], list(summary["energy"].items()))

@@ -31,6 +31,8 @@ class Assignment(NamedTuple):
     record: Record
     body: PlacedBody
     facets: I1
+    #: Whether the entry selects no facets, and takes those that are left.
+    is_default: bool
 
 
 #: A side of an interface, with the interface and its area at t = 0.
@@ -94,7 +96,7 @@ def _conditions_on(
             load = key if issubclass(record.kind, Load) else None
             facets = _rest(body, free, sides, load, console) if chosen is None else chosen
             if on_any_rank(body.comm, len(facets)):
-                conditions.append(Assignment(key, kind, record, body, facets))
+                conditions.append(Assignment(key, kind, record, body, facets, chosen is None))
     return conditions
 
 

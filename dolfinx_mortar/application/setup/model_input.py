@@ -24,6 +24,7 @@ _MAX_POLYNOMIAL_DEGREE = 40
 #: The fields and arguments whose keys have other names.
 _RENAMED = {
     "method": "multiplier",
+    "capacity": "time.capacity",
     "strategy": "solver.strategy",
     "petsc_options": "solver.petsc_options",
 }
@@ -39,6 +40,8 @@ class ModelInput:
         self._keys: dict[object, dict[_Path, str]] = {
             name: {(): spec.key, ("mesh",): spec.mesh_key} for name, spec in case.bodies.items()
         }
+        #: The laws whose secondary side the program has chosen.
+        self.chosen_sides: set[object] = set()
 
     def make(self, record: Record, body: PlacedBody, *arguments: object, **keywords: object) -> Any:
         """The record's object, from its values on a body and any further arguments."""
@@ -82,9 +85,13 @@ class ModelInput:
 
     def describe(self, problem: Exception | str) -> str:
         """The message of an error or a warning, after its key if it has a fault."""
-        if isinstance(problem, MortarError | InputWarning) and problem.fault:
-            return f"{self._key(problem.fault)}: {problem.fault.brief or problem}"
-        return str(problem)
+        if not (isinstance(problem, MortarError | InputWarning) and (fault := problem.fault)):
+            return str(problem)
+        if fault.path == ("secondary",):
+            # Only the whole message advises to swap the sides, which suits those that a user chose.
+            text = fault.brief if fault.owner in self.chosen_sides else problem
+            return f"{self._key(fault._replace(path=()))}: {text}"
+        return f"{self._key(fault)}: {fault.brief or problem}"
 
     def _key(self, fault: Fault) -> str:
         keys = self._keys.get(fault.owner, {})

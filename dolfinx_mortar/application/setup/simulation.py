@@ -1,5 +1,6 @@
 """A case with its bodies read, its interfaces found and its system built."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 
 from mpi4py import MPI
@@ -15,6 +16,7 @@ from dolfinx_mortar.application.setup.interfaces import find_face_pairs
 from dolfinx_mortar.application.setup.model_input import ModelInput
 from dolfinx_mortar.communicators import require_communicators
 from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.models.conditions import Load
 from dolfinx_mortar.models.description import Description
 from dolfinx_mortar.models.stepping import Stepper
 from dolfinx_mortar.models.system import System
@@ -56,8 +58,8 @@ class Simulation:
         for body in bodies.values():
             if body.motion and not case.schedule:
                 console.warn(f"{body.spec.key}.motion: Without [time], it stays as at t = 0.")
-            if case.field_options and body.dim == 3:
-                raise MortarError(f"{min(case.field_options)}: The mesh is 3D. Leave this key out.")
+            if body.dim == 3 and (keys := case.field_options.keys() & case.physics.plane_keys):
+                raise MortarError(f"{min(keys)}: The mesh is 3D. Leave this key out.")
         with console.phase("contact"):
             warn_of_copies(list(bodies.values()), console)
             self.pairs = find_face_pairs(case, bodies, secondaries, console)
@@ -107,7 +109,15 @@ class Simulation:
         system = System(
             [description], bodies=solids, strategy=case.strategy, petsc_options=case.petsc_options
         )
-        self.stepper = Stepper(system)
+        # A default entry is meant for whatever is exposed, so only the others can miss their mark.
+        load_groups = defaultdict(list)
+        for assignment, boundary in zip(conditions, boundaries, strict=True):
+            if isinstance(boundary, Load) and not assignment.is_default:
+                load_groups[assignment.record.key].append(boundary)
+        self.stepper = Stepper(system, list(load_groups.values()))
+        for name, law in laws.items():
+            if not self.pairs[name].spec.ordered:
+                self._input.chosen_sides.add(law)
         self.fields = {body.name: system.fields[solid] for body, solid in solids.items()}
         self.joints = {name: system.joints[law] for name, law in laws.items()}
 
@@ -129,3 +139,15 @@ class Simulation:
             self.stepper.solve(time, dt)
         for name, joint in self.joints.items():
             self._checks.watch_gap(name, joint.interface.max_gap, time)
+
+    def conclude(self) -> dict[str, dict[str, float]]:
+        """Give the warnings that need the whole run, and return the `jump` of each tie."""
+        stepper = self.stepper
+        with self._console.taking_warnings(self._input.describe):
+            stepper.bounds.check()
+            stepper.covered_loads.conclude()
+            jumps = stepper.jumps.check()
+        return {
+            name: {"jump": jumps[joint]} if joint.conductance is None else {}
+            for name, joint in self.joints.items()
+        }

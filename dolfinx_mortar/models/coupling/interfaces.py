@@ -50,7 +50,7 @@ class Interfaces:
             interface.update()
         self._refuse_double_cover()
 
-    def _coverage(self, solid: SolidBase) -> F1:
+    def coverage(self, solid: SolidBase) -> F1:
         """The fraction of each owned facet of a solid that all interfaces together cover."""
         topology = solid.mesh.topology
         fractions = np.zeros(topology.index_map(topology.dim - 1).size_local)
@@ -63,7 +63,7 @@ class Interfaces:
         for solid, body in self._bodies.items():
             if len(self._sides[solid]) < 2:
                 continue
-            if on_any_rank(body.comm, (self._coverage(solid) > _TWICE).any()):
+            if on_any_rank(body.comm, (self.coverage(solid) > _TWICE).any()):
                 raise MortarError(
                     f"Two contacts cover the same place on {body}. Remove a contact that is there "
                     "twice, or give one that reaches through a thin part a search_distance below "
@@ -73,7 +73,7 @@ class Interfaces:
 
     def exposed(self, solid: SolidBase, facets: I1) -> NDArray[np.bool_]:
         """Which of some owned facets of a solid lie mostly outside all interfaces now."""
-        return self._coverage(solid)[facets] < _EXPOSED
+        return self.coverage(solid)[facets] < _EXPOSED
 
     def uncovered_integrals(
         self, solid: SolidBase, facets: I1, integrands: Sequence[Expr]

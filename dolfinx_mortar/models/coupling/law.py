@@ -56,6 +56,8 @@ class Joint[F: Field]:
         name: What messages call the joint.
         values: Gives the law's values in UFL. Their T is the mean of both sides.
         solution: The function of each trial function.
+        jump: That of the trial functions, in the first coupling that the law has enforced.
+        conductance: That coupling's; None for a tie.
     """
 
     def __init__(
@@ -80,6 +82,8 @@ class Joint[F: Field]:
         region = Segments(first.body, mean, pairing_of(interface))
         self.values = first.values_on(region, lambda key: f"the {key} of {name}")
         self._flux: Expr = 0
+        self.jump: Expr | None = None
+        self.conductance: Expr | None = None
 
     @property
     def moves(self) -> bool:
@@ -95,6 +99,9 @@ class Joint[F: Field]:
         """The method's terms for a coupling, whose flux is added to the joint's."""
         terms, flux = terms_of(self.law.method, coupling)
         self._flux += flux
+        if self.jump is None:
+            self.jump = coupling.jump
+            self.conductance = coupling.conductance
         return terms
 
     @cached_property

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.forms.assemble import assemble_scalar, assemble_vector
 from dolfinx_mortar.models.connectivity import require_constrained
-from dolfinx_mortar.models.description import Description, Physics
+from dolfinx_mortar.models.description import DEFAULT_DEGREE, Description, Physics
 from dolfinx_mortar.models.elasticity.conditions import Boundary, Displacement
 from dolfinx_mortar.models.elasticity.solid import DisplacementField, Solid
 from dolfinx_mortar.models.elasticity.tie import Tie, TieTraction, traction_of
@@ -45,7 +45,8 @@ class Model(Front):
         solids: The bodies, each on a mesh of its own.
         boundaries: Their conditions. Any other free surface bears no load.
         ties: The faces that join them.
-        degree: The polynomial degree of the displacement.
+        degree: The polynomial degree of the displacement. Leaving it out on a mesh of higher order
+            gives a warning.
         plane: In 2D, "strain" for plane strain or "stress" for plane stress.
         strategy: How the linear system is solved, as for `LinearProblem`.
         petsc_options: Options that override the strategy's, without the prefix "elasticity_".
@@ -57,7 +58,7 @@ class Model(Front):
         boundaries: Sequence[Boundary] = (),
         ties: Sequence[Tie] = (),
         *,
-        degree: int = 1,
+        degree: int = DEFAULT_DEGREE,
         plane: str = "strain",
         strategy: str = "auto",
         petsc_options: OptionValues | None = None,

@@ -8,7 +8,7 @@ from ufl.core.expr import Expr
 
 from dolfinx_mortar.models.balance import Energy
 from dolfinx_mortar.models.coupling.law import Law
-from dolfinx_mortar.models.description import Description, Physics
+from dolfinx_mortar.models.description import DEFAULT_DEGREE, Description, Physics
 from dolfinx_mortar.models.fields import SolidBase
 from dolfinx_mortar.models.front import Front
 from dolfinx_mortar.models.heat.conditions import Boundary
@@ -22,6 +22,7 @@ HEAT = Physics(
     boundary=Boundary,
     law=Contact,
     field=TemperatureField,
+    has_time_derivative=True,
     floating="Nothing sets the steady temperature of {names}.",
     floating_cure=(
         "Give each a Temperature or a Convection on a free surface, or a contact that touches a "
@@ -42,7 +43,10 @@ class Model(Front):
         solids: The bodies, each on a mesh of its own.
         boundaries: Their conditions. Any other free surface is insulated.
         contacts: The faces through which they exchange heat.
-        degree: The polynomial degree of the temperature.
+        degree: The polynomial degree of the temperature. Leaving it out on a mesh of higher order
+            gives a warning.
+        capacity: "consistent", or "lumped" for a diagonal capacity matrix, which keeps a sudden
+            heating from undershooting.
         strategy: How linear systems are solved, as for `LinearProblem`.
         petsc_options: Options that override the strategy's, without the prefix "heat_".
     """
@@ -53,11 +57,14 @@ class Model(Front):
         boundaries: Sequence[Boundary] = (),
         contacts: Sequence[Contact] = (),
         *,
-        degree: int = 1,
+        degree: int = DEFAULT_DEGREE,
+        capacity: str = "consistent",
         strategy: str = "auto",
         petsc_options: OptionValues | None = None,
     ):
-        description = Description(HEAT, list(solids), list(boundaries), list(contacts), degree)
+        description = Description(
+            HEAT, list(solids), list(boundaries), list(contacts), degree, {"capacity": capacity}
+        )
         super().__init__(description, strategy, petsc_options)
 
     @property
@@ -78,6 +85,11 @@ class Model(Front):
     def energy(self) -> Energy:
         """The heat balance of the time steps so far."""
         return self._stepper.balance.energy
+
+    @property
+    def lowest(self) -> Mapping[SolidBase, float]:
+        """The lowest nodal temperature that each solid has had."""
+        return {solid: self._stepper.lowest[field] for solid, field in self._system.fields.items()}
 
     def heat_flow(self, contact: Contact) -> float:
         """The power that a contact passes from its secondary side to its primary.

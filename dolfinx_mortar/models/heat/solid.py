@@ -7,7 +7,7 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from dolfinx_mortar.errors import Fault, MortarError
+from dolfinx_mortar.errors import Fault, MortarError, require_known
 from dolfinx_mortar.models.body import MovingBody
 from dolfinx_mortar.models.coefficients import Coefficients, Value
 from dolfinx_mortar.models.fields import Field, SolidBase
@@ -17,7 +17,8 @@ from dolfinx_mortar.models.regions import Nodes
 from dolfinx_mortar.models.terms import Terms
 from dolfinx_mortar.parallel import on_any_rank
 
-_CAPACITY = ("density", "specific_heat")
+CAPACITIES = ("consistent", "lumped")
+_CAPACITY_FACTORS = ("density", "specific_heat")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,14 +55,19 @@ class TemperatureField(Field):
     is_conserved = True
     is_variable = True
 
-    def __init__(self, solid: Solid, body: MovingBody, block: int, degree: int):
+    def __init__(
+        self, solid: Solid, body: MovingBody, block: int, degree: int, capacity: str = "consistent"
+    ):
+        require_known("capacity", capacity, CAPACITIES)
         super().__init__(body, block, degree)
+        self.is_lumped = capacity == "lumped"
         self._solid = solid
         self.conductivity = self.material.scalar(solid, "conductivity", POSITIVE)
         self._source = self.material.scalar(solid, "source")
-        factors = [key for key in _CAPACITY if getattr(solid, key) is not None]
+        self.sources.append((self.material.region, self._source))
+        factors = [key for key in _CAPACITY_FACTORS if getattr(solid, key) is not None]
         values = [self.material.scalar(solid, key, POSITIVE) for key in factors]
-        self._missing = [key for key in _CAPACITY if key not in factors]
+        self._missing = [key for key in _CAPACITY_FACTORS if key not in factors]
         if not self._missing:
             self.capacity = values[0] * values[1]
         nodes = Nodes(body, None, space=self.space)

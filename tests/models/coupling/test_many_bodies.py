@@ -1,5 +1,6 @@
 """Models whose contacts would need more communicators than MPI has."""
 
+import gc
 from contextlib import contextmanager, suppress
 from itertools import pairwise
 
@@ -17,6 +18,8 @@ from helpers import box, face, nodal_error
 @contextmanager
 def communicators_left(count):
     """Use up all but so many, as a large assembly does."""
+    # The garbage of earlier tests would give some back in the middle of this one.
+    gc.collect()
     taken = []
     with suppress(MPI.Exception):
         while True:

@@ -1,0 +1,1 @@
+"""Checks of a solution, which warn where it is probably wrong."""
