@@ -3,9 +3,13 @@
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 
+import dolfinx
+import numpy as np
 from numpy.typing import ArrayLike
 
-from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.communicators import comm_of
+from dolfinx_mortar.errors import MortarError, shared_errors
+from dolfinx_mortar.jit import F1
 
 type Candidates = Mapping[int, ArrayLike | None] | Sequence[ArrayLike | None]
 
@@ -36,6 +40,30 @@ def listed_candidates(candidates: Candidates | None, count: int) -> list[ArrayLi
         f"`candidates` must list facets or None for each of the {count} meshes, or map the "
         "indices of some meshes to their facets."
     )
+
+
+def cell_stiffness(
+    stiffness: Sequence[ArrayLike] | None, meshes: Sequence[dolfinx.mesh.Mesh]
+) -> list[F1]:
+    """For each mesh, the stiffness of each owned cell. Collective."""
+    given = [1.0] * len(meshes) if stiffness is None else stiffness
+    with shared_errors(comm_of(meshes[0])):
+        if not isinstance(given, Sequence | np.ndarray) or len(given) != len(meshes):
+            raise MortarError(f"`stiffness` must list a value for each of {len(meshes)} meshes.")
+        return [_on_cells(values, mesh) for values, mesh in zip(given, meshes, strict=True)]
+
+
+def _on_cells(given: ArrayLike, mesh: dolfinx.mesh.Mesh) -> F1:
+    cells = mesh.topology.index_map(mesh.topology.dim)
+    shapes = (), (cells.size_local,), (cells.size_local + cells.num_ghosts,)
+    values = np.asarray(given)
+    is_numeric = values.dtype.kind in "iuf"
+    if not (is_numeric and values.shape in shapes and (np.isfinite(values) & (values > 0)).all()):
+        raise MortarError(
+            "Each entry of `stiffness` must be a positive number, or have one for each local cell."
+        )
+    values = values.astype(np.float64)
+    return values if values.ndim else np.broadcast_to(values, cells.size_local)
 
 
 def _is_index(value: object, count: int) -> bool:

@@ -1,111 +1,162 @@
-"""Where the tiles of one body touch those of the others, on one rank."""
+"""Which segments touch, and which lie across a clearance. Nothing here communicates.
 
+The search judges the segments of tiles by these rules, and an interface its own.
+"""
+
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from basix import CellType
 from numpy.typing import NDArray
 
-from dolfinx_mortar.detection.skin import Skin
-from dolfinx_mortar.geometry.overlap import Overlap
-from dolfinx_mortar.geometry.surface import Surface
-from dolfinx_mortar.jit import F1, F2, I1
+from dolfinx_mortar.detection.facet_shapes import PATCH_ERROR, SAG, TURN, WIDTH
+from dolfinx_mortar.geometry.overlap import Overlap, SegmentGaps
+from dolfinx_mortar.jit import F1, F2, F3
 
 #: The largest gap at which flat faces touch, as a fraction of the narrower facet's width.
-TOUCHING_GAP = 0.047
+_TOUCHING_GAP = 0.047
 #: The largest angle between flat faces that touch, in radians.
 _ANGLE = 0.1
 #: Two meshes of one curved face estimate its curvature alike to within this factor.
 _CURVATURE_RATIO = 4.0
-#: An overlap below this fraction of the smaller tile is round-off.
+#: An overlap below this fraction of the smaller patch is round-off.
 _ROUND_OFF = 1e-9
+#: A facet is flat if the true face lies off it by less than this fraction of its width.
+_FLAT = 1e-7
+#: Faces are flush within this fraction of the narrower facet's width.
+_FLUSH = 1.1e-5
+#: Only a segment with this fraction of the smaller patch shows how two faces lie. A smaller one
+#: may be the very tip of a wedge.
+_TELLING = 0.053
+#: Rounded coordinates explain a distance of up to this fraction of the narrower facet's width...
+_NOISE = 0.93e-3
+#: ...or up to this one if the distance is even...
+_EVEN_NOISE = 0.93e-4
+#: ...which means that it varies over the segment by less than this fraction of itself.
+_EVEN = 1e-3
+#: A gap is taken for a clearance only beyond this multiple of the bound on faceting, because a
+#: mistake would leave a hole in a sound interface.
+_CAUTION = 1.5
 
-# The columns of a table of tiles.
-_BODY = 0
-_ALLOWED = 1
-_BENDS = slice(2, 5)
-_NORMAL = slice(5, 8)
-_CORNERS = slice(8, None)
+type Mask = NDArray[np.bool_]
 
 
-class Overlaps(NamedTuple):
-    """Overlaps of a body's tiles with tiles that they touch."""
+class Verdicts(NamedTuple):
+    """What is known of each segment by itself.
 
-    #: The body's own tile.
-    tile: I1
-    #: The other body.
-    body: I1
-    area: F1
-    gap: F1
-    #: The fraction of the smaller of the two tiles, or 0 where that is round-off.
+    Attributes:
+        gaps: Its measure and its gaps.
+        fraction: Its fraction of the smaller patch, or 0 where that is round-off.
+        parallel: Whether its sides are parallel enough to touch.
+        close: Whether they are also close enough.
+        width: The width of the narrower facet.
+        faceting: The gap or penetration that the meshes may have where the true faces have none.
+    """
+
+    gaps: SegmentGaps
     fraction: F1
+    parallel: Mask
+    close: Mask
+    width: F1
+    faceting: F1
+
+    def rows(self, chosen: NDArray[np.integer] | Mask) -> "Verdicts":
+        """Those of some segments."""
+        gaps, *rest = self
+        return Verdicts(SegmentGaps(*(a[chosen] for a in gaps)), *(a[chosen] for a in rest))
 
 
-class Intersection(NamedTuple):
-    """The arguments and the result of a call of `touching_tiles`."""
+class Fit(NamedTuple):
+    """How two bodies lie against each other, as far as some of their segments tell.
 
-    own: F2
-    others: F2
-    distance: float | None
-    overlaps: Overlaps
+    Attributes:
+        flush: Whether flat faces are flush somewhere.
+        curved_gap: The most that the true gap can be where curved faces seem flush; else infinite.
+        penetrates: Whether they overlap somewhere by more than their faceting.
+        gapes: Whether they are close somewhere, but further apart than their faceting.
+    """
 
-    def is_of(self, own: F2, others: F2, distance: float | None) -> bool:
-        """Whether the call had these arguments."""
-        return (
-            self.distance == distance
-            and np.array_equal(self.own, own)
-            and np.array_equal(self.others, others)
-        )
+    flush: bool = False
+    curved_gap: float = np.inf
+    penetrates: bool = False
+    gapes: bool = False
 
-
-def tile_table(skin: Skin, body: int, allowed: NDArray[np.bool_]) -> F2:
-    """A row for each tile, from the index of its body and a mask of the facets that may touch."""
-    corners = skin.corners.reshape(-1, 3 * skin.corners.shape[1])
-    labels = np.full(len(corners), body)
-    return np.column_stack([labels, allowed[skin.facet], skin.bends, skin.normals, corners])
-
-
-def touching_tiles(own: F2, others: F2, distance: float | None) -> Overlaps:
-    """Intersect two tables of tiles. Over each place only the nearest of `others` counts."""
-    if len(own) and len(others):
-        secondary = _surface(own, primary=False, distance=distance)
-        primary = _surface(others, primary=True, distance=distance)
-        overlap = Overlap(secondary, primary)
-        if len(overlap):
-            return _select_touching(overlap, own, others, distance)
-    none = np.empty(0, dtype=np.int64)
-    return Overlaps(none, none, *np.empty((3, 0)))
+    @property
+    def seat(self) -> float:
+        """The most that the true gap can be where the bodies are flush; infinite if nowhere."""
+        if self.flush:
+            return 0.0
+        # A pin that is off its bore's centre passes through flush on its way from gap to overlap.
+        return np.inf if self.penetrates else self.curved_gap
 
 
-def _surface(table: F2, primary: bool, distance: float | None) -> Surface:
-    corners = np.ascontiguousarray(table[:, _CORNERS]).reshape(len(table), -1, 3)
-    shape = CellType.interval if corners.shape[1] == 2 else CellType.triangle
-    return Surface(shape, 1, corners, -table[:, _NORMAL], primary=primary, search_distance=distance)
+def judge(overlap: Overlap, shapes: F3, distance: float | None) -> Verdicts:
+    """Judge each segment by itself.
 
-
-def _select_touching(overlap: Overlap, own: F2, others: F2, distance: float | None) -> Overlaps:
-    """The segments whose tiles are allowed to touch, and are parallel and close enough."""
-    corners = overlap.corners(slice(0, len(overlap)))
-    gaps = np.maximum.reduceat(corners.gaps, corners.offsets[:-1])
-    areas = np.concatenate(
-        [np.add.reduceat(points.weights, points.offsets[:-1]) for points in overlap.quadrature(0)]
-    )
-    tile, other = corners.facets
-    a, b = own[tile], others[other]
-    # Each of the three is (2, segments), with a row for each side.
-    widths, turns, sags = np.stack([a[:, _BENDS], b[:, _BENDS]]).transpose(2, 0, 1)
+    Args:
+        overlap: The segments.
+        shapes: (2, segments, columns): the row of `facet_shapes` on each side.
+        distance: The largest gap, within which the segments were sought, or None for the default.
+    """
+    secondary, primary = overlap.secondary, overlap.primary
+    own = overlap.segments.secondary
+    other = overlap.segments.primary
+    gaps = overlap.patch_gaps()
+    width = shapes[..., WIDTH].min(axis=0)
+    turns = shapes[..., TURN]
+    sags = shapes[..., SAG]
     curved = _common_curvature(turns, sags)
-    cosines = -np.einsum("si,si->s", a[:, _NORMAL], b[:, _NORMAL])
-    touch = (a[:, _ALLOWED] > 0) & (b[:, _ALLOWED] > 0)
-    touch &= cosines >= np.cos(_ANGLE + curved * turns.sum(axis=0))
+    cosines = -np.einsum("si,si->s", secondary.patches.normals[own], primary.patches.normals[other])
+    parallel = cosines >= np.cos(_ANGLE + curved * turns.sum(axis=0))
+    close = parallel.copy()
     if distance is None:
-        touch &= gaps <= TOUCHING_GAP * widths.min(axis=0) + curved * sags.max(axis=0)
-    fractions = areas / np.minimum(overlap.secondary.areas[tile], overlap.primary.areas[other])
+        close &= gaps.distance <= _TOUCHING_GAP * width + curved * sags.max(axis=0)
+    fraction = gaps.area / np.minimum(secondary.patch_areas[own], primary.patch_areas[other])
     # Far from the origin, coordinates resolve less.
-    resolution = overlap.secondary.patches.tolerance[tile] / widths.min(axis=0)
-    fractions[fractions < _ROUND_OFF + 4 * resolution] = 0
-    bodies = b[:, _BODY].astype(np.int64)
-    return Overlaps(tile[touch], bodies[touch], areas[touch], gaps[touch], fractions[touch])
+    resolution = secondary.patches.tolerance[own] / width
+    fraction[fraction < _ROUND_OFF + 4 * resolution] = 0
+    return Verdicts(gaps, fraction, parallel, close, width, faceting_of(shapes, PATCH_ERROR))
+
+
+def faceting_of(shapes: F3, column: int) -> F1:
+    """For each segment, the larger of both sides' errors in a column; none if a face is flat."""
+    both_bend = (shapes[..., PATCH_ERROR] > _FLAT * shapes[..., WIDTH]).all(axis=0)
+    return np.where(both_bend, shapes[..., column].max(axis=0), 0.0)
+
+
+def exceeds_noise(excess: F1, gaps: SegmentGaps, width: F1) -> Mask:
+    """Whether what faceting leaves unexplained of each segment's gap or overlap is real."""
+    even = gaps.greatest - gaps.least <= _EVEN * excess
+    return excess > np.where(even, _EVEN_NOISE, _NOISE) * width
+
+
+def fit_of(verdicts: Verdicts) -> Fit:
+    """What some segments of one pair of bodies tell."""
+    gaps, _, _, _, width, faceting = verdicts.rows(verdicts.close & (verdicts.fraction > _TELLING))
+    slack = faceting + _FLUSH * width
+    flush = gaps.distance <= slack
+    flat = faceting == 0
+    bounds = (gaps.least + faceting)[flush & ~flat]
+    return Fit(
+        flush=bool((flush & flat).any()),
+        curved_gap=max(float(bounds.min(initial=np.inf)), 0.0),
+        penetrates=bool(exceeds_noise(-gaps.least - _CAUTION * faceting, gaps, width).any()),
+        gapes=bool((gaps.greatest > slack).any()),
+    )
+
+
+def joint_fit(fits: Iterable[Fit]) -> Fit:
+    """What all the segments of several fits tell."""
+    flush, curved_gaps, penetrates, gapes = zip(Fit(), *fits, strict=True)
+    return Fit(any(flush), min(curved_gaps), any(penetrates), any(gapes))
+
+
+def touches(verdicts: Verdicts, fit: Fit, distance: float | None) -> Mask:
+    """The segments that are close, but for a clearance beside a place that is flush."""
+    if distance is not None or fit.seat == np.inf:
+        return verdicts.close
+    excess = verdicts.gaps.greatest - _CAUTION * verdicts.faceting - fit.seat
+    return verdicts.close & ~exceeds_noise(excess, verdicts.gaps, verdicts.width)
 
 
 def _common_curvature(turns: F2, sags: F2) -> F1:

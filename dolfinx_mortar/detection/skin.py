@@ -1,37 +1,27 @@
 """The exterior facets of a mesh that a rank owns, cut into flat tiles: edges or triangles."""
 
-import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
 
 from mpi4py import MPI
 
-import basix
 import dolfinx
 import numpy as np
 from basix import CellType
 
 from dolfinx_mortar.communicators import comm_of
+from dolfinx_mortar.detection.facet_shapes import facet_shapes
 from dolfinx_mortar.errors import shared_errors
-from dolfinx_mortar.geometry import reference
-from dolfinx_mortar.geometry.patches import SUBDIVISIONS, measure_patches
-from dolfinx_mortar.geometry.surface import Surface
-from dolfinx_mortar.interface.cells import FacetCells, facet_edge_lengths
-from dolfinx_mortar.interface.side import Side, all_exterior_facets, hash_of_sets
-from dolfinx_mortar.jit import F1, F2, F3, I1, I2
-from dolfinx_mortar.parallel import Route, on_any_rank_each
+from dolfinx_mortar.geometry.patches import measure_patches
+from dolfinx_mortar.interface.cells import FacetCells
+from dolfinx_mortar.interface.side import Side, all_exterior_facets
+from dolfinx_mortar.jit import F1, F2, F3
+from dolfinx_mortar.parallel import on_any_rank_each
 
 if TYPE_CHECKING:
-    from dolfinx_mortar.detection.criterion import Intersection
+    from dolfinx_mortar.detection.tile_overlaps import Intersection
 
-#: Facets that turn by less than this stand for a curved face. A hexagon still counts as a circle.
-_SMOOTH_ANGLE = math.radians(61)
-#: An arc that turns by the angle a sags a w / 8 off its chord of width w. This is that factor of
-#: a w, with a safety margin.
-_SAG = 1.5 / 8
-#: The largest sag, as a fraction of the facet's width.
-_DEEPEST_SAG = 0.15
 #: The two ways to cut a quadrilateral into triangles that turn the same way.
 _HALVES = np.array([[[0, 1, 3], [0, 3, 2]], [[0, 1, 2], [1, 3, 2]]])
 
@@ -53,12 +43,12 @@ class Skin:
 
     Attributes:
         facets: The local indices of the owned exterior facets, sorted.
+        cells: The local index of each facet's cell.
         areas: The measure of each facet.
+        shapes: The table of `facet_shapes`.
         facet: Each tile's place in `facets`.
         corners: (tiles, 2 or 3, 3).
         normals: (tiles, 3): outward unit normals.
-        bends: (tiles, 3): the least width of the tile's facet; the angle by which the face turns
-            from that facet to the next; and how far the true face may lie off the tile.
         stretch: The ratio of the measure of each tile's facet to that of the facet's tiles.
         cached_boxes: The search boxes that were last made, until the tiles move.
         cached_intersection: The last intersection with other bodies, until the tiles move.
@@ -66,6 +56,7 @@ class Skin:
 
     def __init__(self, side: Side):
         self.facets = side.facets
+        self.cells = side.cells
         self.shape = side.shape
         self._element = side.element
         self._cell_nodes = side.cell_nodes
@@ -100,7 +91,7 @@ class Skin:
         divisor = 1 if self.shape == CellType.interval else 2
         tiled_areas = np.bincount(self.facet, lengths, len(self.facets)) / divisor
         self.stretch: F1 = (self.areas / tiled_areas)[self.facet]
-        self.bends = _bends(comm, surface, self._vertices)[self.facet]
+        self.shapes = facet_shapes(comm, surface, self._vertices)
         self._positions = x[self._nodes]
         self.cached_boxes = None
         self.cached_intersection = None
@@ -129,33 +120,3 @@ def _triangles(corners: F3) -> F3:
     sizes = np.einsum("fdhi,fi->fdh", vectors, vectors[:, 0].sum(axis=1)).min(axis=2)
     chosen = (sizes[:, 1] > 2 * sizes[:, 0]).astype(int)
     return np.ascontiguousarray(halves[np.arange(len(corners)), chosen].reshape(-1, 3, 3))
-
-
-def _bends(comm: MPI.Comm, surface: Surface, vertices: I2) -> F2:
-    """`Skin.bends` for each facet, from the angles at its ridges: its ends, or its edges."""
-    dim = reference.dimension(surface.shape)
-    ridges = np.array(basix.topology(surface.shape)[dim - 1])
-    corners = np.ascontiguousarray(surface.nodes[:, : vertices.shape[1]])
-    vectors, *_ = measure_patches(corners)
-    sizes = np.linalg.norm(vectors, axis=1)
-    normals = vectors * (surface.orientation / sizes)[:, None]
-    lengths = facet_edge_lengths(surface) if dim == 2 else np.ones((1, 2))
-    widths = sizes[:, None] / lengths
-    keys = hash_of_sets(vertices[:, ridges]) >> np.uint64(1)
-    angles = _angles(comm, keys.astype(np.int64).ravel(), np.repeat(normals, len(ridges), axis=0))
-    angles = np.where(angles < _SMOOTH_ANGLE, angles, 0).reshape(widths.shape)
-    sags = np.minimum(_SAG * (angles * widths).sum(axis=1), _DEEPEST_SAG * widths.max(axis=1))
-    # The tiles of a curved facet follow the face more closely.
-    parts = np.where(surface.curved, SUBDIVISIONS, 1)
-    return np.column_stack([widths.min(axis=1), angles.max(axis=1) / parts, sags / parts**2])
-
-
-def _angles(comm: MPI.Comm, keys: I1, normals: F2) -> F1:
-    """The angle between each normal and the other one with its key, on whichever rank."""
-    route = Route(comm, keys % comm.size)
-    keys = route.send(keys)
-    normals = route.send(normals)
-    _, ridge, counts = np.unique(keys, return_inverse=True, return_counts=True)
-    means = np.column_stack([np.bincount(ridge, column) for column in normals.T])[ridge] / 2
-    sines = np.minimum(np.linalg.norm(normals - means, axis=1), 1)
-    return route.reply(np.where(counts[ridge] == 2, 2 * np.arcsin(sines), np.pi))

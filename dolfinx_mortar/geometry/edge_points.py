@@ -3,7 +3,7 @@
 import numpy as np
 
 from dolfinx_mortar.geometry.patches import Patches, Segments
-from dolfinx_mortar.geometry.vectors import along, corner, dot, minus, norm
+from dolfinx_mortar.geometry.vectors import along, corner, dot, minus, norm, row
 from dolfinx_mortar.jit import F1, F2, F3, I1, kernel
 
 
@@ -85,3 +85,23 @@ def measure_affine(
             apart = along(own_point, -vertices[k, 1], other_tangent)
             squared_gap = max(squared_gap, dot(apart, apart))
     return np.sqrt(squared_gap)
+
+
+@kernel
+def measure_segments(secondary: Patches, primary: Patches, segments: Segments) -> F2:
+    """(3, segments): the length of each, and the least and the greatest gap between its patches."""
+    own, other, _, vertices = segments
+    result = np.empty((3, len(own)))
+    for i in range(len(own)):
+        own_start = corner(secondary.corners, own[i], 0)
+        other_start = corner(primary.corners, other[i], 0)
+        own_tangent = minus(corner(secondary.corners, own[i], 1), own_start)
+        other_tangent = minus(corner(primary.corners, other[i], 1), other_start)
+        least, greatest = np.inf, -np.inf
+        for k in range(2 * i, 2 * i + 2):
+            other_point = along(minus(other_start, own_start), vertices[k, 1], other_tangent)
+            gap = dot(other_point, row(secondary.normals, own[i]))
+            least, greatest = min(least, gap), max(greatest, gap)
+        result[0, i] = norm(own_tangent) * (vertices[2 * i + 1, 0] - vertices[2 * i, 0])
+        result[1, i], result[2, i] = least, greatest
+    return result

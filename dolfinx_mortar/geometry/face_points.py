@@ -7,6 +7,7 @@ from dolfinx_mortar.geometry.planes import (
     affine_inverse,
     bilinear,
     frame_of,
+    height,
     invert,
     invert_affine,
     is_affine,
@@ -103,23 +104,23 @@ def locate(
         if own_is_affine and not curved and is_affine(other_map, tolerances[other[i]]):
             other_inverse = affine_inverse(other_map)
             for q in range(start, stop):
-                s, t, height = invert_affine(own_inverse, at[q, 0], at[q, 1])
+                s, t, own_height = invert_affine(own_inverse, at[q, 0], at[q, 1])
                 u, v, other_height = invert_affine(other_inverse, at[q, 0], at[q, 1])
                 points[0, q, 0], points[0, q, 1] = s, t
                 points[1, q, 0], points[1, q, 1] = u, v
-                gaps[q] = abs(other_height - height)
+                gaps[q] = abs(other_height - own_height)
                 densities[q] = 1.0
             continue
         s0, t0, own_size = _piece(own_pieces, own_piece[own[i]])
         u0, v0, other_size = _piece(pieces, piece[other[i]])
         for q in range(start, stop):
-            s, t, height = invert(own_map, at[q, 0], at[q, 1])
+            s, t, own_height = invert(own_map, at[q, 0], at[q, 1])
             u, v, other_height = invert(other_map, at[q, 0], at[q, 1])
             points[0, q, 0] = s0 + s * own_size
             points[0, q, 1] = t0 + t * own_size
             points[1, q, 0] = u0 + u * other_size
             points[1, q, 1] = v0 + v * other_size
-            gaps[q] = abs(other_height - height)
+            gaps[q] = abs(other_height - own_height)
             densities[q] = 1.0
             is_warped = own_map.twist[2] != 0
             if curved or is_warped:
@@ -152,8 +153,8 @@ def measure_affine(
         if i == 0 or own[i] != own[i - 1]:
             frame = frame_of(own_corners, own_normals, own[i])
         normal = row(normals, other[i])
-        # The primary patch lies in the plane by_x x + by_y y + by_z z = height.
-        height = dot(minus(corner(corners, other[i], 0), frame.origin), normal)
+        # The primary patch lies in the plane by_x x + by_y y + by_z z = level.
+        level = dot(minus(corner(corners, other[i], 0), frame.origin), normal)
         by_x = dot(frame.x_axis, normal)
         by_y = dot(frame.y_axis, normal)
         by_z = dot(frame.normal, normal)
@@ -165,9 +166,34 @@ def measure_affine(
             x2, y2 = vertices[k, 0] - x, vertices[k, 1] - y
             twice_area = twice_area + x1 * y2 - y1 * x2
             x1, y1 = x2, y2
-            largest = max(largest, abs(height - by_x * vertices[k, 0] - by_y * vertices[k, 1]))
+            largest = max(largest, abs(level - by_x * vertices[k, 0] - by_y * vertices[k, 1]))
         area = max(twice_area, 0.0) / 2
         covered[own[i]] += area
         covered_primary[other[i]] += area
         gap = max(gap, largest / abs(by_z))
     return gap
+
+
+@kernel
+def measure_segments(secondary: Patches, primary: Patches, segments: Segments) -> F2:
+    """(3, segments): the area of each, and the least and the greatest gap between its patches."""
+    own, other, offsets, vertices = segments
+    result = np.empty((3, len(own)))
+    for i in range(len(own)):
+        frame = frame_of(secondary.corners, secondary.normals, own[i])
+        own_map = bilinear(frame, secondary.corners, own[i])
+        other_map = bilinear(frame, primary.corners, other[i])
+        tolerance = max(secondary.tolerance[own[i]], primary.tolerance[other[i]])
+        x0, y0 = vertices[offsets[i], 0], vertices[offsets[i], 1]
+        x1, y1 = x0, y0
+        twice_area = 0.0
+        least, greatest = np.inf, -np.inf
+        for k in range(offsets[i], offsets[i + 1]):
+            x, y = vertices[k, 0], vertices[k, 1]
+            twice_area += (x1 - x0) * (y - y0) - (y1 - y0) * (x - x0)
+            x1, y1 = x, y
+            gap = height(other_map, x, y, tolerance) - height(own_map, x, y, tolerance)
+            least, greatest = min(least, gap), max(greatest, gap)
+        result[0, i] = max(twice_area, 0.0) / 2
+        result[1, i], result[2, i] = least, greatest
+    return result

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from basix import CellType
+from numpy.typing import NDArray
 
 from dolfinx_mortar.geometry import (
     curved,
@@ -56,6 +57,19 @@ class Points(NamedTuple):
         return np.repeat(self.facets[side], np.diff(self.offsets))
 
 
+class SegmentGaps(NamedTuple):
+    """For each segment, its measure and its extreme gaps. A negative gap is a penetration."""
+
+    area: F1
+    least: F1
+    greatest: F1
+
+    @property
+    def distance(self) -> F1:
+        """The largest gap or penetration."""
+        return np.maximum(self.greatest, -self.least)
+
+
 def kernel_modules(shape: CellType) -> tuple[ModuleType, ...]:
     """The modules whose kernels serve facets of this type."""
     return search, patches, curved, *_clipping_and_placing(shape)
@@ -95,10 +109,6 @@ class Overlap:
         self._edges = secondary.shape == CellType.interval
         self._clipping, self._placing = _clipping_and_placing(secondary.shape)
         self.segments = self._intersect(nodal_normals, timer)
-        self._extra_degrees = np.zeros(len(self), dtype=np.int64)
-        self.covered = np.zeros(len(secondary.nodes))
-        self.max_gap = 0.0
-        self.covered_primary = np.zeros(len(primary.nodes))
         with timer("measure"):
             self._measure()
 
@@ -132,7 +142,52 @@ class Overlap:
                 count = total
         return _truncated(out, count)
 
+    def keep(self, wanted: NDArray[np.bool_]) -> None:
+        """Drop all segments but those of a mask."""
+        if wanted.all():
+            return
+        secondary, primary, offsets, vertices = self.segments
+        counts = np.diff(offsets)
+        offsets = np.concatenate([[0], np.cumsum(counts[wanted])])
+        vertices = vertices[np.repeat(wanted, counts)]
+        self.segments = Segments(secondary[wanted], primary[wanted], offsets, vertices)
+        self._measure()
+
+    def facets(self) -> I2:
+        """(2, segments): the facet on the secondary and on the primary side."""
+        own = self.secondary.patches.facet[self.segments.secondary]
+        return np.array([own, self.primary.patches.facet[self.segments.primary]])
+
+    def patch_gaps(self) -> SegmentGaps:
+        """The gaps between the patches, which lie off their facets where those are curved."""
+        sides = self.secondary.patches, self.primary.patches
+        return SegmentGaps(*self._placing.measure_segments(*sides, self.segments))
+
+    def facet_gaps(self) -> SegmentGaps:
+        """The gaps between the true facets."""
+        gaps = self.patch_gaps()
+        if not (self.secondary.curved.any() or self.primary.curved.any()):
+            return gaps
+        step = POINTS_AT_ONCE // 4
+        for first in range(0, len(self), step):
+            chunk = slice(first, min(first + step, len(self)))
+            corners = self.corners(chunk)
+            facets = corners.facet_of_point(0)
+            own, normals = curved.evaluate_maps(self.secondary.maps, facets, corners.coordinates[0])
+            other, _ = curved.evaluate_maps(
+                self.primary.maps, corners.facet_of_point(1), corners.coordinates[1]
+            )
+            signed = np.einsum("pi,pi->p", other - own, normals) / np.linalg.norm(normals, axis=1)
+            signed *= self.secondary.orientation[facets]
+            gaps.least[chunk] = np.minimum.reduceat(signed, corners.offsets[:-1])
+            gaps.greatest[chunk] = np.maximum.reduceat(signed, corners.offsets[:-1])
+        return gaps
+
     def _measure(self) -> None:
+        self._extra_degrees = np.zeros(len(self), dtype=np.int64)
+        self.covered = np.zeros(len(self.secondary.nodes))
+        self.covered_primary = np.zeros(len(self.primary.nodes))
+        self.max_gap = 0.0
         sides = self.secondary, self.primary
         if all(_is_affine(side) for side in sides):
             self.max_gap = self._placing.measure_affine(

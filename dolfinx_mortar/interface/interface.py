@@ -24,7 +24,7 @@ from dolfinx_mortar.errors import (
     shared_errors,
 )
 from dolfinx_mortar.geometry.curved import evaluate_maps
-from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing
+from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing, SegmentFilter
 from dolfinx_mortar.interface.side import Side, exterior_facets
 from dolfinx_mortar.jit import F1
 
@@ -198,6 +198,12 @@ class FacetValues(ufl.Coefficient):
 def pairing_of(interface: Interface) -> Pairing:
     """The interface's state, for the other layers of the package."""
     return interface._pairing
+
+
+def restrict(interface: Interface, wanted: SegmentFilter) -> None:
+    """Let a new interface keep only some of its segments, also after a motion. Collective."""
+    interface._pairing.restrict(wanted)
+    interface._summarise()
 
 
 def _mesh_of(name: str, side: object) -> dolfinx.mesh.Mesh:

@@ -1,5 +1,6 @@
 """Brings the facets of both sides together on the ranks, and intersects them."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from mpi4py import MPI
@@ -19,11 +20,14 @@ from dolfinx_mortar.interface.facet_exchange import FacetExchange, Plan
 from dolfinx_mortar.interface.load_balancing import BOXES_PER_RANK, integrating_ranks
 from dolfinx_mortar.interface.side import Side
 from dolfinx_mortar.interface.trace import Trace
-from dolfinx_mortar.jit import F1, compile_kernels
+from dolfinx_mortar.jit import F1, F2, F3, compile_kernels
 from dolfinx_mortar.parallel import on_any_rank, on_any_rank_each
 
 SECONDARY = 0
 PRIMARY = 1
+
+#: Gives a mask of the segments that a pairing shall keep on this rank. Collective.
+type SegmentFilter = Callable[["Pairing"], NDArray[np.bool_]]
 
 
 class _Facets(NamedTuple):
@@ -68,6 +72,7 @@ class Pairing:
         self._trace: Trace | None = None
         self._keeps_trace = True
         self._current = False
+        self._filter: SegmentFilter | None = None
         compile_kernels(self.comm, *kernel_modules(secondary.shape))
         self.update()
 
@@ -121,6 +126,16 @@ class Pairing:
         self.surfaces = secondary.surface, primary.surface
         with shared_errors(self.comm):
             self.overlap = Overlap(*self.surfaces, normals, _timer)
+        self._finish()
+
+    def restrict(self, wanted: SegmentFilter) -> None:
+        """Keep only some of the segments, now and after each update. Collective."""
+        self._filter = wanted
+        self._finish()
+
+    def _finish(self) -> None:
+        if self._filter is not None:
+            self.overlap.keep(self._filter(self))
         self.covered = self.sum_on_owners(SECONDARY, self.overlap.covered)
         self._current = True
         self.version += 1
@@ -176,6 +191,12 @@ class Pairing:
     def distribute[T: np.generic](self, side: int, per_owned_facet: NDArray[T]) -> NDArray[T]:
         """From a row for each owned facet of a side, one for each used on this rank. Collective."""
         return self._exchanges[side].distribute(per_owned_facet)
+
+    def on_segments(self, secondary: F2, primary: F2) -> F3:
+        """(2, segments, columns), from a row for each owned facet of each side. Collective."""
+        own, other = self.overlap.facets()
+        rows = self.distribute(SECONDARY, secondary)[own], self.distribute(PRIMARY, primary)[other]
+        return np.stack(rows)
 
     def sum_on_owners(self, side: int, per_used_facet: NDArray[np.float64]) -> NDArray[np.float64]:
         """For each owned facet of a side, the sum of its rows on all ranks. Collective."""

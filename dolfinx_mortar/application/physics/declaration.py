@@ -27,6 +27,9 @@ class Declaration:
         boundary_keys: The conditions of `[[boundaries]]`.
         interface_keys: The keys of `[interfaces.NAME]` that go to its law.
         sided_keys: Those of them whose meaning depends on which side is the secondary.
+        stiffness_key: The body key by which a side counts as stiff when the secondary is chosen.
+        initial_key: The body key with the T at which that stiffness is taken.
+        conductance_key: The interface key with the stiffness of a joint that is no tie.
         plane_keys: Keys at the top of the file that are options of its field in 2D, each with the
             words that it may take.
         time_keys: The same for keys of `[time]`, in any dimension.
@@ -44,6 +47,9 @@ class Declaration:
     boundary_keys: Mapping[str, Callable[[Entry], Record]]
     interface_keys: Mapping[str, Reader] = field(default_factory=dict)
     sided_keys: tuple[str, ...] = ()
+    stiffness_key: str | None = None
+    initial_key: str | None = None
+    conductance_key: str | None = None
     plane_keys: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     time_keys: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     exact: Reader

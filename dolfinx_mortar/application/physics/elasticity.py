@@ -31,6 +31,7 @@ DECLARATION = Declaration(
         "traction": value_for(conditions.Traction, vector),
         "pressure": value_for(conditions.Pressure, scalar),
     },
+    stiffness_key="young",
     plane_keys={"plane": PLANES},
     exact=vector,
     series={"displacement": lambda field: field.function, "von_mises": DisplacementField.von_mises},

@@ -6,11 +6,12 @@ from typing import NamedTuple
 from dolfinx_mortar.application.case.specs import Case
 from dolfinx_mortar.application.console import Console
 from dolfinx_mortar.application.setup.interfaces import FacePair, never_meet
+from dolfinx_mortar.detection.real_gaps import net_gap
 from dolfinx_mortar.interface.interface import Interface
 
 #: Worth a warning: named sides at rest of which less than this fraction of each is covered...
 _POOR_COVERAGE = 0.5
-#: ...and a gap of more than this fraction of the coarser side's facet width.
+#: ...and a gap that exceeds the faceting by this fraction of the coarser side's facet width.
 _LARGE_GAP = 0.1
 
 
@@ -38,7 +39,7 @@ class InterfaceChecks:
         self._schedule = case.schedule
         self._pairs = pairs
         self._console = console
-        #: The coarser side's facet width, for each interface that has had no warning about its gap.
+        #: The coarser side's facet width, for each interface whose gap is still watched.
         self._widths: dict[str, float] = {}
         self.at_start = {name: self._measure(name, pair) for name, pair in pairs.items()}
 
@@ -63,18 +64,23 @@ class InterfaceChecks:
                     f"{key}: It refers to {pair.secondary.body}, which the program chose as the "
                     "secondary. To be sure of that, give secondary and primary in place of between."
                 )
-        self._widths[name] = max(widths)
-        self.watch_gap(name, figures.max_gap, 0.0)
+        if spec.search_distance is None:
+            self._widths[name] = max(widths)
+        self.watch_gap(name, gamma, 0.0)
         return figures
 
-    def watch_gap(self, name: str, gap: float, time: float) -> None:
-        """Point out the first time at which an interface bridges a large gap. Not collective."""
-        if name in self._widths and gap > _LARGE_GAP * self._widths[name]:
+    def watch_gap(self, name: str, gamma: Interface, time: float) -> None:
+        """Point out the first time that an interface bridges a large gap unasked. Collective."""
+        if name not in self._widths:
+            return
+        gap = gamma.max_gap
+        limit = _LARGE_GAP * self._widths[name]
+        if gap > limit and net_gap(gamma) > limit:
             self._console.warn(
                 f"{self._pairs[name].spec.key}: It bridges a gap of {gap:.3g}"
                 f"{f' at t = {time:g}' if time else ''}, which is large for facets of width "
-                f"{self._widths.pop(name):.3g}. Check the positions, or give a smaller "
-                "search_distance."
+                f"{self._widths.pop(name):.3g}. Check the positions, or give a search_distance: "
+                "a smaller one to leave the gap open, or a larger one if it is meant."
             )
 
 

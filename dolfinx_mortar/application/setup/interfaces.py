@@ -1,9 +1,8 @@
 """The facets of a case's interfaces, whether it names them or they are found."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from operator import itemgetter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
@@ -12,16 +11,18 @@ from dolfinx_mortar.application.case.specs import Case, InterfaceSpec, Selection
 from dolfinx_mortar.application.case.values import Record
 from dolfinx_mortar.application.console import Console
 from dolfinx_mortar.application.setup.bodies import PlacedBody
+from dolfinx_mortar.application.setup.contact_history import ContactHistory
 from dolfinx_mortar.application.setup.facet_selection import select_facets
-from dolfinx_mortar.detection.criterion import TOUCHING_GAP
-from dolfinx_mortar.detection.touching import Touch, choose_secondary, find_touching
+from dolfinx_mortar.application.setup.stiffness import Stiffnesses
+from dolfinx_mortar.detection.real_gaps import touching_interface
+from dolfinx_mortar.detection.touching import Touch, choose_secondary, find_touching, search
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.interface.interface import Interface
 from dolfinx_mortar.jit import I1
 from dolfinx_mortar.models.coupling.methods import Mortar
 from dolfinx_mortar.parallel import on_any_rank
 
-#: An interface measures a gap along other normals than the search does, so it may find more.
+#: Faces are about as close as a contact's within this multiple of its largest gap.
 _GAP_RESERVE = 1.25
 #: A gap is none below this fraction of the contact's extent.
 _FLUSH = 1e-7
@@ -59,17 +60,26 @@ class FacePair:
         """The names of the bodies, as the summary has them."""
         return {"secondary": self.secondary.body.name, "primary": self.primary.body.name}
 
+    @property
+    def is_found(self) -> bool:
+        """Whether the program found a side, so that the sides are coupled only where they touch."""
+        return any(face.found for face in self.faces)
+
     def interface(self) -> Interface:
         """The intersection of the sides, as they lie now. Collective."""
-        sides = ((face.body.mesh, face.facets) for face in self.faces)
-        return Interface(*sides, search_distance=self.spec.search_distance)
+        secondary, primary = ((face.body.mesh, face.facets) for face in self.faces)
+        if self.is_found:
+            return touching_interface(secondary, primary, self.spec.search_distance)
+        return Interface(secondary, primary, search_distance=self.spec.search_distance)
 
-
-class _Contact(NamedTuple):
-    """What two bodies touch with at any time: each one's facets, and the largest gap."""
-
-    facets: list[I1]
-    gap: float
+    def law_options(self) -> dict[str, object]:
+        """The keywords that give the law its method, and the same interface."""
+        spec = self.spec
+        options: dict[str, object] = {"method": spec.method}
+        options["search_distance"] = spec.search_distance
+        if any(known.name == "touching" for known in fields(spec.law.kind)):
+            options["touching"] = self.is_found
+        return options
 
 
 def find_face_pairs(
@@ -101,7 +111,8 @@ def find_face_pairs(
             if case.interfaces is not None:
                 cure = "It is in no entry of [interfaces]; add one if it should be tied."
             console.warn(f"{body.spec.key}: It touches nothing. {cure}")
-    return {name: _oriented(pair, secondaries.get(name)) for name, pair in found.items()}
+    stiffnesses = Stiffnesses(case)
+    return {n: _oriented(pair, secondaries.get(n), stiffnesses) for n, pair in found.items()}
 
 
 def _positions(bodies: list[PlacedBody], times: list[float], console: Console) -> Iterator[None]:
@@ -122,21 +133,24 @@ def _contacts(
     console: Console,
     candidates: list[I1] | None = None,
     search_distance: float | None = None,
-) -> dict[tuple[int, int], _Contact]:
-    """The pairs of bodies that ever touch, by their indices."""
+    bystanders: Sequence[PlacedBody] = (),
+) -> dict[tuple[int, int], list[I1]]:
+    """For each pair of bodies that ever touch, by their indices, the facets of both.
+
+    Bystanders may lie between the first two bodies. They are searched only where there is a gap.
+    """
     meshes = [body.mesh for body in bodies]
-    contacts: dict[tuple[int, int], _Contact] = {}
-    for step, _ in enumerate(_positions(bodies, times, console)):
-        touches = find_touching(meshes, candidates=candidates, search_distance=search_distance)
+    everyone = [*bodies, *bystanders]
+    history = ContactHistory()
+    for step, _ in enumerate(_positions(everyone, times, console)):
+        found = search(meshes, candidates=candidates, search_distance=search_distance)
+        if bystanders and any(fit.gapes for fit in found.fits.values()):
+            all_meshes = [body.mesh for body in everyone]
+            found = search(all_meshes, [(0, 1)], dict(enumerate(candidates or [])))
         if step == 0 and search_distance is None:
-            _warn_if_partly_found(bodies, touches, console, candidates)
-        for touch in touches:
-            (i, first), (j, second) = sorted([touch.secondary, touch.primary], key=itemgetter(0))
-            now = [first.astype(np.int64), second.astype(np.int64)]
-            before = contacts.get((i, j), _Contact(now, 0.0))
-            facets = list(map(np.union1d, before.facets, now))
-            contacts[i, j] = _Contact(facets, max(before.gap, touch.max_gap))
-    return dict(sorted(contacts.items()))
+            _warn_if_partly_found(bodies, found.touches, console, candidates)
+        history.add(found, keeps_gaps=search_distance is not None)
+    return history.facets(bodies[0].comm)
 
 
 def _warn_if_partly_found(
@@ -173,15 +187,15 @@ def _all_pairs(
     """Ties all bodies that touch, by the law with its defaults."""
     found: dict[str, FacePair] = {}
     contacts = _contacts(bodies, times, console) if len(bodies) > 1 else {}
-    for (i, j), contact in contacts.items():
+    for (i, j), facets in contacts.items():
         name = f"{bodies[i].name}-{bodies[j].name}"
         while name in found:
             name += "'"
         key = f"interfaces.{name}"
         first, second = (Selection(key, [bodies[k].name], None, None) for k in (i, j))
         spec = InterfaceSpec(key, (first, second), False, Record(key, law, {}), Mortar())
-        faces = map(Face, (bodies[i], bodies[j]), contact.facets, (True, True))
-        found[name] = _parting(FacePair(spec, *faces), contact.gap)
+        faces = map(Face, (bodies[i], bodies[j]), facets, (True, True))
+        found[name] = FacePair(spec, *faces)
     return found
 
 
@@ -198,30 +212,28 @@ def _listed_pair(
         )
     if not any(is_open):
         return FacePair(spec, *map(Face, ends, facets, is_open))
-    contact = _contacts(ends, times, console, facets, spec.search_distance).get((0, 1))
+    distance = spec.search_distance
+    others = [body for body in bodies.values() if body not in ends and distance is None]
+    contact = _contacts(ends, times, console, facets, distance, others).get((0, 1))
     if contact is None:
         raise never_meet(spec)
-    facets = [contact.facets[k] if is_open[k] else facets[k] for k in range(2)]
-    return _parting(FacePair(spec, *map(Face, ends, facets, is_open)), contact.gap)
+    facets = [contact[k] if is_open[k] else facets[k] for k in range(2)]
+    return FacePair(spec, *map(Face, ends, facets, is_open))
 
 
-def _parting(pair: FacePair, gap: float) -> FacePair:
-    """Let found sides part as they cease to touch. By default they would at half a facet's size."""
-    if not pair.moves or pair.spec.search_distance is not None:
-        return pair
-    width = min(face.body.measure(face.facets)[1] for face in pair.faces)
-    distance = max(TOUCHING_GAP * width, _GAP_RESERVE * gap)
-    return replace(pair, spec=replace(pair.spec, search_distance=distance))
-
-
-def _oriented(pair: FacePair, secondary: str | None) -> FacePair:
+def _oriented(pair: FacePair, secondary: str | None, stiffnesses: Stiffnesses) -> FacePair:
     first, second = pair.faces
     if pair.spec.ordered:
         return pair
     if first.body is not second.body and secondary in (first.body.name, second.body.name):
         swap = secondary == second.body.name
     else:
-        swap = choose_secondary(*((face.body.mesh, face.facets) for face in pair.faces))
+        swap = choose_secondary(
+            (first.body.mesh, first.facets),
+            (second.body.mesh, second.facets),
+            stiffness=stiffnesses.of_bodies([first.body, second.body]),
+            conductance=stiffnesses.of_joint(pair.spec),
+        )
     return FacePair(pair.spec, second, first) if swap else pair
 
 

@@ -93,8 +93,7 @@ class Simulation:
                 pair.spec.law,
                 pair.secondary.body,
                 *((solids[face.body], face.facets) for face in pair.faces),
-                method=pair.spec.method,
-                search_distance=pair.spec.search_distance,
+                **pair.law_options(),
             )
             for name, pair in self.pairs.items()
         }
@@ -138,7 +137,7 @@ class Simulation:
         with self._console.taking_warnings(self._input.describe), self._input.naming_keys():
             self.stepper.solve(time, dt)
         for name, joint in self.joints.items():
-            self._checks.watch_gap(name, joint.interface.max_gap, time)
+            self._checks.watch_gap(name, joint.interface, time)
 
     def conclude(self) -> dict[str, dict[str, float]]:
         """Give the warnings that need the whole run, and return the `jump` of each tie."""

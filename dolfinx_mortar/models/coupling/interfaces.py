@@ -7,6 +7,7 @@ import ufl
 from numpy.typing import NDArray
 from ufl.core.expr import Expr
 
+from dolfinx_mortar.detection.real_gaps import touching_interface
 from dolfinx_mortar.errors import Fault, MortarError
 from dolfinx_mortar.interface.interface import Interface, pairing_of
 from dolfinx_mortar.interface.pairing import PRIMARY
@@ -97,5 +98,7 @@ class Interfaces:
 
 
 def _interface(law: Law, first: Face, second: Face) -> Interface:
-    sides = ((solid.mesh, facets) for solid, facets in (first, second))
-    return Interface(*sides, search_distance=law.search_distance)
+    secondary, primary = ((solid.mesh, facets) for solid, facets in (first, second))
+    if law.touching:
+        return touching_interface(secondary, primary, law.search_distance)
+    return Interface(secondary, primary, search_distance=law.search_distance)

@@ -28,6 +28,8 @@ class Law(ABC):
     primary: Face
     method: Method
     search_distance: float | None
+    #: Whether the faces are coupled only where they touch. A law need not have this field.
+    touching: bool = False
 
     @abstractmethod
     def terms(self, joint: "Joint") -> Terms:

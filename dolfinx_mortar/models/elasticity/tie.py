@@ -9,6 +9,8 @@ from dolfinx.fem import Function
 from numpy.typing import ArrayLike
 from ufl.core.expr import Expr
 
+from dolfinx_mortar.detection.real_gaps import penetration_of
+from dolfinx_mortar.errors import Fault, warn
 from dolfinx_mortar.models.coupling.law import Joint, Law
 from dolfinx_mortar.models.coupling.method import Method
 from dolfinx_mortar.models.coupling.methods import Mortar
@@ -32,6 +34,7 @@ class Tie(Law):
         method: One of `dolfinx_mortar.methods`.
         search_distance: The largest gap or penetration at which facets pair up. By default it
             follows from their sizes, as for `Interface`.
+        touching: Couple the faces only where they touch by the rules of `find_touching`.
     """
 
     secondary: tuple[Solid, ArrayLike]
@@ -39,17 +42,32 @@ class Tie(Law):
     _: KW_ONLY
     method: Method = field(default_factory=Mortar)
     search_distance: float | None = None
+    touching: bool = False
 
     def terms(self, joint: Joint) -> Terms:
         coupling = joint.coupling()
         first, second = joint.secondary, joint.primary
         size = joint.interface.area ** (1 / (first.body.dim - 1))
-        if joint.moves or joint.interface.max_gap > _ROUND_OFF * size:
+        has_gap = joint.interface.max_gap > _ROUND_OFF * size
+        if has_gap:
+            self._warn_of_overlap(joint)
+        if joint.moves or has_gap:
             # Extended across the gap to the secondary point, a rigid rotation has no jump.
             gap = first.body.x("+") - second.body.x("-")
             u, v = (f("-") + ufl.dot(ufl.grad(f)("-"), gap) for f in (second.trial, second.test))
             coupling = coupling._replace(primary=coupling.primary._replace(u=u, v=v))
         return Terms(joint.enforce(coupling))
+
+    def _warn_of_overlap(self, joint: Joint) -> None:
+        if found := penetration_of(joint.interface):
+            fraction = min(found.area / joint.interface.area, 1)
+            warn(
+                f"The faces of {joint.name} overlap by about {found.depth:.2g} on at least "
+                f"{fraction:.0%} of their area. A tie ignores that, so an interference fit gives "
+                "no stress. Draw the faces flush; for the stress of a fit, put its pressure on "
+                "both faces in place of the tie.",
+                Fault(self),
+            )
 
 
 class TieTraction(NamedTuple):

@@ -72,6 +72,7 @@ class Contact(Law):
         method: One of `dolfinx_mortar.methods`.
         search_distance: The largest gap or penetration at which facets pair up. By default it
             follows from their sizes, as for `Interface`.
+        touching: Couple the faces only where they touch by the rules of `find_touching`.
     """
 
     secondary: tuple[Solid, ArrayLike]
@@ -81,6 +82,7 @@ class Contact(Law):
     friction: Friction | None = None
     method: Method = field(default_factory=Mortar)
     search_distance: float | None = None
+    touching: bool = False
 
     @property
     def connects(self) -> bool:
