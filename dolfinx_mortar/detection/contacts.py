@@ -143,7 +143,7 @@ def _gathered[T](comm: MPI.Comm, values: Mapping[Pair, T]) -> dict[Pair, list[T]
 
 def _held_open(comm: MPI.Comm, facing: dict[Pair, _Facing], fits: dict[Pair, Fit]) -> set[Pair]:
     """The sides with a gap, and nowhere flush, between which lies a third body. Collective."""
-    suspects = {pair for pair, fit in fits.items() if fit.gapes and fit.seat == np.inf}
+    suspects = {pair for pair, fit in fits.items() if fit.bridges_gap}
     if not suspects:
         return set()
     areas = {}
@@ -192,7 +192,7 @@ def _measure(skin: Skin, side: _Facing, chosen: I1) -> tuple[I1, Figures]:
         area=float(skin.areas[facets].sum()),
         num_facets=len(facets),
         mismatch=mismatch_of(areas, shapes, stiffness, skin.shape),
-        max_gap=float(verdicts.gaps.distance[above_round_off].max(initial=0)),
+        max_gap=abs(float(verdicts.gaps.distance[above_round_off].max(initial=0))),
         max_fraction=float(verdicts.fraction.max(initial=0)),
     )
 

@@ -36,7 +36,7 @@ _EVEN_NOISE = 0.93e-4
 _EVEN = 1e-3
 #: A gap is taken for a clearance only beyond this multiple of the bound on faceting, because a
 #: mistake would leave a hole in a sound interface.
-_CAUTION = 1.5
+_CAUTION = 2.0
 
 type Mask = NDArray[np.bool_]
 
@@ -62,8 +62,14 @@ class Verdicts(NamedTuple):
 
     def rows(self, chosen: NDArray[np.integer] | Mask) -> "Verdicts":
         """Those of some segments."""
-        gaps, *rest = self
-        return Verdicts(SegmentGaps(*(a[chosen] for a in gaps)), *(a[chosen] for a in rest))
+        return Verdicts(
+            SegmentGaps(*(values[chosen] for values in self.gaps)),
+            self.fraction[chosen],
+            self.parallel[chosen],
+            self.close[chosen],
+            self.width[chosen],
+            self.faceting[chosen],
+        )
 
 
 class Fit(NamedTuple):
@@ -74,12 +80,18 @@ class Fit(NamedTuple):
         curved_gap: The most that the true gap can be where curved faces seem flush; else infinite.
         penetrates: Whether they overlap somewhere by more than their faceting.
         gapes: Whether they are close somewhere, but further apart than their faceting.
+        curves_gape: Whether that is so on curved faces.
+        curves_meet: Whether the meshes of curved faces meet anywhere, as two of one face do.
+        too_deep: Whether they overlap somewhere by too much to touch.
     """
 
     flush: bool = False
     curved_gap: float = np.inf
     penetrates: bool = False
     gapes: bool = False
+    curves_gape: bool = False
+    curves_meet: bool = False
+    too_deep: bool = False
 
     @property
     def seat(self) -> float:
@@ -88,6 +100,11 @@ class Fit(NamedTuple):
             return 0.0
         # A pin that is off its bore's centre passes through flush on its way from gap to overlap.
         return np.inf if self.penetrates else self.curved_gap
+
+    @property
+    def bridges_gap(self) -> bool:
+        """Whether the bodies are nowhere flush, and touch across a real gap."""
+        return self.gapes and self.seat == np.inf
 
 
 def judge(overlap: Overlap, shapes: F3, distance: float | None) -> Verdicts:
@@ -110,7 +127,8 @@ def judge(overlap: Overlap, shapes: F3, distance: float | None) -> Verdicts:
     parallel = cosines >= np.cos(_ANGLE + curved * turns.sum(axis=0))
     close = parallel.copy()
     if distance is None:
-        close &= gaps.distance <= _TOUCHING_GAP * width + curved * sags.max(axis=0)
+        cut_off = np.maximum(sags.max(axis=0), shapes[..., PATCH_ERROR].sum(axis=0))
+        close &= gaps.distance <= _TOUCHING_GAP * width + curved * cut_off
     fraction = gaps.area / np.minimum(secondary.patch_areas[own], primary.patch_areas[other])
     # Far from the origin, coordinates resolve less.
     resolution = secondary.patches.tolerance[own] / width
@@ -132,23 +150,30 @@ def exceeds_noise(excess: F1, gaps: SegmentGaps, width: F1) -> Mask:
 
 def fit_of(verdicts: Verdicts) -> Fit:
     """What some segments of one pair of bodies tell."""
-    gaps, _, _, _, width, faceting = verdicts.rows(verdicts.close & (verdicts.fraction > _TELLING))
+    telling = verdicts.parallel & (verdicts.fraction > _TELLING)
+    deep = -verdicts.gaps.greatest > _CAUTION * verdicts.faceting + _TOUCHING_GAP * verdicts.width
+    gaps, _, _, _, width, faceting = verdicts.rows(telling & verdicts.close)
     slack = faceting + _FLUSH * width
     flush = gaps.distance <= slack
     flat = faceting == 0
     bounds = (gaps.least + faceting)[flush & ~flat]
+    gaping = gaps.greatest > slack
+    meeting = verdicts.gaps.least <= _FLUSH * verdicts.width
     return Fit(
         flush=bool((flush & flat).any()),
         curved_gap=max(float(bounds.min(initial=np.inf)), 0.0),
         penetrates=bool(exceeds_noise(-gaps.least - _CAUTION * faceting, gaps, width).any()),
-        gapes=bool((gaps.greatest > slack).any()),
+        gapes=bool(gaping.any()),
+        curves_gape=bool((gaping & ~flat).any()),
+        curves_meet=bool((meeting & verdicts.close & (verdicts.faceting > 0)).any()),
+        too_deep=bool((telling & deep & ~verdicts.close).any()),
     )
 
 
 def joint_fit(fits: Iterable[Fit]) -> Fit:
     """What all the segments of several fits tell."""
-    flush, curved_gaps, penetrates, gapes = zip(Fit(), *fits, strict=True)
-    return Fit(any(flush), min(curved_gaps), any(penetrates), any(gapes))
+    flush, curved_gaps, *others = zip(Fit(), *fits, strict=True)
+    return Fit(any(flush), min(curved_gaps), *map(any, others))
 
 
 def touches(verdicts: Verdicts, fit: Fit, distance: float | None) -> Mask:
@@ -156,7 +181,11 @@ def touches(verdicts: Verdicts, fit: Fit, distance: float | None) -> Mask:
     if distance is not None or fit.seat == np.inf:
         return verdicts.close
     excess = verdicts.gaps.greatest - _CAUTION * verdicts.faceting - fit.seat
-    return verdicts.close & ~exceeds_noise(excess, verdicts.gaps, verdicts.width)
+    clear = exceeds_noise(excess, verdicts.gaps, verdicts.width)
+    if fit.flush and fit.curves_gape and not fit.curves_meet:
+        # A bolt's shank is clear all round, also where the faceting might explain its gap.
+        clear |= (verdicts.faceting > 0) & (verdicts.gaps.least > _NOISE * verdicts.width)
+    return verdicts.close & ~clear
 
 
 def _common_curvature(turns: F2, sags: F2) -> F1:

@@ -25,9 +25,9 @@ LENGTH = 1
 SPACING = 2
 #: The angle by which the face turns from one of the facet's patches to the next.
 TURN = 3
-#: How far the true face may lie off the patches: a generous bound, by which faces touch...
+#: How far the true face may lie off the patches: a generous estimate from all the facet's ridges...
 SAG = 4
-#: ...and a close one, by which faceting is told from a real gap.
+#: ...and a close bound, by which faceting is told from a real gap.
 PATCH_ERROR = 5
 #: The close bound for the facet itself, which is far smaller if the facet is curved.
 FACET_ERROR = 6
@@ -91,8 +91,13 @@ def facet_shapes(comm: MPI.Comm, surface: Surface, vertices: I2) -> F2:
     if surface.curved.any():
         curved = surface.curved
         bulges, turns = _bulges_and_turns(surface, normals)
-        table[curved, PATCH_ERROR] = (_PATCH_SAG * bulges)[curved]
-        table[curved, FACET_ERROR] = (_QUADRATIC_ERROR * turns**2 * bulges)[curved]
+        patch_sags = (_PATCH_SAG * bulges)[curved]
+        errors = (_QUADRATIC_ERROR * turns**2 * bulges)[curved]
+        # The angles between chords say little on a coarse mesh, where a facet's own shape does.
+        table[curved, TURN] = np.maximum(table[curved, TURN], turns[curved] / SUBDIVISIONS)
+        table[curved, SAG] = np.maximum(table[curved, SAG], patch_sags)
+        table[curved, PATCH_ERROR] = patch_sags + errors
+        table[curved, FACET_ERROR] = errors
     return table
 
 

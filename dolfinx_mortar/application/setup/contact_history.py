@@ -35,7 +35,7 @@ class ContactHistory:
             fit = found.fits[i, j]
             if fit.flush:
                 self._flush.add((i, j))
-            only_gap = fit.gapes and not fit.penetrates and fit.seat == np.inf
+            only_gap = fit.bridges_gap and not fit.penetrates
             facets = self._across_gap if only_gap and not keeps_gaps else self._closed
             _extend(facets, (i, j), [first.astype(np.int64), second.astype(np.int64)])
 

@@ -15,7 +15,7 @@ from dolfinx_mortar.application.setup.contact_history import ContactHistory
 from dolfinx_mortar.application.setup.facet_selection import select_facets
 from dolfinx_mortar.application.setup.stiffness import Stiffnesses
 from dolfinx_mortar.detection.real_gaps import touching_interface
-from dolfinx_mortar.detection.touching import Touch, choose_secondary, find_touching, search
+from dolfinx_mortar.detection.touching import Findings, choose_secondary, find_touching, search
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.interface.interface import Interface
 from dolfinx_mortar.jit import I1
@@ -24,8 +24,6 @@ from dolfinx_mortar.parallel import on_any_rank
 
 #: Faces are about as close as a contact's within this multiple of its largest gap.
 _GAP_RESERVE = 1.25
-#: A gap is none below this fraction of the contact's extent.
-_FLUSH = 1e-7
 #: Worth a warning: less than this fraction of the faces about as close as a contact's is found.
 _MOSTLY = 0.99
 
@@ -144,26 +142,35 @@ def _contacts(
     history = ContactHistory()
     for step, _ in enumerate(_positions(everyone, times, console)):
         found = search(meshes, candidates=candidates, search_distance=search_distance)
-        if bystanders and any(fit.gapes for fit in found.fits.values()):
+        if bystanders and any(fit.bridges_gap for fit in found.fits.values()):
             all_meshes = [body.mesh for body in everyone]
             found = search(all_meshes, [(0, 1)], dict(enumerate(candidates or [])))
         if step == 0 and search_distance is None:
-            _warn_if_partly_found(bodies, found.touches, console, candidates)
+            _warn_if_partly_found(bodies, found, console, candidates)
         history.add(found, keeps_gaps=search_distance is not None)
     return history.facets(bodies[0].comm)
 
 
 def _warn_if_partly_found(
-    bodies: list[PlacedBody], touches: list[Touch], console: Console, candidates: list[I1] | None
+    bodies: list[PlacedBody], found: Findings, console: Console, candidates: list[I1] | None
 ) -> None:
     """Where a mesh is graded or a gap opens slowly, the facets' width decides what touches."""
+    touches = found.touches
     pairs = [sorted([touch.secondary[0], touch.primary[0]]) for touch in touches]
     neighbours = defaultdict(set)
     for i, j in pairs:
         neighbours[i].add(j)
         neighbours[j].add(i)
     for (i, j), touch in zip(pairs, touches, strict=True):
-        if touch.max_gap <= _FLUSH * touch.area ** (1 / (bodies[i].dim - 1)):
+        fit = found.fits[i, j]
+        if fit.too_deep:
+            console.warn(
+                f"{bodies[i].spec.key}: It touches {bodies[j]}, but in another place they overlap "
+                "by too much to touch, and are not joined there. Draw the faces flush, or give "
+                "their interface a search_distance."
+            )
+            continue
+        if not (fit.bridges_gap or fit.penetrates):
             continue
         # A shim that touches both stands in the way.
         meshes = [bodies[k].mesh for k in (i, j, *sorted(neighbours[i] & neighbours[j]))]

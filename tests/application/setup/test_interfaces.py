@@ -10,13 +10,14 @@ def block(low, high, count):
     return h.box("quadrilateral", low, high, [count, 2])
 
 
-def warnings_for(*meshes):
+def warnings_for(*meshes, pairs=((0, 1),)):
     said = []
     bodies = [
-        SimpleNamespace(name=str(k), mesh=m, dim=2, motion=None) for k, m in enumerate(meshes)
+        SimpleNamespace(name=str(k), mesh=m, comm=h.WORLD, motion=None)
+        for k, m in enumerate(meshes)
     ]
     found = interfaces._contacts(bodies, [], SimpleNamespace(warn=said.append))
-    assert (0, 1) in found
+    assert tuple(found) == pairs
     return said
 
 
@@ -33,4 +34,5 @@ def test_narrow_facets_warn_also_where_their_gap_is_a_little_wider():
 def test_a_shim_in_a_part_of_the_gap_is_no_cause_for_a_warning():
     lower, upper = block([0, -1], [1, 0], 10), block([0, 0.003], [1, 1], 12)
     upper.geometry.x[upper.geometry.x[:, 0] > 0.49, 1] -= 0.001
-    assert warnings_for(lower, upper, block([0.5, 0], [1, 0.002], 7)) == []
+    shim = block([0.5, 0], [1, 0.002], 7)
+    assert warnings_for(lower, upper, shim, pairs=((0, 2), (1, 2))) == []
