@@ -127,7 +127,11 @@ def judge(overlap: Overlap, shapes: F3, distance: float | None) -> Verdicts:
     parallel = cosines >= np.cos(_ANGLE + curved * turns.sum(axis=0))
     close = parallel.copy()
     if distance is None:
-        cut_off = np.maximum(sags.max(axis=0), shapes[..., PATCH_ERROR].sum(axis=0))
+        # Two chords of one arc meet at half their turns at most. A taper is steeper, and its edge
+        # passes for curvature, so it gets only the smaller allowance.
+        like_chords = cosines >= np.cos(turns.sum(axis=0) / 2)
+        both_errors = np.where(like_chords, shapes[..., PATCH_ERROR].sum(axis=0), 0)
+        cut_off = np.maximum(sags.max(axis=0), both_errors)
         close &= gaps.distance <= _TOUCHING_GAP * width + curved * cut_off
     fraction = gaps.area / np.minimum(secondary.patch_areas[own], primary.patch_areas[other])
     # Far from the origin, coordinates resolve less.

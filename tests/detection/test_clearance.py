@@ -80,6 +80,14 @@ def test_an_undercut_of_a_pin_does_not_touch():
     assert touch.interface().area == pytest.approx(0.8 * np.pi, rel=1e-3)
 
 
+def test_a_taper_is_not_taken_for_faceting():
+    (pin, _), (bore, _) = h.rings(("hexahedron", "hexahedron"), (16, 13))
+    x = pin.geometry.x
+    x[:, :2] *= np.interp(x[:, 2:], [0.5, 1], [1, 0.8])
+    (touch,) = find_touching([pin, bore])
+    assert (touch.area, touch.interface().area) == pytest.approx((np.pi, np.pi), rel=0.02)
+
+
 @pytest.mark.parametrize("cells", CELLS)
 @pytest.mark.parametrize(("counts", "order"), [((7, 24), 1), ((17, 8), 1), ((9, 13), 2)])
 def test_faceting_is_neither_a_gap_nor_an_overlap(cells, counts, order):
