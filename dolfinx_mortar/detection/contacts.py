@@ -8,7 +8,15 @@ from mpi4py import MPI
 
 import numpy as np
 
-from dolfinx_mortar.detection.criterion import Fit, Verdicts, fit_of, joint_fit, touches
+from dolfinx_mortar.detection.criterion import (
+    Fit,
+    Mask,
+    Verdicts,
+    fit_of,
+    joint_fit,
+    tapers,
+    touches,
+)
 from dolfinx_mortar.detection.secondary_side import Mismatch, mismatch_of
 from dolfinx_mortar.detection.skin import Skin
 from dolfinx_mortar.detection.tile_exchange import TileExchange, rows_by_label
@@ -16,6 +24,7 @@ from dolfinx_mortar.detection.tile_overlaps import (
     BODY,
     SHAPE,
     STIFFNESS,
+    Overlaps,
     cached_facing_tiles,
     facing_tiles,
 )
@@ -112,24 +121,39 @@ def _intersect(
     near[rows[foreign]] = True
     sought = np.arange(len(skins)) if wanted is None else sorted({i for i, _ in wanted})
     sent = foreign & np.isin(bodies, sought)
-    arrived = exchange.deliver(np.concatenate(tables), rows[sent], ranks[sent], bodies[sent])
+    routes = rows[sent], ranks[sent], bodies[sent]
+    arrived = exchange.deliver(np.concatenate(tables), *routes)
+
+    tiles = [np.flatnonzero(mask) for mask in np.split(near, np.cumsum(counts)[:-1])]
+    own = [table[some] for table, some in zip(tables, tiles, strict=True)]
+    with shared_errors(comm):
+        found = [
+            cached_facing_tiles(*data, distance) for data in zip(skins, own, arrived, strict=True)
+        ]
+    own_tapers = list(map(_tiles_of_tapers, skins, tiles, found))
+    other_tapers = exchange.deliver(np.concatenate(own_tapers)[:, None].astype(float), *routes)
 
     facing = {}
-    with shared_errors(comm):
-        for body, mask in enumerate(np.split(near, np.cumsum(counts)[:-1])):
-            tiles = np.flatnonzero(mask)
-            own = tables[body][tiles]
-            others = arrived[body]
-            found = cached_facing_tiles(skins[body], own, others, distance)
-            if found is None:
-                continue
-            neighbours, labels = np.unique(others[found.other, BODY], return_inverse=True)
-            for other, some in zip(neighbours, rows_by_label(labels, len(neighbours)), strict=True):
-                own_row = found.tile[some]
-                verdicts = found.verdicts.rows(some)
-                side = _Facing(own, others, own_row, found.other[some], tiles[own_row], verdicts)
-                facing[body, int(other)] = side
+    for body, overlaps in enumerate(found):
+        if overlaps is None:
+            continue
+        own_row, other_row, verdicts = overlaps
+        tile = tiles[body][own_row]
+        on_taper = own_tapers[body][tile] | (other_tapers[body][other_row, 0] > 0)
+        verdicts = verdicts._replace(close=verdicts.close & ~on_taper)
+        neighbours, labels = np.unique(arrived[body][other_row, BODY], return_inverse=True)
+        for other, some in zip(neighbours, rows_by_label(labels, len(neighbours)), strict=True):
+            segments = own_row[some], other_row[some], tile[some], verdicts.rows(some)
+            facing[body, int(other)] = _Facing(own[body], arrived[body], *segments)
     return facing
+
+
+def _tiles_of_tapers(skin: Skin, tiles: I1, overlaps: Overlaps | None) -> Mask:
+    """A mask of all the skin's tiles, from the overlaps of some."""
+    if overlaps is None:
+        return np.zeros(len(skin.facet), dtype=bool)
+    facet = skin.facet[tiles[overlaps.tile]]
+    return tapers(overlaps.verdicts, facet, len(skin.facets))[skin.facet]
 
 
 def _gathered[T](comm: MPI.Comm, values: Mapping[Pair, T]) -> dict[Pair, list[T]]:

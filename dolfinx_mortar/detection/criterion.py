@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from dolfinx_mortar.detection.facet_shapes import PATCH_ERROR, SAG, TURN, WIDTH
 from dolfinx_mortar.geometry.overlap import Overlap, SegmentGaps
-from dolfinx_mortar.jit import F1, F2, F3
+from dolfinx_mortar.jit import F1, F2, F3, I1
 
 #: The largest gap at which flat faces touch, as a fraction of the narrower facet's width.
 _TOUCHING_GAP = 0.047
@@ -37,6 +37,10 @@ _EVEN = 1e-3
 #: A gap is taken for a clearance only beyond this multiple of the bound on faceting, because a
 #: mistake would leave a hole in a sound interface.
 _CAUTION = 2.0
+#: A facet departs from the other face where its gap is this multiple of the largest that touches.
+_DEPARTED = 1.2
+#: Somewhere, a facet meets another mesh of its face at less than this fraction of both turns.
+_USUAL_TILT = 0.35
 
 type Mask = NDArray[np.bool_]
 
@@ -49,6 +53,8 @@ class Verdicts(NamedTuple):
         fraction: Its fraction of the smaller patch, or 0 where that is round-off.
         parallel: Whether its sides are parallel enough to touch.
         close: Whether they are also close enough.
+        steep: Whether they are less parallel than is usual for two meshes of one face.
+        departed: Whether they are clearly too far apart.
         width: The width of the narrower facet.
         faceting: The gap or penetration that the meshes may have where the true faces have none.
     """
@@ -57,6 +63,8 @@ class Verdicts(NamedTuple):
     fraction: F1
     parallel: Mask
     close: Mask
+    steep: Mask
+    departed: Mask
     width: F1
     faceting: F1
 
@@ -67,6 +75,8 @@ class Verdicts(NamedTuple):
             self.fraction[chosen],
             self.parallel[chosen],
             self.close[chosen],
+            self.steep[chosen],
+            self.departed[chosen],
             self.width[chosen],
             self.faceting[chosen],
         )
@@ -125,19 +135,46 @@ def judge(overlap: Overlap, shapes: F3, distance: float | None) -> Verdicts:
     curved = _common_curvature(turns, sags)
     cosines = -np.einsum("si,si->s", secondary.patches.normals[own], primary.patches.normals[other])
     parallel = cosines >= np.cos(_ANGLE + curved * turns.sum(axis=0))
-    close = parallel.copy()
+    limit = np.full(len(width), np.inf)
     if distance is None:
         # Two chords of one arc meet at half their turns at most. A taper is steeper, and its edge
         # passes for curvature, so it gets only the smaller allowance.
         like_chords = cosines >= np.cos(turns.sum(axis=0) / 2)
         both_errors = np.where(like_chords, shapes[..., PATCH_ERROR].sum(axis=0), 0)
         cut_off = np.maximum(sags.max(axis=0), both_errors)
-        close &= gaps.distance <= _TOUCHING_GAP * width + curved * cut_off
+        limit = _TOUCHING_GAP * width + curved * cut_off
     fraction = gaps.area / np.minimum(secondary.patch_areas[own], primary.patch_areas[other])
     # Far from the origin, coordinates resolve less.
     resolution = secondary.patches.tolerance[own] / width
     fraction[fraction < _ROUND_OFF + 4 * resolution] = 0
-    return Verdicts(gaps, fraction, parallel, close, width, faceting_of(shapes, PATCH_ERROR))
+    return Verdicts(
+        gaps,
+        fraction,
+        parallel,
+        close=parallel & (gaps.distance <= limit),
+        steep=cosines < np.cos(np.maximum(_ANGLE, _USUAL_TILT * turns.sum(axis=0))),
+        departed=gaps.greatest > _DEPARTED * limit,
+        width=width,
+        faceting=faceting_of(shapes, PATCH_ERROR),
+    )
+
+
+def tapers(verdicts: Verdicts, facet: I1, num_facets: int) -> Mask:
+    """The facets that are close only at their foot, as a pin's chamfer is to its bore.
+
+    The edge at that foot passes for curvature, so each segment by itself may seem to touch.
+
+    Args:
+        verdicts: Those of all segments on some facets.
+        facet: Each segment's facet.
+        num_facets: The length of the result.
+    """
+    close = verdicts.close & (verdicts.fraction > 0)
+
+    def anywhere(holds: Mask) -> Mask:
+        return np.bincount(facet[holds], minlength=num_facets) > 0
+
+    return anywhere(verdicts.departed) & anywhere(close) & ~anywhere(close & ~verdicts.steep)
 
 
 def faceting_of(shapes: F3, column: int) -> F1:
@@ -156,7 +193,7 @@ def fit_of(verdicts: Verdicts) -> Fit:
     """What some segments of one pair of bodies tell."""
     telling = verdicts.parallel & (verdicts.fraction > _TELLING)
     deep = -verdicts.gaps.greatest > _CAUTION * verdicts.faceting + _TOUCHING_GAP * verdicts.width
-    gaps, _, _, _, width, faceting = verdicts.rows(telling & verdicts.close)
+    gaps, *_, width, faceting = verdicts.rows(telling & verdicts.close)
     slack = faceting + _FLUSH * width
     flush = gaps.distance <= slack
     flat = faceting == 0
