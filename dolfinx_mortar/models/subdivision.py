@@ -26,6 +26,9 @@ _PER_PART = 0.25 + 1e-6
 #: The fractions of a step at which the motion is sampled. They are uneven, so that a periodic
 #: motion cannot return to the same place at all of them.
 _SAMPLES = (0.0, 0.2137, 0.4763, 0.7291, 1.0)
+#: The facets of a round body that turns in place move at an angle to themselves whose sine is
+#: below this, and sweep nothing new.
+_FACETING = 0.25
 #: The most parts of one step.
 _MOST_PARTS = 100_000
 
@@ -38,13 +41,22 @@ class Sweep:
         other: The body that the motion is relative to, or None for the fixed space.
         points: The middle of each of this rank's pieces of the boundary.
         normals: Their outward normals times their measures, over the measure of what they bound.
+        grazing: A piece does not count if it moves at an angle to itself whose sine is below this.
     """
 
-    def __init__(self, body: MovingBody, other: MovingBody | None, points: F2, normals: F2):
+    def __init__(
+        self,
+        body: MovingBody,
+        other: MovingBody | None,
+        points: F2,
+        normals: F2,
+        grazing: float = 0.0,
+    ):
         self.body = body
         self._other = other
         self._points = points
         self._normals = normals
+        self._grazing = grazing
         self._time = float(body.t.value)
 
     def lengths(self, since: float, time: float) -> float:
@@ -58,8 +70,10 @@ class Sweep:
             relative += mover.travel(points, since, time)
         if self._other and self._other.mover:
             relative -= self._other.mover.travel(points, since, time)
+        swept = np.abs(np.einsum("pi,pi->p", relative, normals))
+        head_on = np.linalg.norm(relative, axis=1) * np.linalg.norm(normals, axis=1)
         # Half of the boundary advances, and the other half retreats.
-        return float(np.abs(np.einsum("pi,pi->p", relative, normals)).sum() / 2)
+        return float(swept[swept >= self._grazing * head_on].sum() / 2)
 
 
 def sweep_of_interface(faces: Sequence[tuple[MovingBody, ArrayLike]]) -> Sweep:
@@ -106,7 +120,7 @@ def sweep_of_body(body: MovingBody) -> Sweep:
     middles = body.mesh.geometry.x[side.vertex_nodes()].mean(axis=1)
     normals = surface.corner_normals().mean(axis=1) * surface.areas[:, None]
     volume = sum_over_ranks(body.comm, np.einsum("fi,fi->", middles, normals)) / body.dim
-    return Sweep(body, None, middles, normals / volume)
+    return Sweep(body, None, middles, normals / volume, _FACETING)
 
 
 def substeps(sweeps: Sequence[Sweep], since: float, time: float) -> list[float]:

@@ -1,11 +1,13 @@
 """Measures a case's interfaces, and refuses or points out what looks wrong."""
 
 from collections.abc import Mapping
+from itertools import takewhile
 from typing import NamedTuple
 
 from dolfinx_mortar.application.case.specs import Case
 from dolfinx_mortar.application.console import Console
 from dolfinx_mortar.application.setup.interfaces import FacePair, never_meet
+from dolfinx_mortar.application.setup.timeline import Timeline, visit
 from dolfinx_mortar.detection.real_gaps import net_gap
 from dolfinx_mortar.interface.interface import Interface
 
@@ -36,7 +38,7 @@ class InterfaceChecks:
     """
 
     def __init__(self, case: Case, pairs: Mapping[str, FacePair], console: Console):
-        self._schedule = case.schedule
+        self._timeline = Timeline.of(case)
         self._pairs = pairs
         self._console = console
         #: The coarser side's facet width, for each interface whose gap is still watched.
@@ -45,13 +47,12 @@ class InterfaceChecks:
 
     def _measure(self, name: str, pair: FacePair) -> Overlap:
         spec = pair.spec
-        schedule = self._schedule
         gamma = pair.interface()
         figures = overlap_of(gamma)
         areas, widths = zip(*(face.body.measure(face.facets) for face in pair.faces), strict=True)
         named = not any(face.found for face in pair.faces)
         if figures.area == 0:
-            if not (pair.moves and schedule and _meets_later(pair, gamma, schedule.after(0.0))):
+            if not (pair.moves and self._meets_later(pair, gamma)):
                 raise never_meet(spec)
         elif named and not pair.moves and figures.area < _POOR_COVERAGE * min(areas):
             self._console.warn(
@@ -83,14 +84,9 @@ class InterfaceChecks:
                 "a smaller one to leave the gap open, or a larger one if it is meant."
             )
 
-
-def _meets_later(pair: FacePair, gamma: Interface, times: list[float]) -> bool:
-    for time in times:
-        for face in pair.faces:
-            face.body.move(time)
-        gamma.update()
-        if gamma.area > 0:
-            break
-    for face in pair.faces:
-        face.body.move(0.0)
-    return gamma.area > 0
+    def _meets_later(self, pair: FacePair, gamma: Interface) -> bool:
+        times = self._timeline.of_solves([(face.body, face.facets) for face in pair.faces])
+        until_met = takewhile(lambda _: gamma.area == 0, times)
+        for _ in visit([face.body for face in pair.faces], until_met):
+            gamma.update()
+        return gamma.area > 0

@@ -1,8 +1,8 @@
 """The facets of a case's interfaces, whether it names them or they are found."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from dolfinx_mortar.application.setup.bodies import PlacedBody
 from dolfinx_mortar.application.setup.contact_history import ContactHistory
 from dolfinx_mortar.application.setup.facet_selection import select_facets
 from dolfinx_mortar.application.setup.stiffness import Stiffnesses
+from dolfinx_mortar.application.setup.timeline import Timeline, visit
 from dolfinx_mortar.detection.real_gaps import touching_interface
 from dolfinx_mortar.detection.touching import Findings, choose_secondary, find_touching, search
 from dolfinx_mortar.errors import MortarError
@@ -70,15 +71,6 @@ class FacePair:
             return touching_interface(secondary, primary, self.spec.search_distance)
         return Interface(secondary, primary, search_distance=self.spec.search_distance)
 
-    def law_options(self) -> dict[str, object]:
-        """The keywords that give the law its method, and the same interface."""
-        spec = self.spec
-        options: dict[str, object] = {"method": spec.method}
-        options["search_distance"] = spec.search_distance
-        if any(known.name == "touching" for known in fields(spec.law.kind)):
-            options["touching"] = self.is_found
-        return options
-
 
 def find_face_pairs(
     case: Case, bodies: Mapping[str, PlacedBody], secondaries: Mapping[str, str], console: Console
@@ -95,12 +87,12 @@ def find_face_pairs(
             the choice might differ, and with it the sign of a column of the history.
         console: For progress and warnings.
     """
-    times = case.schedule.after(0.0) if case.schedule else []
+    timeline = Timeline.of(case)
     if case.interfaces is None:
-        found = _all_pairs(list(bodies.values()), case.physics.model.law, times, console)
+        found = _all_pairs(list(bodies.values()), case.physics.model.law, timeline, console)
     else:
         found = {
-            n: _listed_pair(spec, bodies, times, console) for n, spec in case.interfaces.items()
+            n: _listed_pair(spec, bodies, timeline, console) for n, spec in case.interfaces.items()
         }
     joined = {face.body.name for pair in found.values() for face in pair.faces}
     for name, body in bodies.items():
@@ -113,21 +105,9 @@ def find_face_pairs(
     return {n: _oriented(pair, secondaries.get(n), stiffnesses) for n, pair in found.items()}
 
 
-def _positions(bodies: list[PlacedBody], times: list[float], console: Console) -> Iterator[None]:
-    """Pause with the bodies at t = 0, and at each time if any moves; then put them back."""
-    yield
-    if moving := [body for body in bodies if body.motion]:
-        for time in console.progress("seeking contact", times):
-            for body in moving:
-                body.move(time)
-            yield
-        for body in moving:
-            body.move(0.0)
-
-
 def _contacts(
     bodies: list[PlacedBody],
-    times: list[float],
+    timeline: Timeline,
     console: Console,
     candidates: list[I1] | None = None,
     search_distance: float | None = None,
@@ -140,15 +120,30 @@ def _contacts(
     meshes = [body.mesh for body in bodies]
     everyone = [*bodies, *bystanders]
     history = ContactHistory()
-    for step, _ in enumerate(_positions(everyone, times, console)):
+
+    def look() -> Findings:
         found = search(meshes, candidates=candidates, search_distance=search_distance)
         if bystanders and any(fit.bridges_gap for fit in found.fits.values()):
             all_meshes = [body.mesh for body in everyone]
             found = search(all_meshes, [(0, 1)], dict(enumerate(candidates or [])))
-        if step == 0 and search_distance is None:
-            _warn_if_partly_found(bodies, found, console, candidates)
         history.add(found, keeps_gaps=search_distance is not None)
-    return history.facets(bodies[0].comm)
+        return found
+
+    at_start = look()
+    if search_distance is None:
+        _warn_if_partly_found(bodies, at_start, console, candidates)
+    comm = bodies[0].comm
+    if moving := [body for body in everyone if body.motion]:
+        times = timeline.along_paths(bodies)
+        for _ in visit(moving, console.progress("seeking contact", times)):
+            look()
+        # Only the faces that touch tell into which parts the steps will be cut.
+        solves = set()
+        for (i, j), (first, second) in history.facets(comm).items():
+            solves.update(timeline.of_solves([(bodies[i], first), (bodies[j], second)]))
+        for _ in visit(moving, console.progress("seeking contact", sorted(solves - set(times)))):
+            look()
+    return history.facets(comm)
 
 
 def _warn_if_partly_found(
@@ -189,11 +184,11 @@ def _warn_if_partly_found(
 
 
 def _all_pairs(
-    bodies: list[PlacedBody], law: type, times: list[float], console: Console
+    bodies: list[PlacedBody], law: type, timeline: Timeline, console: Console
 ) -> dict[str, FacePair]:
     """Ties all bodies that touch, by the law with its defaults."""
     found: dict[str, FacePair] = {}
-    contacts = _contacts(bodies, times, console) if len(bodies) > 1 else {}
+    contacts = _contacts(bodies, timeline, console) if len(bodies) > 1 else {}
     for (i, j), facets in contacts.items():
         name = f"{bodies[i].name}-{bodies[j].name}"
         while name in found:
@@ -207,7 +202,7 @@ def _all_pairs(
 
 
 def _listed_pair(
-    spec: InterfaceSpec, bodies: Mapping[str, PlacedBody], times: list[float], console: Console
+    spec: InterfaceSpec, bodies: Mapping[str, PlacedBody], timeline: Timeline, console: Console
 ) -> FacePair:
     first, second = ends = [bodies[side.bodies[0]] for side in spec.sides]
     facets = [select_facets(side, bodies, console)[side.bodies[0]] for side in spec.sides]
@@ -221,7 +216,7 @@ def _listed_pair(
         return FacePair(spec, *map(Face, ends, facets, is_open))
     distance = spec.search_distance
     others = [body for body in bodies.values() if body not in ends and distance is None]
-    contact = _contacts(ends, times, console, facets, distance, others).get((0, 1))
+    contact = _contacts(ends, timeline, console, facets, distance, others).get((0, 1))
     if contact is None:
         raise never_meet(spec)
     facets = [contact[k] if is_open[k] else facets[k] for k in range(2)]

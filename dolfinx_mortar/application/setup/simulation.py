@@ -93,7 +93,9 @@ class Simulation:
                 pair.spec.law,
                 pair.secondary.body,
                 *((solids[face.body], face.facets) for face in pair.faces),
-                **pair.law_options(),
+                method=pair.spec.method,
+                search_distance=pair.spec.search_distance,
+                touching=pair.is_found,
             )
             for name, pair in self.pairs.items()
         }

@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import helpers as h
 from dolfinx_mortar.application.setup import interfaces
+from dolfinx_mortar.application.setup.timeline import Timeline
 
 
 def block(low, high, count):
@@ -16,7 +17,7 @@ def warnings_for(*meshes, pairs=((0, 1),)):
         SimpleNamespace(name=str(k), mesh=m, comm=h.WORLD, motion=None)
         for k, m in enumerate(meshes)
     ]
-    found = interfaces._contacts(bodies, [], SimpleNamespace(warn=said.append))
+    found = interfaces._contacts(bodies, Timeline(), SimpleNamespace(warn=said.append))
     assert tuple(found) == pairs
     return said
 
