@@ -17,6 +17,19 @@ _MARKS = {
 }
 #: tomllib's time grows with the square of a key's number of parts.
 _LONG_KEY = re.compile(r"""(?:\.[\w \t"'-]{1,80}+){32}""")
+#: A comment, or one of TOML's four kinds of string, in which a # starts none.
+_COMMENT_OR_STRING = re.compile(
+    r"""
+    \#[^\n]*
+    | "{3} (?: \\. | [^"\\] | "(?!"") )*+ "{0,5}
+    | '{3} (?: [^'] | '(?!'') )*+ '{0,5}
+    | " (?: \\[^\n] | [^"\\\n] )*+ "?
+    | ' [^'\n]*+ '?
+    """,
+    re.VERBOSE | re.DOTALL,
+)
+#: What the error handler "surrogateescape" makes of a byte that is not UTF-8.
+_UNDECODED = re.compile("[\udc80-\udcff]")
 _HINTS = {
     "[“”‘’„]": "Use straight quotes.",
     "[\u00a0\u200b\u202f\ufeff]": "It holds a no-break or invisible space: type it again.",
@@ -37,6 +50,7 @@ def read_tables(path: Path) -> dict[str, object]:
         raise MortarError(f"A case file may have {_MAX_BYTES} bytes at most. Is this the mesh?")
     # Ctrl-Z ends a text file for some Windows programs.
     text = re.sub("\r+\n?", "\n", _decode(data)).lstrip("\ufeff").rstrip("\x1a")
+    text = _without_undecoded_bytes(text)
     if _LONG_KEY.search(text):
         raise MortarError("A key has more than 32 dotted parts. Remove it.")
     try:
@@ -51,13 +65,29 @@ def _decode(data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    if encoding == "utf-8":
+        return data.decode(encoding, "surrogateescape")
     try:
         return data.decode(encoding)
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise MortarError(
-            f"Line {line} is not {encoding.upper()} text. Save the file as UTF-8."
-        ) from error
+        raise _not_text(data[: error.start].decode(encoding, "replace"), encoding) from error
+
+
+def _without_undecoded_bytes(text: str) -> str:
+    """Drop such bytes from comments, and refuse them elsewhere, where the code page matters."""
+
+    def cleaned(match: re.Match[str]) -> str:
+        return _UNDECODED.sub("?", match[0]) if match[0].startswith("#") else match[0]
+
+    text = _COMMENT_OR_STRING.sub(cleaned, text)
+    if found := _UNDECODED.search(text):
+        raise _not_text(text[: found.start()], "utf-8")
+    return text
+
+
+def _not_text(before: str, encoding: str) -> MortarError:
+    line = before.count("\n") + 1
+    return MortarError(f"Line {line} is not {encoding.upper()} text. Save the file as UTF-8.")
 
 
 def _advice(text: str, message: str) -> str:
