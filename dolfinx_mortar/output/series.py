@@ -1,6 +1,7 @@
 """Time series of fields on moving bodies, for ParaView."""
 
 from collections.abc import Iterable, Mapping
+from functools import cache
 from pathlib import Path
 
 from mpi4py import MPI
@@ -15,6 +16,8 @@ from dolfinx_mortar.files import writing
 
 #: VTK's linear cell types, which it draws faster than Lagrange cells of degree 1.
 _LINEAR = {"interval": 3, "triangle": 5, "quadrilateral": 9, "tetrahedron": 10, "hexahedron": 12}
+#: How far a basis function may be from 0 or 1 at a node that counts as its own.
+_SAME_NODES = 1e-5
 
 
 class TimeSeries:
@@ -93,7 +96,10 @@ class SeriesFile:
 
 
 def _equispaced(name: str, function: dolfinx.fem.Function) -> dolfinx.fem.Function:
-    """The function with its nodes where VTK expects them. Collective."""
+    """The function with its nodes where VTK expects them. Collective.
+
+    VTK takes a cell's shape from the same nodes, so their degree is at least that of the mesh.
+    """
     V = function.function_space
     element = V.ufl_element()
     if element.family_name != "P" or element.degree == 0:
@@ -101,20 +107,36 @@ def _equispaced(name: str, function: dolfinx.fem.Function) -> dolfinx.fem.Functi
             f"The field of {name!r} has the element {element}. Interpolate it into a Lagrange "
             "space of degree 1 or more, continuous or not, to write it."
         )
-    if element.degree < 3:
+    degree = max(element.degree, V.mesh.geometry.cmaps[0].degree)
+    if degree == element.degree and _has_vtk_nodes(element.basix_element):
         return function
     equispaced = basix.ufl.element(
         "Lagrange",
         V.mesh.basix_cell(),
-        element.degree,
+        degree,
         lagrange_variant=basix.LagrangeVariant.equispaced,
         discontinuous=element.discontinuous,
         shape=V.value_shape or None,
+        symmetry=element.is_symmetric or None,
+        dtype=V.mesh.geometry.x.dtype,
     )
-    result = dolfinx.fem.Function(dolfinx.fem.functionspace(V.mesh, equispaced), name=function.name)
+    space = dolfinx.fem.functionspace(V.mesh, equispaced)
+    result = dolfinx.fem.Function(space, name=function.name, dtype=function.dtype)
     result.interpolate(function)
     result.x.scatter_forward()
     return result
+
+
+@cache
+def _has_vtk_nodes(element: basix.finite_element.FiniteElement) -> bool:
+    """Whether the dofs are the values at equispaced points, in Basix's usual order."""
+    if not element.interpolation_is_identity:
+        return False
+    usual = basix.create_element(
+        basix.ElementFamily.P, element.cell_type, element.degree, basix.LagrangeVariant.equispaced
+    )
+    values = element.tabulate(0, usual.points.astype(element.dtype))[0, :, :, 0]
+    return np.allclose(values, np.eye(usual.dim), atol=_SAME_NODES)
 
 
 def _write_function(path: Path, function: dolfinx.fem.Function) -> None:
