@@ -1,11 +1,16 @@
 """Writing files so that neither a reader nor a killed run is left with half of one."""
 
+import errno
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import takewhile
 from pathlib import Path
 
 from dolfinx_mortar.errors import MortarError
+
+#: The errors of a folder that cannot be read, or of a file system that does not sync folders.
+_CANNOT_SYNC = (errno.EACCES, errno.EBADF, errno.EINVAL, errno.ENOSYS, errno.ENOTSUP)
 
 
 @contextmanager
@@ -20,9 +25,13 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def write_atomically(path: Path, data: bytes, durable: bool = False) -> None:
-    """Replace a file in one step. If `durable`, it reaches the disk before it takes the name."""
+    """Replace a file in one step.
+
+    If `durable`, the data reach the disk before they take the name, and the name before the return.
+    """
     partial = path.with_name(f"{path.name}.partial")
     with writing(path):
+        new_folders = list(takewhile(lambda folder: not folder.exists(), path.parents))
         path.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("wb") as file:
             file.write(data)
@@ -30,3 +39,19 @@ def write_atomically(path: Path, data: bytes, durable: bool = False) -> None:
                 file.flush()
                 os.fsync(file.fileno())
         partial.replace(path)
+        if durable:
+            for entry in (path, *new_folders):
+                _sync_folder(entry.parent)
+
+
+def _sync_folder(folder: Path) -> None:
+    """Put the folder's list of names on the disk."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno not in _CANNOT_SYNC:
+            raise
