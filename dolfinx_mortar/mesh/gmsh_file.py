@@ -1,11 +1,10 @@
 """Read a mesh file into plain arrays with Gmsh, on one rank."""
 
 import os
-import subprocess
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -15,13 +14,13 @@ from numpy.typing import NDArray
 
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.mesh.contents import Block, Group, MeshFile
-from dolfinx_mortar.mesh.formats import MED, MSH2, UNV, safe_copy
+from dolfinx_mortar.mesh.formats import MSH2, UNV, safe_copy
+from dolfinx_mortar.mesh.gmsh_session import GmshCrashError, in_new_session
 
 # Tags of the entities that make up each group, by the group's dimension and tag.
 type _Members = dict[tuple[int, int], list[int]]
 
 _OPTIONS = {
-    "General.Terminal": 0,
     "General.AbortOnError": 2,
     "Mesh.MedSingleModel": 0,
     "Mesh.ReadGroupsOfElements": 1,
@@ -38,66 +37,31 @@ def read_gmsh_file(path: Path) -> MeshFile:
     Raises:
         MortarError: If the file is missing, damaged, or holds no 2D or 3D cells.
     """
-    with TemporaryDirectory() as folder, _session():
-        build_options = gmsh.option.getString("General.BuildOptions").split()
-        copy, kind = safe_copy(path, Path(folder), build_options)
-        if kind is UNV:
-            _try_in_subprocess(copy, path)
-        if kind is MED:
-            _protect_open_models(copy, path)
-        # Version 2 gives each element its own physical tag, which Gmsh would spread over the
-        # element's whole entity. Exchanging the two tags makes an entity of each group instead.
-        gmsh.option.setNumber("Mesh.SwitchElementTags", kind is MSH2)
-        mesh_file = _read(copy, path, _exchanged_groups if kind is MSH2 else _physical_groups)
-        if not mesh_file.cell_groups:
-            gmsh.option.setNumber("Mesh.SwitchElementTags", 0)
-            entities = _read(copy, path, _elementary_entities, named=False)
-            return replace(entities, facet_groups=mesh_file.facet_groups or entities.facet_groups)
+    # A missing node or element crashes the UNV reader.
+    apart = path.suffix.lower() == UNV.suffix
+    with TemporaryDirectory() as folder:
+        try:
+            return in_new_session(partial(_read_copy, path, Path(folder)), apart)
+        except GmshCrashError:
+            raise MortarError(
+                f"The mesh file '{path}' is damaged: Gmsh crashes on it. Save it again."
+            ) from None
+
+
+def _read_copy(path: Path, folder: Path) -> MeshFile:
+    for option, value in _OPTIONS.items():
+        gmsh.option.setNumber(option, value)
+    build_options = gmsh.option.getString("General.BuildOptions").split()
+    copy, kind = safe_copy(path, folder, build_options)
+    # Version 2 gives each element its own physical tag, which Gmsh would spread over the
+    # element's whole entity. Exchanging the two tags makes an entity of each group instead.
+    gmsh.option.setNumber("Mesh.SwitchElementTags", kind is MSH2)
+    mesh_file = _read(copy, path, _exchanged_groups if kind is MSH2 else _physical_groups)
+    if not mesh_file.cell_groups:
+        gmsh.option.setNumber("Mesh.SwitchElementTags", 0)
+        entities = _read(copy, path, _elementary_entities, named=False)
+        return replace(entities, facet_groups=mesh_file.facet_groups or entities.facet_groups)
     return mesh_file
-
-
-def _try_in_subprocess(copy: Path, path: Path) -> None:
-    """Read the file in another process first: a missing node or element crashes the UNV reader."""
-    code = "import gmsh, sys; gmsh.initialize(readConfigFiles=False); gmsh.merge(sys.argv[1])"
-    trial = subprocess.run([sys.executable, "-P", "-c", code, copy], capture_output=True)
-    if trial.returncode < 0:
-        raise MortarError(f"The mesh file '{path}' is damaged: Gmsh crashes on it. Save it again.")
-
-
-def _protect_open_models(copy: Path, path: Path) -> None:
-    """Keep Gmsh from reading a MED mesh into one of the caller's models.
-
-    It reads into any model that has the mesh's name, unless that model has ever had the file's
-    name. So each open model gets that file name for a moment.
-    """
-    names = [name for name in gmsh.model.list() if name]
-    if len(set(names)) < len(names):
-        raise MortarError(
-            f"Reading '{path}' might change a model that is open in Gmsh, since two of those have "
-            "one name. Call gmsh.finalize() first."
-        )
-    for name in names:
-        gmsh.model.setCurrent(name)
-        original = gmsh.model.getFileName()
-        gmsh.model.setFileName(str(copy))
-        gmsh.model.setFileName(original)
-
-
-@contextmanager
-def _session() -> Iterator[None]:
-    """Set Gmsh up for reading, and afterwards restore the caller's session."""
-    with ExitStack() as undo:
-        if gmsh.isInitialized():
-            undo.callback(gmsh.model.setCurrent, gmsh.model.getCurrent())
-            undo.callback(_set_bounding_box, _bounding_box())
-            undo.callback(_remove_other_views, set(gmsh.view.getTags()))
-        else:
-            gmsh.initialize(readConfigFiles=False, interruptible=False)
-            undo.callback(gmsh.finalize)
-        for option, value in _OPTIONS.items():
-            undo.callback(gmsh.option.setNumber, option, gmsh.option.getNumber(option))
-            gmsh.option.setNumber(option, value)
-        yield
 
 
 @contextmanager
@@ -111,34 +75,25 @@ def _silenced() -> Iterator[None]:
         yield
 
 
-def _remove_other_views(tags: set[int]) -> None:
-    for tag in set(gmsh.view.getTags()) - tags:
-        gmsh.view.remove(tag)
-
-
 def _read(copy: Path, path: Path, members: Callable[[], _Members], named: bool = True) -> MeshFile:
     """Gmsh makes a model of each mesh in a MED file; join them all, and remove them."""
     before = len(gmsh.model.list())
     parts: list[MeshFile] = []
     gmsh.model.add(str(copy))
     try:
-        try:
-            with _silenced():
-                gmsh.merge(str(copy))
-        except Exception as error:  # Gmsh raises nothing more specific.
-            cause = str(error).replace(str(copy), str(path))
-            raise MortarError(
-                f"The mesh file '{path}' is damaged. Gmsh reports: {cause}. Save it again."
-            ) from None
-        while len(gmsh.model.list()) > before:
-            for dim in (3, 2):
-                if len(gmsh.model.mesh.getElementTypes(dim)):
-                    parts.insert(0, _extract(dim, members(), named))
-                    break
-            gmsh.model.remove()
-    finally:
-        while len(gmsh.model.list()) > before:
-            gmsh.model.remove()
+        with _silenced():
+            gmsh.merge(str(copy))
+    except Exception as error:  # Gmsh raises nothing more specific.
+        cause = str(error).replace(str(copy), str(path))
+        raise MortarError(
+            f"The mesh file '{path}' is damaged. Gmsh reports: {cause}. Save it again."
+        ) from None
+    while len(gmsh.model.list()) > before:
+        for dim in (3, 2):
+            if len(gmsh.model.mesh.getElementTypes(dim)):
+                parts.insert(0, _extract(dim, members(), named))
+                break
+        gmsh.model.remove()
     if not parts:
         raise MortarError(
             f"The mesh file '{path}' has no 2D or 3D cells. Mesh the surfaces or volumes and put "
@@ -169,22 +124,6 @@ def _joined(first: MeshFile, second: MeshFile, named: bool) -> MeshFile:
         [*first.cell_groups, *map(retagged, second.cell_groups)],
         [*first.facet_groups, *map(retagged, second.facet_groups)],
     )
-
-
-def _bounding_box() -> list[list[float]]:
-    """Corners of the box, common to all models, from which Gmsh takes its default mesh size."""
-    low = [gmsh.option.getNumber(f"General.Min{axis}") for axis in "XYZ"]
-    high = [gmsh.option.getNumber(f"General.Max{axis}") for axis in "XYZ"]
-    return [low, high]
-
-
-def _set_bounding_box(corners: list[list[float]]) -> None:
-    # The box cannot be set directly. It follows the model that was changed last.
-    gmsh.model.add("scene")
-    for corner in corners:
-        gmsh.model.geo.addPoint(*corner)
-    gmsh.model.geo.synchronize()
-    gmsh.model.remove()
 
 
 def _physical_groups() -> _Members:

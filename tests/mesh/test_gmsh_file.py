@@ -7,7 +7,7 @@ from dolfinx_mortar import MortarError
 from dolfinx_mortar.mesh.bodies import read_mesh
 from dolfinx_mortar.mesh.gmsh_file import read_gmsh_file
 from meshes import two_blocks
-from tests.mesh.mesh_checks import on_first_rank, write_msh2
+from tests.mesh.mesh_checks import draw_strip, on_first_rank, volume, write_model, write_msh2
 
 NODES = {tag: (tag, tag**2, 0) for tag in range(1, 21)}
 
@@ -129,5 +129,30 @@ def test_the_callers_gmsh_session_is_left_as_it_was(comm, path):
         with pytest.raises(MortarError, match="damaged"):
             read_mesh(damaged, comm)
         assert state() == before
+    finally:
+        gmsh.finalize()
+
+
+def test_the_callers_gmsh_options_neither_apply_nor_change(comm, path):
+    options = {
+        "General.Verbosity": 0,
+        "Geometry.MatchGeomAndMesh": 1,
+        "Mesh.CgnsImportIgnoreBC": 1,
+        "Mesh.CgnsImportOrder": 2,
+        "Mesh.CreateTopologyMsh2": 1,
+    }
+    boxes = write_model(comm, path.with_name("strip.cgns"), draw_strip)
+
+    def contents():
+        bodies = read_mesh(boxes, comm).items()
+        return {name: (volume(body), list(body.facets)) for name, body in bodies}
+
+    expected = contents()
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    try:
+        for name, value in options.items():
+            gmsh.option.setNumber(name, value)
+        assert contents() == expected
+        assert {name: gmsh.option.getNumber(name) for name in options} == options
     finally:
         gmsh.finalize()
