@@ -6,12 +6,16 @@ before mpi4py and NumPy. Whatever the user has set stays.
 
 import os
 import re
+from contextlib import suppress
+from pathlib import Path
 
 from dolfinx_mortar.caches import ensure_writable_caches
 from dolfinx_mortar.requirements import load_requirements
 
 #: MPICH, Open MPI and Slurm tell a rank how many ranks share its machine.
 _NAMES = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE", "SLURM_STEP_TASKS_PER_NODE")
+#: How the names of their processes that start the ranks begin.
+_LAUNCHERS = ("hydra_pmi_proxy", "mpiexec", "mpirun", "orte", "prte", "slurmstepd")
 
 
 def _ranks_on_this_machine() -> int:
@@ -23,11 +27,37 @@ def _ranks_on_this_machine() -> int:
     return 1
 
 
+def _launcher() -> int | None:
+    """The process that has started this rank, perhaps through a script."""
+    process = os.getppid()
+    with suppress(OSError):
+        while process > 0:
+            # The line starts with "number (name) state parent".
+            line = Path(f"/proc/{process}/stat").read_text(errors="replace")
+            name, _, rest = line.partition("(")[2].rpartition(")")
+            if name.startswith(_LAUNCHERS):
+                return process
+            process = int(rest.split()[1])
+    return None
+
+
+def _cores_for_all_ranks() -> int:
+    """The cores that `taskset`, a container or a batch system leaves to the ranks together."""
+    if not hasattr(os, "sched_getaffinity"):
+        return os.cpu_count() or 1
+    cores = os.sched_getaffinity(0)
+    # A launcher that binds each rank to one core has chosen those from its own.
+    if launcher := _launcher():
+        with suppress(OSError):
+            cores = cores | os.sched_getaffinity(launcher)
+    return len(cores)
+
+
 _ranks = _ranks_on_this_machine()
 if _ranks > 1:
     os.environ.setdefault("OMP_NUM_THREADS", "1")
 # MPICH's ranks spin while they wait, which is fastest until they outnumber the cores.
-if _ranks > (os.cpu_count() or _ranks):
+if _ranks > 1 and _ranks > _cores_for_all_ranks():
     os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
 
 ensure_writable_caches()
