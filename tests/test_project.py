@@ -59,6 +59,7 @@ def test_a_layer_imports_only_from_earlier_ones():
 
 #: Members of other libraries that have no public counterpart, and those of named tuples.
 UPSTREAM = {"_cpp_object", "_cache", "_cache_file", "_source_stamp", "_ufl_expr_reconstruct_"}
+UPSTREAM |= {"_version", "_compute_option_signature", "_compilation_signature"}
 UPSTREAM |= {"_replace", "_asdict", "_make"}
 
 

@@ -15,6 +15,7 @@ from petsc4py import PETSc
 from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.forms.changes import Snapshot
+from dolfinx_mortar.forms.form_cache import precompile
 from dolfinx_mortar.forms.interface_integral import InterfaceIntegral
 from dolfinx_mortar.forms.splitting import Forms, split
 from dolfinx_mortar.interface.pairing import require_current
@@ -65,7 +66,7 @@ class CompiledForm:
                 dolfinx.fem.form(
                     part,
                     form_compiler_options=dict(options.form_compiler or {}),
-                    jit_options=options.jit,
+                    jit_options=precompile(self.comm, part, options.form_compiler, options.jit),
                     jit_comm=self.comm,
                     entity_maps=options.entity_maps,
                 )

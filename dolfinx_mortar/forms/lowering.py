@@ -18,6 +18,7 @@ from ufl.algorithms import estimate_total_polynomial_degree
 from ufl.core.expr import Expr
 
 from dolfinx_mortar.errors import MortarError
+from dolfinx_mortar.forms.form_cache import precompile
 from dolfinx_mortar.forms.geometric_quantities import GEOMETRY, degree_on_facet
 from dolfinx_mortar.forms.structure import couplings
 from dolfinx_mortar.interface.interface import RESTRICTIONS, FacetValues
@@ -165,6 +166,7 @@ class Integrand:
             mapping[stand_in] = _gather(vectors[_vector_of(slot.terminal)], entries)
         form = ufl.replace(self._expression, mapping) * ufl.dx(domain=_POINT, degree=0)
         options = {**(form_compiler_options or {}), "scalar_type": np.float64}
+        jit_options = precompile(self._pairing.comm, form, options, jit_options)
         compiled, module, _ = dolfinx.jit.ffcx_jit(
             self._pairing.comm, form, form_compiler_options=options, jit_options=jit_options
         )

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ufl.core.expr import Expr
 
 from dolfinx_mortar.communicators import comm_of
+from dolfinx_mortar.forms.form_cache import compile_expression
 
 
 def filled_like(function: Function, values: ArrayLike) -> Function:
@@ -26,7 +27,7 @@ def interpolator(function: Function, value: Expr) -> Callable[[], None]:
     if all(isinstance(component, dolfinx.fem.Constant) for component in components):
         blocks = function.x.array.reshape(-1, V.dofmap.index_map_bs)
         return lambda: np.copyto(blocks, np.ravel([component.value for component in components]))
-    compiled = dolfinx.fem.Expression(value, V.element.interpolation_points, comm=comm_of(V.mesh))
+    compiled = compile_expression(value, V.element.interpolation_points, comm_of(V.mesh))
 
     def interpolate() -> None:
         function.interpolate(compiled)

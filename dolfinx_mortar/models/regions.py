@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ufl.algorithms.analysis import extract_coefficients, has_type
 from ufl.core.expr import Expr
 
+from dolfinx_mortar.forms.form_cache import compile_expression
 from dolfinx_mortar.forms.interface_integral import InterfaceIntegral, Rule
 from dolfinx_mortar.forms.structure import expanded
 from dolfinx_mortar.interface.pairing import Pairing
@@ -152,5 +153,5 @@ def _compiled(expression: Expr, body: MovingBody, points: F2) -> Callable[[I1], 
     """A function from cells or facets to the values on them, as (entities, points)."""
     # The factor is 1. It gives a mesh to an expression that is uniform in space.
     on_mesh = expression * ufl.sign(body.x[0] ** 2 + 1)
-    compiled = dolfinx.fem.Expression(on_mesh, points, comm=body.comm)
+    compiled = compile_expression(on_mesh, points, body.comm)
     return lambda entities: compiled.eval(body.mesh, entities)
