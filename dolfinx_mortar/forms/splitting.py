@@ -11,9 +11,11 @@ from ufl.algorithms import extract_arguments, extract_coefficients
 from ufl.core.expr import Expr
 
 from dolfinx_mortar.errors import MortarError, require_known
+from dolfinx_mortar.forms.adjoints import placed_right
 from dolfinx_mortar.forms.interface_integral import Rule
 from dolfinx_mortar.forms.lowering import Integrand
 from dolfinx_mortar.forms.structure import couplings, expanded
+from dolfinx_mortar.forms.subdomains import with_shared_tags
 from dolfinx_mortar.interface.interface import FacetValues, Interface, pairing_of
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing
 from dolfinx_mortar.linalg.matrices import Block
@@ -64,7 +66,7 @@ def split(form: Forms, rank: int) -> Split:
     mesh = None
     ordinary: dict[_Group, list[ufl.Integral]] = {}
     interface: dict[tuple[Pairing, Rule], Expr] = {}
-    for position, part in _parts(form, rank):
+    for position, part in _parts(with_shared_tags(form), rank):
         arguments = _arguments(part)
         integrals = part.integrals() if isinstance(part, ufl.Form) else ()
         _require_rank(arguments, integrals, rank)
@@ -109,7 +111,9 @@ def _require_rank(
 
 def _parts(form: Forms, rank: int, position: Block = ()) -> Iterator[tuple[Block, ufl.BaseForm]]:
     """Each UFL form, with its position in the lists of blocks; that is () if there are none."""
-    if isinstance(form, ufl.Form | ufl.ZeroBaseForm) and len(position) in (0, rank):
+    if isinstance(form, ufl.Form) and len(position) in (0, rank):
+        yield position, ufl.Form([placed_right(term, position) for term in form.integrals()])
+    elif isinstance(form, ufl.ZeroBaseForm) and len(position) in (0, rank):
         yield position, form
     elif isinstance(form, int | float) and form == 0 and rank > 0:
         return
@@ -134,8 +138,7 @@ def _record(spaces: dict[int, FunctionSpace], block: int, V: ufl.FunctionSpace) 
     if spaces.setdefault(block, V) != V:
         raise MortarError(
             f"Block {block} of the form has arguments of two spaces. Take all test and trial "
-            "functions from one ufl.MixedFunctionSpace. ufl.adjoint mixes up the blocks of such a "
-            "form: swap its test and trial functions by hand."
+            "functions from one ufl.MixedFunctionSpace."
         )
 
 

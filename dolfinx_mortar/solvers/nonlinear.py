@@ -12,6 +12,7 @@ from ufl.algorithms import extract_coefficients
 from dolfinx_mortar.errors import ConvergenceError, MortarError
 from dolfinx_mortar.forms.compiled import CompilerOptions, EntityMaps
 from dolfinx_mortar.forms.splitting import Forms
+from dolfinx_mortar.forms.subdomains import with_shared_tags
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.linalg import matrices
 from dolfinx_mortar.multipliers.space import AnyFunction
@@ -78,7 +79,7 @@ class NonlinearProblem(Problem):
         strategy: str = "auto",
     ):
         options = CompilerOptions(form_compiler_options, jit_options, entity_maps)
-        forms = {"J": _jacobian(F, u) if J is None else J, "F": F, "P": P}
+        forms = {"J": _jacobian(with_shared_tags(F), u) if J is None else J, "F": F, "P": P}
         system = BlockSystem(forms, u, kind, options)
         super().__init__(system, bcs, strategy, petsc_options_prefix, petsc_options)
         self._snes = PETSc.SNES().create(self._system.comm)
