@@ -38,6 +38,8 @@ _kernels: dict[str, list[Dispatcher]] = {}
 
 def inner[Function: Callable[..., object]](function: Function) -> Function:
     """Compile a function that only kernels call."""
+    if numba.config.DISABLE_JIT:
+        return function
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
     dispatcher = numba.njit(error_model="numpy", **options)(function)
     # Numba would compile it again for each integer literal that it is called with.
@@ -51,9 +53,15 @@ def kernel[Function: Callable[..., object]](function: Function) -> Function:
 
     The helpers and constants that it uses must come from its own folder.
     """
+    if numba.config.DISABLE_JIT:
+        # Compiled code overflows and divides by zero without a warning.
+        return np.errstate(all="ignore")(function)
     dispatcher = numba.njit(error_model="numpy", cache=True)(function)
+    index = dispatcher._cache._cache_file
     # Numba watches only the kernel's file, so an upgrade that changed a helper would go unnoticed.
-    dispatcher._cache._cache_file._source_stamp = _digest(Path(inspect.getfile(function)).parent)
+    index._source_stamp = _digest(Path(inspect.getfile(function)).parent)
+    # An old index may name classes that are gone. Only the version is read before it is unpickled.
+    index._version = numba.__version__, index._source_stamp
     _kernels.setdefault(function.__module__, []).append(dispatcher)
     return cast(Function, dispatcher)
 

@@ -1,5 +1,6 @@
 """Imports MPI, DOLFINx, PETSc and Gmsh, and says what to do if one is missing or unsuitable."""
 
+import re
 import sys
 from importlib import import_module
 from importlib.util import find_spec
@@ -8,12 +9,16 @@ from types import ModuleType
 from typing import NoReturn
 
 _SERIES = "0.11"
+_OLDEST_GMSH = "4.12"
+#: SciPy 1.13.0 does not sum repeated entries, which would give wrong matrices without an error.
+_OLDEST_SCIPY = "1.13.1"
 _GET_DOLFINX = f"""\
 On Linux x86-64, install the package with its own DOLFINx, PETSc and MPI, in an environment that
 has no other:
     pip install "/path/to/dolfinx_mortar[bundled]"
 Or install it beside DOLFINx {_SERIES} with a real, double-precision petsc4py, from conda, Spack or
 Docker. See docs/installation.md in the source."""
+_GET_SCIPY = "Install it with `pip install --upgrade scipy`."
 _GET_GMSH = """\
 Gmsh comes from `pip install gmsh`, and needs the system's GL and X libraries even with no screen.
 On Debian and Ubuntu:
@@ -39,19 +44,32 @@ def load_requirements() -> None:
     scalar = _load("petsc4py.PETSc", _GET_DOLFINX).ScalarType.__name__
     if scalar != "float64":
         _refuse(f"needs a PETSc with float64 scalars, but this one has {scalar}", _GET_DOLFINX)
+    version = _load("scipy", _GET_SCIPY).__version__
+    if _numbers(version) < _numbers(_OLDEST_SCIPY):
+        _refuse(f"needs SciPy {_OLDEST_SCIPY} or newer, but this is SciPy {version}", _GET_SCIPY)
 
 
 def load_gmsh(purpose: str) -> ModuleType:
     """Import Gmsh on demand, since only mesh files need it and its system libraries."""
-    try:
-        return import_module("gmsh")
-    except (ImportError, OSError) as error:
-        # That module loads MPI, which must wait for `load_requirements`.
-        from dolfinx_mortar.errors import MortarError
+    # That module loads MPI, which must wait for `load_requirements`.
+    from dolfinx_mortar.errors import MortarError
 
+    try:
+        gmsh = import_module("gmsh")
+    except (ImportError, OSError) as error:
         raise MortarError(
             f"{purpose} needs Gmsh, which cannot be loaded: {error}.\n{_GET_GMSH}"
         ) from None
+    if _numbers(gmsh.__version__) < _numbers(_OLDEST_GMSH):
+        raise MortarError(
+            f"{purpose} needs Gmsh {_OLDEST_GMSH} or newer, but this is Gmsh {gmsh.__version__}. "
+            "Upgrade it with `pip install --upgrade gmsh`."
+        )
+    return gmsh
+
+
+def _numbers(version: str) -> list[int]:
+    return [int(digits) for digits in re.findall(r"\d+", version)]
 
 
 def _load(name: str, cure: str) -> ModuleType:

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import tomllib
 from types import SimpleNamespace
 
 import dolfinx
@@ -48,6 +49,7 @@ def test_without_dolfinx_the_command_says_so_with_no_traceback(tmp_path):
         ("petsc4py.PETSc", SimpleNamespace(ScalarType=np.complex128), "has complex128"),
         ("petsc4py.PETSc", SimpleNamespace(ScalarType=np.float32), "has float32"),
         ("petsc4py.PETSc", None, "(?s)cannot load petsc4py.*conda"),
+        ("scipy", SimpleNamespace(__version__="1.13.0"), "this is SciPy 1.13.0"),
     ],
 )
 def test_an_unfit_library_is_named(monkeypatch, name, module, message):
@@ -60,6 +62,14 @@ def test_only_mesh_files_need_gmsh(monkeypatch, shared_path):
     monkeypatch.setitem(sys.modules, "gmsh", None)
     load_requirements()
     with pytest.raises(dm.MortarError, match=r"(?s)needs Gmsh.*libglu1-mesa"):
+        dm.read_mesh(shared_path / "any.msh")
+
+
+def test_a_gmsh_that_is_too_old_is_named(monkeypatch, shared_path):
+    monkeypatch.setitem(sys.modules, "gmsh", SimpleNamespace(__version__="4.9.5"))
+    project = tomllib.loads((h.ROOT / "pyproject.toml").read_text())["project"]
+    oldest = dict(dependency.split(">=") for dependency in project["dependencies"])["gmsh"]
+    with pytest.raises(dm.MortarError, match=rf"Gmsh {oldest} or newer, but this is Gmsh 4\.9\.5"):
         dm.read_mesh(shared_path / "any.msh")
 
 
@@ -113,3 +123,42 @@ def test_a_cached_kernel_is_reused_until_a_helper_in_another_file_changes(tmp_pa
         return result, call.stats.cache_hits.total()
 
     assert [result_and_cache_hits(value) for value in (1, 1, 2)] == [(1, 0), (1, 1), (2, 0)]
+
+
+def test_a_kernel_is_compiled_again_after_its_named_tuple_is_renamed(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    for name in ("Old", "New"):
+        (tmp_path / "upgraded.py").write_text(
+            "from typing import NamedTuple\nfrom dolfinx_mortar.jit import kernel\n"
+            f"class {name}(NamedTuple): x: float\n@kernel\ndef twice(given): return 2 * given.x"
+        )
+        jit._digest.cache_clear()
+        module = importlib.import_module("upgraded")
+        assert module.twice(getattr(module, name)(1.5)) == 3
+        del sys.modules["upgraded"]
+
+
+WITHOUT_NUMBA = """
+import dolfinx_mortar as dm
+import helpers as h
+for cells in [("triangle", "quadrilateral"), ("tetrahedron", "hexahedron")]:
+    sides = h.stack(cells, (2, 1))
+    spaces = [h.space(mesh) for mesh, _ in sides]
+    free = [h.free_facets(*side) for side in sides]
+    bcs = [h.dirichlet(V, facets, h.linear) for V, facets in zip(spaces, free)]
+    gamma = dm.Interface(*sides)
+    lower, *_ = h.tied_poisson(spaces, [(gamma, 0, 1)], bcs).solve()
+    print(h.nodal_error(lower, h.linear), abs(dm.assemble_scalar(1 * gamma.dS) - 1))
+"""
+
+
+def test_the_patch_test_passes_with_numba_switched_off(tmp_path):
+    (tmp_path / "script.py").write_text(WITHOUT_NUMBA)
+    environment = {
+        "NUMBA_DISABLE_JIT": "1",
+        "PYTHONWARNINGS": "error::RuntimeWarning",
+        "PYTHONPATH": os.pathsep.join([str(h.ROOT), str(h.ROOT / "tests")]),
+    }
+    printed = h.run(tmp_path / "script.py", ranks=1, folder=tmp_path, environment=environment)
+    assert list(map(float, printed.split())) == pytest.approx([0] * 4, abs=1e-11)

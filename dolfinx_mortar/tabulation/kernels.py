@@ -4,11 +4,12 @@ A table is an array (derivatives, functions, points). Points come last, so that 
 are long and contiguous. Segment `i` has the points `offsets[i]:offsets[i + 1]`.
 """
 
+import ctypes
 from collections.abc import Callable
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
@@ -79,7 +80,7 @@ def _combine(weights: F3, which: I1, offsets: I1, functions: F2, result: F2) -> 
 
 
 @intrinsic
-def _call_ufcx(
+def _call_from_kernel(
     context: Context, address: types.Type, *arguments: types.Type
 ) -> tuple[Signature, Callable[..., None]]:
     """Call a UFCx `tabulate_tensor` at an address, with the addresses of its first arguments."""
@@ -94,6 +95,15 @@ def _call_ufcx(
         builder.call(builder.inttoptr(callee, function), given + [pointer(None)] * 3)
 
     return types.void(address, types.StarArgTuple.from_types(arguments)), generate
+
+
+def _call_from_python(address: int, *arguments: int) -> None:
+    """The same where Numba is switched off."""
+    function = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 7)(address)
+    function(*arguments, None, None, None)
+
+
+_call_ufcx = _call_from_python if config.DISABLE_JIT else _call_from_kernel
 
 
 @kernel
