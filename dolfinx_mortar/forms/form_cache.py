@@ -35,6 +35,8 @@ type Source = ufl.Form | tuple[Expr, F2]
 _WORK = "compiling"
 #: Seconds after which a folder in it counts as left by a killed run.
 _ABANDONED_AFTER = 24 * 3600
+#: FFCx's signature of each set of options, which takes longer to make than a module to find.
+_option_signatures: dict[str, str] = {}
 
 
 def compile_expression(expression: Expr, points: F2, comm: MPI.Comm) -> dolfinx.fem.Expression:
@@ -66,7 +68,10 @@ def precompile(
 def _module_name(source: Source, compiler: dict, jit: dict) -> str:
     """The name that FFCx will give the module, which it has no public function for."""
     naming = ffcx.codegeneration.jit
-    tag = naming._compute_option_signature(ffcx.get_options(compiler))
+    key = repr(compiler)
+    if key not in _option_signatures:
+        _option_signatures[key] = naming._compute_option_signature(ffcx.get_options(compiler))
+    tag = _option_signatures[key]
     tag += naming._compilation_signature(jit["cffi_extra_compile_args"], jit["cffi_debug"])
     kind = "forms" if isinstance(source, ufl.Form) else "expressions"
     return f"libffcx_{kind}_{ffcx.naming.compute_signature([source], tag)}"
