@@ -28,7 +28,7 @@ class Law(ABC):
     primary: Face
     method: Method
     search_distance: float | None
-    #: Whether the faces are coupled only where they touch. A law need not have this field.
+    #: Whether the faces are coupled only where they touch.
     touching: bool = False
 
     @abstractmethod
