@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from dolfinx_mortar.jit import F1
+from dolfinx_mortar.linalg.failures import callback
 from dolfinx_mortar.parallel import Route
 
 #: PETSc's indices, for kernels.
@@ -23,6 +24,8 @@ type Factors = NDArray[np.floating] | NDArray[np.bool_]
 type Block = tuple[int, ...]
 #: The matrix of each block.
 type Blocks = dict[Block, PETSc.Mat]
+#: A matrix times a vector, as a function of the owned entries.
+type Product = Callable[[F1], F1]
 
 
 class Destroyable(Protocol):
@@ -201,17 +204,27 @@ def ghosted_vector(comm: MPI.Comm, V: FunctionSpace) -> PETSc.Vec:
 
 
 class _Shell:
-    def __init__(self, apply: Callable[[F1], F1]):
+    def __init__(self, apply: Product, transposed: Product | None):
         self._apply = apply
+        self._transposed = transposed
 
+    @callback
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         y.array_w[:] = self._apply(x.array_r)
 
+    @callback
+    def multTranspose(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        if self._transposed is None:
+            raise NotImplementedError("The strategy's operator has no transpose.")
+        y.array_w[:] = self._transposed(x.array_r)
 
-def shell(comm: MPI.Comm, layout: Layout, apply: Callable[[F1], F1]) -> PETSc.Mat:
-    """A square matrix that only multiplies, by a function of the owned entries."""
+
+def shell(
+    comm: MPI.Comm, layout: Layout, apply: Product, transposed: Product | None = None
+) -> PETSc.Mat:
+    """A square matrix that only multiplies, and whose transpose may do so too."""
     sizes = ((layout.owned, layout.total),) * 2
-    return PETSc.Mat().createPython(sizes, _Shell(apply), comm=comm).setUp()
+    return PETSc.Mat().createPython(sizes, _Shell(apply, transposed), comm=comm).setUp()
 
 
 def sum_by_block(parts: Iterable[tuple[Block, PETSc.Mat]], *, keep: bool) -> Blocks:

@@ -19,6 +19,7 @@ from dolfinx_mortar.models.terms import Terms, substituted, total
 from dolfinx_mortar.solvers.linear import LinearProblem
 from dolfinx_mortar.solvers.nonlinear import NonlinearProblem
 from dolfinx_mortar.solvers.petsc_options import OptionValues
+from dolfinx_mortar.solvers.problem import allow_unpaired
 
 
 class System:
@@ -69,6 +70,9 @@ class System:
             for condition in description.boundaries:
                 self._add_condition(condition)
         self.problem = self._create_problem(strategy, petsc_options)
+        allow_unpaired(self.problem)
+        for joint in self.joints.values():
+            joint.warn_if_unpaired()
 
     def _body_of(self, solid: SolidBase, name: str) -> MovingBody:
         if solid.mesh not in self._bodies:

@@ -7,10 +7,10 @@ A multiplier is no unknown of its own if
 - that dof is also constrained by another multiplier, across a sharp edge or on another interface,
   or lies on a primary side.
 In the last three cases its basis function is divided among its neighbours, so the space keeps the
-constants. No decision depends on the partition of the mesh.
+constants. An unknown that is no constraint keeps every dof that is more than negligibly covered.
+No decision depends on the partition of the mesh.
 """
 
-import warnings
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from dolfinx.fem import FunctionSpace
 from numpy.typing import NDArray
 
 from dolfinx_mortar.communicators import comm_of
+from dolfinx_mortar.errors import Fault, warn
 from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY
 from dolfinx_mortar.interface.side import scattered
@@ -103,15 +104,20 @@ class Reducer:
         nodes = dofmap.index_map.local_to_global(owned)[:, None]
         return other, (nodes * dofmap.index_map_bs + np.arange(dofmap.index_map_bs)).ravel()
 
-    def reduce(self, fixed: Sequence[Mask], definite: Collection[int]) -> dict[int, Reduction]:
+    def reduce(
+        self, fixed: Sequence[Mask], definite: Collection[int], ordinary: Collection[int]
+    ) -> dict[int, Reduction]:
         """The reduction of each multiplier's block.
 
         Args:
             fixed: Each block's local Dirichlet dofs.
             definite: The blocks with a term in their own multipliers, which are never redundant.
+            ordinary: Those of them that are no constraints.
         """
         cover = {i: _cover(Q) for i, Q in self._multipliers.items()}
-        shared = {block: self._shared_dofs(block, cover) for block in self._ghosts}
+        constraints = {i: cover[i] for i in cover if i not in ordinary}
+        constrained = {self._partners[i].block for i in constraints if i in self._partners}
+        shared = {block: self._shared_dofs(block, constraints) for block in sorted(constrained)}
         reductions = {}
         for i, V in enumerate(self._spaces):
             if multipliers_in(V):
@@ -120,9 +126,10 @@ class Reducer:
         for i, Q in self._multipliers.items():
             size = Q.dofmap.index_map_bs
             free = ~fixed[i].reshape(-1, size)
-            active = cover[i].well[:, None] & free
+            covered = cover[i].well if i in constraints else cover[i].really
+            active = covered[:, None] & free
             partner_fixed = np.zeros_like(free)
-            if i in self._partners:
+            if i in constraints and i in self._partners:
                 block, dofs = self._partners[i]
                 partner_fixed = fixed[block].reshape(-1, size)[dofs].any(axis=1)
                 active &= ~partner_fixed & ~shared[block][dofs].any(axis=1, keepdims=True)
@@ -131,10 +138,11 @@ class Reducer:
         return reductions
 
     def _shared_dofs(self, block: int, cover: dict[int, Cover]) -> Mask:
-        """The local dofs of a block that more than one multiplier has a claim on."""
+        """The local dofs of a block that more than one multiplier of `cover` has a claim on."""
         V = self._spaces[block]
         claims = []
-        for i, Q in self._multipliers.items():
+        for i in cover:
+            Q = self._multipliers[i]
             if i in self._partners and self._partners[i].block == block:
                 owned = slice(Q.dofmap.index_map.size_local)
                 first, last = self._partners[i].dofs[owned][cover[i].well[owned]].T
@@ -211,11 +219,11 @@ def _merge(
         # would not be coupled there, and all might be too many, so a scattered few stay unknowns.
         if priority is None:
             if not definite and on_any_rank(comm, (eligible & partner_fixed).any()):
-                warnings.warn(
+                brief = (
                     "Dirichlet conditions fix a region of an interface's secondary side, so only a "
-                    "coarse set of multipliers couples it. Swap the sides for full accuracy.",
-                    stacklevel=2,
+                    "coarse set of multipliers couples it."
                 )
+                warn(f"{brief} Swap the sides for full accuracy.", Fault(Q.pairing, (), brief))
             priority = (_priority(Q) + 2.0**40 * cover.well)[:, None]
         scores = np.where(eligible, priority, -1)[dofs]
         beaten = scores < scores.max(axis=1, keepdims=True)

@@ -1,7 +1,8 @@
 """Solves a system by the first strategy that works, and checks the result."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from mpi4py import MPI
@@ -12,11 +13,18 @@ from petsc4py import PETSc
 
 from dolfinx_mortar.errors import ConvergenceError, MortarError
 from dolfinx_mortar.jit import F1
+from dolfinx_mortar.linalg.failures import PETScError, abandon, shared_failures
 from dolfinx_mortar.multipliers.space import multipliers_in
 from dolfinx_mortar.solvers.petsc_options import Options
-from dolfinx_mortar.solvers.strategies.base import Strategy
-from dolfinx_mortar.solvers.strategies.choice import MOST_ITERATIONS, candidates, strategy_options
-from dolfinx_mortar.solvers.strategies.condensation import NotCondensableError
+from dolfinx_mortar.solvers.strategies.base import Strategy, UnsuitableError
+from dolfinx_mortar.solvers.strategies.block_split import BlockSplit, splits_by_block
+from dolfinx_mortar.solvers.strategies.choice import (
+    GMRES,
+    MOST_ITERATIONS,
+    candidates,
+    strategy_options,
+    suited,
+)
 from dolfinx_mortar.solvers.strategies.condensed import Condensed
 from dolfinx_mortar.solvers.strategies.fieldsplit import FieldSplit
 from dolfinx_mortar.solvers.strategies.monolithic import Monolithic
@@ -56,6 +64,10 @@ _PROGRESS_FLOOR = 1e-12
 _SETTLED = 1e-9
 #: The most such corrections in one solve.
 _MOST_CORRECTIONS = 3
+
+#: The preconditioner of a singular matrix magnifies round-off until the iteration breaks down. It
+#: is then built again with this added to the unit diagonal of the primal dofs.
+_SINGULAR_SHIFT = 1e-12
 
 #: A singular system may give infinity or NaN. That is reported as such, so NumPy need not warn.
 _quiet = np.errstate(invalid="ignore", over="ignore")
@@ -102,6 +114,9 @@ class BlockSolver:
         size = system.numbering.layout.total
         dim = system.spaces[0].mesh.geometry.dim
         self._candidates = candidates(strategy, size, dim, [Q.family for Q in spaces if Q])
+        self._by_block = splits_by_block(system, options)
+        if self._by_block:
+            self._candidates = ["fieldsplit"]
         self.record = SolveRecord()
         self._scaled: ScaledSystem | None = None
         #: The version of the system's matrix that was last scaled, set up and found regular.
@@ -116,9 +131,14 @@ class BlockSolver:
         system = self._system
         options = self.options
         has_multipliers = bool(system.multipliers.slices)
-        options.defaults = strategy_options(strategy, has_multipliers, system.has_P, options)
+        if self._by_block:
+            options.defaults = suited(GMRES, options)
+        else:
+            options.defaults = strategy_options(strategy, has_multipliers, system.has_P, options)
         if strategy not in self._methods:
-            if strategy == "condensed":
+            if self._by_block:
+                self._methods[strategy] = BlockSplit(system.comm, options)
+            elif strategy == "condensed":
                 self._methods[strategy] = Condensed(system.comm, options)
             elif has_multipliers and options.get("pc_type") == "fieldsplit":
                 self._methods[strategy] = FieldSplit(system.comm, options)
@@ -128,11 +148,29 @@ class BlockSolver:
         self.method = self._methods[strategy]
         self._method_version = 0
 
-    def _change_to(self, strategy: str) -> None:
+    def change_to(self, strategy: str) -> None:
+        """Free the present strategy's matrices, and take another with the user's tolerances."""
+        if strategy not in self._candidates:
+            self._candidates.append(strategy)
         old = self.method
         old.release()
         self._choose(strategy)
         self.method.ksp.setTolerances(**old.changed_tolerances())
+
+    @contextmanager
+    def _replacing_failed_method(self) -> Iterator[None]:
+        """If PETSc fails in the block, raise on all ranks, and replace the strategy's solver."""
+        try:
+            with shared_failures(self._system.comm):
+                yield
+        except PETScError:
+            old = self._methods.pop(self.strategy)
+            tolerances = old.changed_tolerances()
+            abandon(old.ksp)
+            old.own.destroy()
+            self._choose(self.strategy)
+            self.method.ksp.setTolerances(**tolerances)
+            raise
 
     @property
     def scaled(self) -> ScaledSystem:
@@ -172,24 +210,45 @@ class BlockSolver:
         first = self.strategy
         while True:
             try:
-                return numbering.split(self._solve(b, x, largest_rtol) * scaled.columns)
-            except (NotCondensableError, ConvergenceError) as error:
+                with self._replacing_failed_method():
+                    solution = self._solve_or_shift(b, x, largest_rtol)
+                return numbering.split(solution * scaled.columns)
+            except (UnsuitableError, ConvergenceError, PETScError) as error:
                 others = self._candidates[self._candidates.index(self.strategy) + 1 :]
                 if not others:
                     # If every strategy fails, the system is at fault and not the first of them.
                     if self.strategy != first:
-                        self._change_to(first)
+                        self.change_to(first)
                     raise
-                if isinstance(error, ConvergenceError):
+                if not isinstance(error, UnsuitableError):
                     cause = str(error).partition(f". {CAUSES}")[0]
                     warnings.warn(f"{cause}. Falling back on {others[0]!r}.", stacklevel=3)
-            self._change_to(others[0])
+            self.change_to(others[0])
 
     def _prepare(self) -> None:
         if self._method_version != self._system.version:
             with Timer("mortar: prepare"):
                 self.method.set_system(self.scaled)
             self._method_version = self._system.version
+
+    def _set_shift(self, shift: float) -> None:
+        if shift != self.method.shift:
+            self.method.set_shift(shift)
+            self._method_version = 0
+
+    def _solve_or_shift(self, b: F1, x: F1, largest_rtol: float) -> F1:
+        """Solve, and after a breakdown try a shifted preconditioner, which stays if it helps."""
+        try:
+            return self._solve(b, x, largest_rtol)
+        except ConvergenceError:
+            reason = self.method.ksp.getConvergedReason()
+            is_slow = reason == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT
+            if not self.method.shift and (self.strategy == "direct" or not is_slow):
+                self._set_shift(_SINGULAR_SHIFT)
+                with suppress(ConvergenceError):
+                    return self._solve(b, x, largest_rtol)
+            self._set_shift(0.0)
+            raise
 
     @_quiet
     def _solve(self, b: F1, x: F1, largest_rtol: float) -> F1:
@@ -251,13 +310,16 @@ class BlockSolver:
         scaled = self.scaled
         if self._unique_version == system.version:
             return Verdict.UNIQUE
-        self._prepare()
+        # A shift would hide the floating mode that the check looks for.
+        self._set_shift(0.0)
         solution = system.numbering.join(system.unknowns()) / scaled.columns
         most_iterations = self.method.present_tolerances()["max_it"]
         if self.strategy != "direct":
             most_iterations = max(most_iterations, MOST_ITERATIONS)
-        with Timer("mortar: solve"):
-            verdict = check_uniqueness(scaled, self.method, solution, most_iterations)
+        with self._replacing_failed_method():
+            self._prepare()
+            with Timer("mortar: solve"):
+                verdict = check_uniqueness(scaled, self.method, solution, most_iterations)
         if verdict is Verdict.UNIQUE:
             self._unique_version = system.version
         return verdict

@@ -8,10 +8,9 @@ from petsc4py import PETSc
 
 from dolfinx_mortar.forms.compiled import CompilerOptions, EntityMaps
 from dolfinx_mortar.forms.splitting import Forms
-from dolfinx_mortar.solvers.block_solver import SolveRecord
 from dolfinx_mortar.solvers.petsc_options import OptionValues
 from dolfinx_mortar.solvers.problem import Problem
-from dolfinx_mortar.solvers.system.blocks import BlockSystem
+from dolfinx_mortar.solvers.system.blocks import BlockSystem, Kind
 
 
 class LinearProblem(Problem):
@@ -27,7 +26,7 @@ class LinearProblem(Problem):
         bcs: Dirichlet conditions. The attribute `bcs` may be changed between solves.
         u: The function or functions that receive the solution. By default new ones.
         P: A bilinear form to build the preconditioner from, in place of `a`.
-        kind: None, "nest" or "mpi", as in DOLFINx. The matrix is nested in each case.
+        kind: As in DOLFINx; "nest" names the blocks for PETSc's fieldsplit. `A` is always nested.
         petsc_options: Options, without the prefix, that override the strategy's.
         form_compiler_options: Options for FFCx.
         jit_options: Options for the compilation of FFCx's code.
@@ -44,7 +43,7 @@ class LinearProblem(Problem):
         bcs: Sequence[dolfinx.fem.DirichletBC] | None = None,
         u: Function | Sequence[Function] | None = None,
         P: Forms | None = None,
-        kind: str | None = None,
+        kind: Kind = None,
         petsc_options: OptionValues | None = None,
         form_compiler_options: dict | None = None,
         jit_options: dict | None = None,
@@ -59,7 +58,7 @@ class LinearProblem(Problem):
     def solver(self) -> PETSc.KSP:
         """The Krylov solver. It works on the scaled, and perhaps condensed, system.
 
-        It is a new KSP after "auto" has fallen back on another strategy. Not collective.
+        It is a new KSP after "auto" has fallen back, or PETSc has failed. Not collective.
         """
         return self._solver.method.ksp
 
@@ -73,7 +72,7 @@ class LinearProblem(Problem):
             ConvergenceError: If no solution was found. The functions then keep their values.
         """
         system = self._system
-        self._solver.record = SolveRecord()
+        self._start_solve()
         system.assemble_matrix(self.bcs)
         right_hand_side = system.assemble_vector(lift=True)
         system.store(self._solver.solve(right_hand_side, system.unknowns()))

@@ -14,14 +14,14 @@ from dolfinx_mortar.forms.compiled import CompilerOptions, EntityMaps
 from dolfinx_mortar.forms.splitting import Forms
 from dolfinx_mortar.forms.subdomains import with_shared_tags
 from dolfinx_mortar.jit import F1
-from dolfinx_mortar.linalg import matrices
 from dolfinx_mortar.multipliers.space import AnyFunction
-from dolfinx_mortar.parallel import on_any_rank
-from dolfinx_mortar.solvers.block_solver import CAUSES, BlockSolver, SolveRecord, reason_name
+from dolfinx_mortar.solvers.block_solver import CAUSES, reason_name
+from dolfinx_mortar.solvers.bounds import BoundedNewton
+from dolfinx_mortar.solvers.newton import Newton
 from dolfinx_mortar.solvers.petsc_options import OptionValues
 from dolfinx_mortar.solvers.problem import Problem
 from dolfinx_mortar.solvers.strategies.choice import NEWTON
-from dolfinx_mortar.solvers.system.blocks import BlockSystem, undone_on_failure
+from dolfinx_mortar.solvers.system.blocks import BlockSystem, Kind, undone_on_failure
 
 #: The scaled Jacobian has a unit diagonal, so a residual of this fraction of the norm of the scaled
 #: unknowns is round-off. The SNES's absolute tolerance is raised to that.
@@ -52,7 +52,7 @@ class NonlinearProblem(Problem):
         bcs: Dirichlet conditions. The attribute `bcs` may be changed between solves.
         J: The Jacobian or its blocks. By default the exact one, from `ufl.derivative`.
         P: A bilinear form to build the preconditioner from, in place of `J`.
-        kind: None, "nest" or "mpi", as in DOLFINx. The matrix is nested in each case.
+        kind: As in DOLFINx; "nest" names the blocks for PETSc's fieldsplit. `A` is always nested.
         petsc_options: Options of the SNES and its KSP, without the prefix. They override the
             strategy's.
         form_compiler_options: Options for FFCx.
@@ -71,7 +71,7 @@ class NonlinearProblem(Problem):
         bcs: Sequence[dolfinx.fem.DirichletBC] | None = None,
         J: Forms | None = None,
         P: Forms | None = None,
-        kind: str | None = None,
+        kind: Kind = None,
         petsc_options: OptionValues | None = None,
         form_compiler_options: dict | None = None,
         jit_options: dict | None = None,
@@ -87,18 +87,16 @@ class NonlinearProblem(Problem):
         with self._options.in_database(NEWTON):
             self._snes.setFromOptions()
         self._snes.setErrorIfNotConverged(False)
-        self._newton = _Newton(self._system, self._solver)
-        ksp = PETSc.KSP().createPython(self._newton, comm=self._system.comm)
-        ksp.getPC().setType(PETSc.PC.Type.NONE)
-        self._snes.setKSP(ksp)
-        ksp.destroy()
+        self._newton = Newton(system, self._solver)
+        self._newton.attach(self._snes)
+        self._wanted_strategy = strategy
 
     @property
     def solver(self) -> PETSc.SNES:
         """The nonlinear solver. It works on the unknowns as scaled by the first Jacobian.
 
         Its `getKSP()` is only a stand-in, so set the Krylov solver through `petsc_options`.
-        Not collective.
+        Bounds for `setVariableBounds` are in the units of `u`. Not collective.
         """
         return self._snes
 
@@ -115,10 +113,11 @@ class NonlinearProblem(Problem):
         steps = 0
         pairs = zip(system.functions, system.layouts, strict=True)
         guess = system.numbering.join([u.x.array[: layout.owned] for u, layout in pairs])
-        self._solver.record = SolveRecord()
+        self._start_solve()
+        newton = self._callbacks()
         with undone_on_failure(system.functions):
             for start in range(1 + _MOST_RESTARTS):
-                settled = self._iterate(np.nan_to_num(guess), again=start > 0)
+                settled = self._iterate(newton, np.nan_to_num(guess), again=start > 0)
                 steps += self._snes.getIterationNumber()
                 if settled:
                     break
@@ -131,25 +130,30 @@ class NonlinearProblem(Problem):
             self._options.warn_of_unread(self.strategy)
         return self.u
 
-    def _iterate(self, guess: F1, *, again: bool) -> bool:
+    def _callbacks(self) -> Newton:
+        """The callbacks for the type that the SNES has now."""
+        if not self._snes.getType().startswith("vi"):
+            return self._newton
+        if self._wanted_strategy not in ("auto", "direct"):
+            raise MortarError(
+                f"The strategy {self._wanted_strategy!r} cannot keep to bounds. Use 'auto', and "
+                "choose any iterative method by ksp_type and pc_type in petsc_options."
+            )
+        self._solver.change_to("direct")
+        return BoundedNewton(self._system, self._solver)
+
+    def _iterate(self, newton: Newton, guess: F1, *, again: bool) -> bool:
         """Run the SNES once, and return whether its result needs no restart.
 
         Args:
+            newton: Its callbacks.
             guess: The owned values before the first start.
             again: Whether this is a restart.
         """
         snes = self._snes
-        newton = self._newton
-        comm = self._system.comm
-        layout = self._system.numbering.layout
         rtol, atol, *_ = snes.getTolerances()
-        with matrices.Owner() as keep:
-            x = keep(matrices.vector_of(comm, layout, newton.start(self.bcs)))
-            f = keep(x.duplicate())
-            snes.setFunction(newton.residual, f)
-            snes.setJacobian(newton.jacobian, keep(matrices.shell(comm, layout, newton.product)))
-            newton.residual(snes, x, f)
-            start = f.norm()
+        with newton.running(snes, self.bcs) as (x, f):
+            start = newton.remaining(snes, x, f)
             # A first guess may be so good that no relative tolerance can be met.
             snes.setTolerances(atol=max(atol, _ROUND_OFF * x.norm()))
             try:
@@ -157,13 +161,10 @@ class NonlinearProblem(Problem):
                     snes.solve(None, x)
             finally:
                 snes.setTolerances(atol=atol)
-            if newton.failure:
-                raise type(newton.failure)(f"In a step of Newton's method: {newton.failure}")
-            newton.residual(snes, x, f)
+            residual = newton.remaining(snes, x, f)
             reason = snes.getConvergedReason()
             reasons = PETSc.SNES.ConvergedReason
             # A test of the user's own may end a further start before it has gained much.
-            residual = f.norm()
             if again and reason > 0 and _LEAST_GAIN * start < residual <= start:
                 return True
             stalled = _STALLED * _ROUND_OFF * x.norm()
@@ -188,69 +189,6 @@ class NonlinearProblem(Problem):
                 f"{self._snes.getIterationNumber()} steps the relative residual is "
                 f"{residual / start:.1e}. Try a better first guess or a smaller time step. {CAUSES}"
             )
-
-
-class _Newton:
-    """The callbacks of the SNES, and its KSP. They keep the scaling of the first Jacobian."""
-
-    def __init__(self, system: BlockSystem, solver: BlockSolver):
-        self._system = system
-        self._solver = solver
-        self._numbering = system.numbering
-
-    def start(self, bcs: Sequence[dolfinx.fem.DirichletBC]) -> F1:
-        """Apply the conditions to the first guess, and return its scaled unknowns."""
-        system = self._system
-        self._bcs = bcs
-        self.failure: MortarError | None = None
-        system.assemble_matrix(bcs)
-        system.store(system.unknowns())
-        system.assemble_matrix(bcs)
-        self._rows, self._columns = self._solver.scaled.rows, self._solver.scaled.columns
-        return self._numbering.join(system.unknowns()) / self._columns
-
-    def _store(self, x: PETSc.Vec) -> None:
-        self._system.store(self._numbering.split(x.array_r * self._columns))
-
-    def residual(self, _: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
-        self._store(x)
-        f.array_w[:] = self._numbering.join(self._system.assemble_vector(lift=False)) * self._rows
-        if on_any_rank(self._system.comm, not np.isfinite(f.array_r).all()):
-            self._record_undefined()
-
-    def _record_undefined(self) -> None:
-        self._solver.record.undefined_at = [u.x.array.copy() for u in self._system.functions]
-
-    def jacobian(self, snes: PETSc.SNES, x: PETSc.Vec, *_: PETSc.Mat) -> None:
-        if snes.getIterationNumber() > 0:
-            self._store(x)
-            self._system.assemble_matrix(self._bcs)
-
-    def is_within(self, fraction: float, x: PETSc.Vec, f: PETSc.Vec, guess: F1) -> bool:
-        """Whether the residual is below a fraction of x or the guess, in the latest scaling."""
-        scaled = self._solver.scaled
-        size = max(scaled.norm(u / scaled.columns) for u in (x.array_r * self._columns, guess))
-        return scaled.norm(f.array_r / self._rows * scaled.rows) <= fraction * size
-
-    def product(self, x: F1) -> F1:
-        """The latest Jacobian times a vector, in the scaling of the first."""
-        scaled = self._solver.scaled
-        return scaled.apply(x * self._columns / scaled.columns) * self._rows / scaled.rows
-
-    def solve(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        """Solve for one step. An error cannot pass through PETSc, so it is kept in `failure`."""
-        blocks = self._numbering.split(b.array_r / self._rows)
-        try:
-            step = self._solver.solve(blocks, [0 * block for block in blocks])
-        except MortarError as error:
-            self.failure = error.with_traceback(None)
-            if not isinstance(error, ConvergenceError):
-                self._record_undefined()
-            ksp.setConvergedReason(PETSc.KSP.ConvergedReason.DIVERGED_BREAKDOWN)
-            return
-        x.array_w[:] = self._numbering.join(step) / self._columns
-        ksp.setIterationNumber(self._solver.method.ksp.getIterationNumber())
-        ksp.setConvergedReason(self._solver.method.ksp.getConvergedReason())
 
 
 def _jacobian(F: Forms, u: Function | Sequence[Function]) -> Forms:

@@ -4,9 +4,12 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
+from mpi4py import MPI
+
 from petsc4py import PETSc
 
 from dolfinx_mortar.errors import Fault, MortarError
+from dolfinx_mortar.linalg.failures import PETScError, shared_failures
 
 #: PETSc options by name, without a prefix. PETSc turns each value into a string.
 type OptionValues = Mapping[str, object]
@@ -16,6 +19,7 @@ class Options:
     """The options under one prefix.
 
     Args:
+        comm: The solver's communicator.
         prefix: The prefix.
         given: The user's options, without it.
 
@@ -23,9 +27,10 @@ class Options:
         defaults: The options of the strategy in use.
     """
 
-    def __init__(self, prefix: str, given: OptionValues | None):
+    def __init__(self, comm: MPI.Comm, prefix: str, given: OptionValues | None):
         if not prefix:
             raise MortarError("petsc_options_prefix is empty. Give a name such as 'joint_'.")
+        self._comm = comm
         self.prefix = prefix
         self._given = dict(given or {})
         self.defaults: OptionValues = {}
@@ -35,14 +40,22 @@ class Options:
         """Whether the user has set an option."""
         return key in self._given or PETSc.Options(self.prefix).hasName(key)
 
+    def is_any_set(self, start: str) -> bool:
+        """Whether the user has set an option whose name starts like this."""
+        keys = [*self._given, *PETSc.Options(self.prefix).getAll()]
+        return any(key.startswith(start) for key in keys)
+
     def get(self, key: str) -> str:
-        """The value of an option that has a default."""
-        default = str(self.defaults[key])
+        """The value of an option, which is empty if it is neither set nor has a default."""
+        default = str(self.defaults.get(key, ""))
         return str(self._given.get(key) or PETSc.Options(self.prefix).getString(key, default))
 
     @contextmanager
     def in_database(self, defaults: OptionValues | None = None) -> Iterator[None]:
-        """Hold the options in PETSc's database, where nested solvers read them as they start."""
+        """Hold the options in PETSc's database, where nested solvers read them as they start.
+
+        Collective. If PETSc fails within the block, all ranks raise a `PETScError`.
+        """
         database = PETSc.Options(self.prefix)
         if defaults is None:
             defaults = self.defaults
@@ -53,9 +66,12 @@ class Options:
         for key, value in added.items():
             database[key] = value
         try:
-            yield
-        except PETSc.Error as error:
-            raise MortarError(
+            with shared_failures(self._comm):
+                yield
+        except PETScError as error:
+            if not self._given or error.fault:
+                raise
+            raise PETScError(
                 f"PETSc cannot use this strategy with the options {self._given}. Correct them, or "
                 f"choose another strategy.\n{error}",
                 fault=Fault(None, ("petsc_options",)),

@@ -9,8 +9,10 @@ import dolfinx
 from dolfinx.fem import Function
 from petsc4py import PETSc
 
-from dolfinx_mortar.errors import ConvergenceError, MortarError
+from dolfinx_mortar.errors import ConvergenceError, Fault, MortarError, warn
+from dolfinx_mortar.interface.pairing import Pairing, require_current
 from dolfinx_mortar.linalg.matrices import Destroyable, destroy_all
+from dolfinx_mortar.parallel import on_any_rank
 from dolfinx_mortar.solvers import disposal
 from dolfinx_mortar.solvers.block_solver import BlockSolver, SolveRecord
 from dolfinx_mortar.solvers.petsc_options import Options, OptionValues
@@ -19,6 +21,11 @@ from dolfinx_mortar.solvers.uniqueness import Verdict
 
 #: The attributes that hold PETSc objects, in the order in which they are destroyed.
 _OWNED = ("_snes", "_solver", "_system")
+#: The likely causes of an interface without segments, and their cures.
+UNPAIRED_CURE = (
+    "Check that each side's facets are those of its own mesh, and that the sides overlap and face "
+    "each other. If there is a gap between them, raise search_distance."
+)
 
 
 class Problem:
@@ -40,8 +47,19 @@ class Problem:
         self._key = disposal.register(system.comm)
         self._solution = system.solution
         self.bcs = list(bcs or [])
-        self._options = Options(prefix, petsc_options)
+        self._options = Options(system.comm, prefix, petsc_options)
         self._solver = BlockSolver(system, strategy, self._options)
+        #: The interfaces that the next solve looks at.
+        self._unchecked = system.pairings
+
+    def _start_solve(self) -> None:
+        """Renew the record, and before the first solve warn of interfaces that pair nothing."""
+        self._solver.record = SolveRecord()
+        require_current(self._system.comm, self._unchecked)
+        pairings = self._unchecked
+        self._unchecked = []
+        for pairing in pairings:
+            _warn_if_unpaired(pairing)
 
     def __getattr__(self, name: str) -> NoReturn:
         if name in _OWNED and "_key" in vars(self):
@@ -98,6 +116,22 @@ class Problem:
     def strategy(self) -> str:
         """The strategy in use; never "auto". A solve may fall back on another. Not collective."""
         return self._solver.strategy
+
+
+def _warn_if_unpaired(pairing: Pairing) -> None:
+    if on_any_rank(pairing.comm, pairing.covered.any()):
+        return
+    secondary, primary = (pairing.comm.allreduce(len(side.facets)) for side in pairing.sides)
+    warn(
+        f"An interface pairs none of its {secondary} secondary facets with any of its {primary} "
+        f"primary ones, so it has no area and couples nothing. {UNPAIRED_CURE}",
+        Fault(pairing),
+    )
+
+
+def allow_unpaired(problem: Problem) -> None:
+    """Give no warning of interfaces that pair nothing. The caller knows which of them should."""
+    problem._unchecked = []
 
 
 def last_solve(problem: Problem) -> SolveRecord:

@@ -183,6 +183,23 @@ def test_it_takes_the_arguments_of_dolfinx_own_problem():
     assert 3 < problem.solver.getIterationNumber() < 15
 
 
+PRECONDITIONERS = {
+    "no multipliers": lambda c: c.bulk,
+    "no row": lambda c: c.bulk + c.lam * (c.v1 - c.v2) * c.gamma.dS,
+    "zero row": lambda c: c.bulk + (c.u1 * c.v1 + c.zero * c.lam * c.mu) * c.gamma.dS,
+    "mass": lambda c: c.bulk + (c.u1 * c.v1 + c.lam * c.mu) * c.gamma.dS,
+}
+
+
+@pytest.mark.parametrize("name", PRECONDITIONERS)
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_the_form_of_the_preconditioner_does_not_change_the_solution(strategy, name):
+    c = column()
+    c.zero = dolfinx.fem.Constant(c.V1.mesh, 0.0)
+    problem = problem_of(c, P=PRECONDITIONERS[name](c), strategy=strategy)
+    assert mean_above(c, problem) == pytest.approx(2, rel=1e-8)
+
+
 def test_petsc_options_override_the_strategy():
     c = column()
     options = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}

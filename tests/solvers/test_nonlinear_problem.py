@@ -66,6 +66,13 @@ def test_it_solves_again_from_its_solution_and_after_a_motion():
     assert flows[0] == pytest.approx(flows[1], rel=1e-10)
 
 
+def test_a_preconditioner_without_multipliers_does_not_switch_them_off():
+    r = radiating(("triangle", "quadrilateral"))
+    trials = ufl.TrialFunctions(ufl.MixedFunctionSpace(*r.spaces))
+    P = sum(ufl.dot(ufl.grad(trials[k]), ufl.grad(v)) * ufl.dx for k, v in enumerate((r.v1, r.v2)))
+    assert h.largest(problem_of(r, P=P).solve()[2].x.array - 1) < 1e-9
+
+
 def test_a_problem_of_one_function_gives_that_function():
     mesh, sides = h.two_parts("triangle")
     gamma, V = dm.Interface(*sides), h.space(mesh)

@@ -8,6 +8,7 @@ import ufl
 from numpy.typing import ArrayLike
 from ufl.core.expr import Expr
 
+from dolfinx_mortar.errors import Fault, warn
 from dolfinx_mortar.forms.assemble import assemble_scalar
 from dolfinx_mortar.interface.interface import Interface, pairing_of
 from dolfinx_mortar.jit import F1
@@ -16,6 +17,7 @@ from dolfinx_mortar.models.fields import Field, SolidBase
 from dolfinx_mortar.models.regions import Segments
 from dolfinx_mortar.models.terms import Terms, substituted
 from dolfinx_mortar.multipliers.space import AnyFunction
+from dolfinx_mortar.solvers.problem import UNPAIRED_CURE
 
 #: A solid, and local indices of its exterior facets.
 type Face = tuple[SolidBase, ArrayLike]
@@ -91,6 +93,12 @@ class Joint[F: Field]:
     def moves(self) -> bool:
         """Whether a side has a motion."""
         return bool(self.secondary.body.mover or self.primary.body.mover)
+
+    def warn_if_unpaired(self) -> None:
+        """Warn if the faces pair nothing, unless a motion may bring them together."""
+        if self.interface.area == 0 and not self.moves:
+            subject = self.name[0].upper() + self.name[1:]
+            warn(f"{subject} has no area, and does nothing. {UNPAIRED_CURE}", Fault(self.law))
 
     def coupling(self, conductance: Expr | None = None) -> Coupling:
         """The joint as a method sees it. Without a conductance the sides are tied."""

@@ -1,6 +1,5 @@
 """Tied linear elasticity as a physics, and its model for Python programs."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import cast
@@ -72,13 +71,6 @@ class Model(Front):
         # Each solve makes the whole check. Bodies that move may come to touch only then.
         if not any(joint.moves for joint in joints):
             require_constrained(self._system, description, pieces=False)
-        for joint in joints:
-            if joint.interface.area == 0 and not joint.moves:
-                warnings.warn(
-                    f"The tie of {joint.secondary.body} with {joint.primary.body} has no area, "
-                    "and does nothing. Check its facets, or raise its search_distance.",
-                    stacklevel=2,
-                )
 
     @property
     def displacements(self) -> Mapping[Solid, Function]:

@@ -9,8 +9,10 @@ from mpi4py import MPI
 
 from petsc4py import PETSc
 
+from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.linalg import matrices
+from dolfinx_mortar.parallel import on_any_rank
 from dolfinx_mortar.solvers.petsc_options import Options
 from dolfinx_mortar.solvers.system.scaling import ScaledSystem
 
@@ -18,6 +20,10 @@ from dolfinx_mortar.solvers.system.scaling import ScaledSystem
 #: changed, the old multigrid is kept until its solves have together taken this many iterations more
 #: than those of a new one would have.
 _SETUP_COST = 20
+
+
+class UnsuitableError(MortarError):
+    """The system lacks the structure that a strategy needs."""
 
 
 class Tolerances(TypedDict):
@@ -30,10 +36,15 @@ class Tolerances(TypedDict):
 
 
 class Strategy(ABC):
-    """Solves a scaled system. Construction and all methods are collective."""
+    """Solves a scaled system. Construction and all methods are collective.
+
+    Attributes:
+        shift: Added to the primal diagonal of the matrix of the next preconditioner.
+    """
 
     def __init__(self, comm: MPI.Comm, options: Options):
         self.options = options
+        self.shift = 0.0
         self.ksp = PETSc.KSP().create(comm)
         self.ksp.setOptionsPrefix(options.prefix)
         with options.in_database():
@@ -79,6 +90,11 @@ class Strategy(ABC):
         has_served = self._fresh_iterations is not None
         self._renew(keep=self._lags() and has_served and self._excess_iterations < _SETUP_COST)
 
+    def set_shift(self, shift: float) -> None:
+        """Change `shift`, and build a new preconditioner at the next `set_system`."""
+        self.shift = shift
+        self._fresh_iterations = None
+
     def _renew(self, keep: bool) -> None:
         if not keep:
             self._fresh_iterations = None
@@ -93,6 +109,23 @@ class Strategy(ABC):
         """Give the KSP a new operator, and leave the matrix of its preconditioner."""
         _, old_matrix = self.ksp.getPC().getOperators()
         self.ksp.setOperators(operator, self.own(old_matrix))
+
+    def require_diagonal(self, matrix: PETSc.Mat, prefix: str = "") -> None:
+        """Refuse a zero on the diagonal if SOR is to sweep over the matrix.
+
+        PETSc would fail only on the rank that has the zero, and leave the others waiting.
+        """
+        kind = self.options.get(f"{prefix}pc_type")
+        if kind == PETSc.PC.Type.GAMG:
+            kind = self.options.get(f"{prefix}mg_levels_pc_type")
+        if kind != PETSc.PC.Type.SOR:
+            return
+        if on_any_rank(self.scaled.comm, not matrices.diagonal_of(matrix).all()):
+            raise UnsuitableError(
+                "Multigrid and SOR need a matrix without zeros on its diagonal, but some unknown "
+                "has no term of its own, as a pressure or a global constraint has none. Use "
+                "strategy='direct' or 'ilu'."
+            )
 
     def iterate(self, b: F1, x: F1) -> F1:
         """Run the KSP from x."""

@@ -96,7 +96,11 @@ def strategy_options(
         own = _ILU
     else:
         own = _CG | MULTIGRID
-    defaults = GMRES | own
+    return suited(GMRES | own, options)
+
+
+def suited(defaults: OptionValues, options: Options) -> OptionValues:
+    """The defaults, less those of their Krylov method if the user has chosen one."""
     if not options.is_set("ksp_type"):
         return defaults
     unsuited = ("ksp_pc_", "ksp_gmres_", "ksp_norm_")

@@ -14,12 +14,12 @@ import numpy as np
 import scipy.sparse
 from petsc4py import PETSc
 
-from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.linalg import matrices
 from dolfinx_mortar.linalg.matrices import times
 from dolfinx_mortar.linalg.sparse_rows import scaled_rows, symmetric_product
 from dolfinx_mortar.parallel import on_any_rank, on_any_rank_each
+from dolfinx_mortar.solvers.strategies.base import UnsuitableError
 from dolfinx_mortar.solvers.system.merged_matrix import joined
 from dolfinx_mortar.solvers.system.scaling import ScaledSystem
 
@@ -39,12 +39,8 @@ _DROPPED = 1e-9
 _MOST_TERMS = 4
 
 
-class NotCondensableError(MortarError):
-    """The system lacks the structure that condensation needs."""
-
-
-def _refusal(reason: str) -> NotCondensableError:
-    return NotCondensableError(
+def _refusal(reason: str) -> UnsuitableError:
+    return UnsuitableError(
         f"The multipliers cannot be condensed: {reason}. Use strategy='fieldsplit'."
     )
 
@@ -72,7 +68,7 @@ class Condensation:
         if scaled.B is not None:
             try:
                 self._eliminate()
-            except NotCondensableError:
+            except UnsuitableError:
                 self.destroy()
                 raise
 
@@ -186,8 +182,8 @@ class Condensation:
             forces += times(term, masked)
         return np.where(self.free, forces, z)
 
-    def matrix(self) -> PETSc.Mat:
-        """The condensed matrix, for multigrid. Only the rows near the interface are multiplied."""
+    def matrix(self, shift: float) -> PETSc.Mat:
+        """The shifted matrix for multigrid. Only the rows near the interface are multiplied."""
         scaled = self._scaled
         extra = []
         with matrices.Owner() as keep:
@@ -203,7 +199,7 @@ class Condensation:
                 extra.append(product)
             for term in (*self._soft, *self._at_jumps):
                 extra.append(scaled.unscaled_rows(keep(term.copy())))
-        return scaled.multigrid_matrix(extra, self.free)
+        return scaled.multigrid_matrix(extra, self.free, shift)
 
     def _half_product(self) -> PETSc.Mat:
         """Z = R A (I + N / 2), with which (I + N)^T A (I + N) = A + M^T Z + Z^T M."""

@@ -27,6 +27,8 @@ class Condensed(Strategy):
     """A KSP on the condensed system, whose matrix is formed only for the multigrid."""
 
     _finest: FinestLevel | None = None
+    #: Whether GMRES stands in for the default CG.
+    _has_replaced_cg = False
 
     def _set_up(self, keep: bool) -> None:
         scaled = self.scaled
@@ -43,7 +45,8 @@ class Condensed(Strategy):
             self._finest = None
             self._choose_krylov_method()
         with Timer("mortar: multigrid matrix"):
-            matrix = self.own(condensation.matrix())
+            matrix = self.own(condensation.matrix(self.shift))
+        self.require_diagonal(matrix)
         with self.options.in_database():
             if not keep:
                 modes = self.own(scaled.near_null_space(~condensation.is_jump))
@@ -56,15 +59,26 @@ class Condensed(Strategy):
                 self._finest.follow(matrix, condensation.on_interface())
 
     def _choose_krylov_method(self) -> None:
-        """Replace the default CG by GMRES if the bulk matrix is not symmetric."""
-        scaled = self.scaled
+        """Replace the default CG by GMRES while the matrix is not symmetric, or is singular.
+
+        Round-off may make a zero eigenvalue negative, at which CG stops.
+        """
         options = self.options
-        if not options.is_set("ksp_type") and self.ksp.getType() == PETSc.KSP.Type.CG:
-            x, y = (scaled.probe(seed)[: scaled.count] - 1.5 for seed in (1, 2))
-            misfit = scaled.dot(x, scaled.apply_bulk(y)) - scaled.dot(y, scaled.apply_bulk(x))
-            if abs(misfit) > _SYMMETRIC * scaled.norm(x):
-                with self.tolerances(), options.in_database({**options.defaults, **GMRES}):
-                    self.read_options()
+        default = PETSc.KSP.Type.GMRES if self._has_replaced_cg else PETSc.KSP.Type.CG
+        if options.is_set("ksp_type") or self.ksp.getType() != default:
+            return
+        needs_gmres = self.shift > 0 or not self._is_symmetric()
+        if needs_gmres != self._has_replaced_cg:
+            defaults = {**options.defaults, **GMRES} if needs_gmres else options.defaults
+            with self.tolerances(), options.in_database(defaults):
+                self.read_options()
+            self._has_replaced_cg = needs_gmres
+
+    def _is_symmetric(self) -> bool:
+        scaled = self.scaled
+        x, y = (scaled.probe(seed)[: scaled.count] - 1.5 for seed in (1, 2))
+        misfit = scaled.dot(x, scaled.apply_bulk(y)) - scaled.dot(y, scaled.apply_bulk(x))
+        return not abs(misfit) > _SYMMETRIC * scaled.norm(x)
 
     def _solve(self, b: F1, x: F1) -> F1:
         scaled = self.scaled

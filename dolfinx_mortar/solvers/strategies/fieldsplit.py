@@ -12,6 +12,7 @@ from petsc4py import PETSc
 
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.linalg import matrices
+from dolfinx_mortar.linalg.failures import callback
 from dolfinx_mortar.linalg.matrices import times
 from dolfinx_mortar.solvers.strategies.base import Strategy
 from dolfinx_mortar.solvers.strategies.factorisation import small_solver
@@ -33,6 +34,7 @@ class _SchurInverse:
         self._S = S
         self._weights = weights
 
+    @callback
     def apply(self, _: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
         y.array_w[:] = x.array_r + times(self._S, self._weights * x.array_r)
         self._solver.solve(y, y)
@@ -59,7 +61,7 @@ class FieldSplit(Strategy):
             _, first = multigrid.getOperators()
         else:
             first = self._augmented(GW)
-        own(first)
+        self.require_diagonal(own(first), "fieldsplit_primal_")
 
         layout = system.multipliers.layout.unblocked
         diagonal = scaled.unit_diagonal()[scaled.count :] - _SHIFT
@@ -101,7 +103,7 @@ class FieldSplit(Strategy):
         with Timer("mortar: multigrid"), matrices.Owner() as keep:
             penalty = keep(GW.matMult(scaled.B))
             free = scaled.free[: scaled.count]
-            matrix = scaled.multigrid_matrix([scaled.unscaled_rows(penalty)], free)
+            matrix = scaled.multigrid_matrix([scaled.unscaled_rows(penalty)], free, self.shift)
         matrix.setNearNullSpace(self.own(scaled.near_null_space()))
         return matrix
 

@@ -9,6 +9,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from dolfinx_mortar.linalg import matrices
+from dolfinx_mortar.linalg.failures import callback
 from dolfinx_mortar.solvers.strategies.factorisation import small_solver
 
 #: The smoother is added if condensation has raised the diagonal entry of some dof on the interface,
@@ -31,6 +32,7 @@ class _InterfaceSmoother:
             self._solver = small_solver(keep(matrix.createSubMatrix(chosen, chosen)))
         self._work, self._small = self._rows.createVecs()
 
+    @callback
     def apply(self, _: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
         small = self._small
         dofs = self._dofs

@@ -5,15 +5,16 @@ shift fills the zero block and makes redundant multipliers harmless, and the sol
 the matrix without it.
 """
 
+import numpy as np
 from petsc4py import PETSc
 
+from dolfinx_mortar.jit import F1
 from dolfinx_mortar.linalg import matrices
 from dolfinx_mortar.solvers.strategies.base import Strategy
-from dolfinx_mortar.solvers.system.merged_matrix import preconditioner_matrix
 
 #: The shift for a complete factorisation. It is relative to the diagonal of the scaled Schur
 #: complement C - B G, which is about -1.
-_EXACT_SHIFT = 1e-12
+EXACT_SHIFT = 1e-12
 #: The shift for any other preconditioner, relative to the same.
 _SHIFT = 0.1
 _FACTORISATIONS = ("lu", "cholesky", "redundant", "svd")
@@ -34,16 +35,27 @@ class Monolithic(Strategy):
             self.keep_preconditioner(operator)
             return
         self.ksp.reset()
-        diagonal = scaled.unit_diagonal()
-        diagonal[scaled.count :] -= _EXACT_SHIFT if kind in _FACTORISATIONS else _SHIFT
-        shifted = preconditioner_matrix(
-            numbering,
-            scaled.system.preconditioner_parts,
-            [],
-            (scaled.rows * scaled.free, scaled.columns * scaled.free),
-            diagonal,
-            numbering.layout.block_size if scaled.B is None else 1,
-        )
+        shifted = self.own(self.shifted_matrix(exact=kind in _FACTORISATIONS))
+        self.require_diagonal(shifted)
         if scaled.B is None and kind == PETSc.PC.Type.GAMG:
             shifted.setNearNullSpace(self.own(scaled.near_null_space()))
-        self.ksp.setOperators(operator, self.own(shifted))
+        self.ksp.setOperators(operator, shifted)
+
+    def shifted_matrix(self, *, exact: bool) -> PETSc.Mat:
+        """The preconditioner's matrix, for a method that solves with it exactly or roughly."""
+        scaled = self.scaled
+        diagonal = scaled.unit_diagonal()
+        diagonal[: scaled.count] += self.shift
+        # A shift would take away from a positive block, such as a mass matrix that P has there.
+        negative = self._own_diagonal()[scaled.count :] <= 0
+        diagonal[scaled.count :] -= negative * (EXACT_SHIFT if exact else _SHIFT)
+        return scaled.whole_matrix(scaled.system.preconditioner_parts, diagonal)
+
+    def _own_diagonal(self) -> F1:
+        """The multipliers' diagonal in a form P, with the sign of the scaling; zero elsewhere."""
+        system = self.scaled.system
+        diagonal = np.zeros(system.numbering.layout.owned)
+        for (i, j), matrix in system.preconditioner_parts:
+            if system.has_P and i == j and i in system.multipliers.slices:
+                diagonal[system.numbering.slices[i]] += matrices.diagonal_of(matrix)
+        return diagonal * self.scaled.rows

@@ -9,6 +9,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from dolfinx_mortar.linalg import matrices
+from dolfinx_mortar.linalg.failures import callback
 from dolfinx_mortar.solvers.strategies.interface_smoother import add_interface_smoother
 
 
@@ -18,6 +19,7 @@ class _PresentMatrix:
     def __init__(self, matrix: PETSc.Mat):
         self.matrix = matrix
 
+    @callback
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         self.matrix.mult(x, y)
 

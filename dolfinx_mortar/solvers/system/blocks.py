@@ -13,6 +13,7 @@ from dolfinx_mortar.errors import MortarError, shared_errors, unknown_name
 from dolfinx_mortar.forms.compiled import CompiledForm, CompilerOptions, Matrices
 from dolfinx_mortar.forms.matrix_cache import MatrixCache
 from dolfinx_mortar.forms.splitting import Forms
+from dolfinx_mortar.interface.pairing import Pairing
 from dolfinx_mortar.jit import F1, I1
 from dolfinx_mortar.linalg import matrices
 from dolfinx_mortar.multipliers.reduction import Mask, Reducer
@@ -20,6 +21,10 @@ from dolfinx_mortar.multipliers.space import multipliers_in
 from dolfinx_mortar.parallel import on_any_rank
 from dolfinx_mortar.solvers.system.constraints import Constraints, dirichlet_data
 from dolfinx_mortar.solvers.system.numbering import Numbering
+from dolfinx_mortar.solvers.system.roles import ordinary_unknowns
+
+#: DOLFINx's kind of matrix: "mpi", a type of PETSc's, or a type for each block of a nested matrix.
+type Kind = str | Sequence[Sequence[str | None]] | None
 
 
 class BlockSystem:
@@ -29,10 +34,12 @@ class BlockSystem:
         forms: The bilinear form, the linear one, and the preconditioner's or None, in that order.
             The keys are their names in error messages.
         u: The functions of the unknowns, or None for new ones.
-        kind: DOLFINx's kind of matrix, which is only checked.
+        kind: DOLFINx's kind of matrix. It does not change how the blocks are stored.
         options: How to compile the forms.
 
     Attributes:
+        is_nest: Whether that kind is a nested one.
+        pairings: The interfaces that the equations integrate over.
         numbering: All dofs, the primal ones first; `primal` and `multipliers` number each kind.
         parts: The result of `Constraints.reduce` for the matrix.
         preconditioner_parts: The same for the preconditioner's form, or `parts` if there is none.
@@ -46,11 +53,10 @@ class BlockSystem:
         self,
         forms: dict[str, Forms | None],
         u: Function | Sequence[Function] | None,
-        kind: str | None,
+        kind: Kind,
         options: CompilerOptions,
     ):
-        if kind not in (None, "nest", "mpi"):
-            raise MortarError(unknown_name("kind of matrix", kind, ["nest", "mpi"]))
+        self.is_nest = _is_nest(kind)
         compiled = {
             name: CompiledForm(form, rank, options)
             for (name, form), rank in zip(forms.items(), (2, 1, 2), strict=True)
@@ -59,6 +65,9 @@ class BlockSystem:
         bilinear, self._linear, *others = compiled.values()
         self.comm = bilinear.comm
         self._nested = bilinear.nested
+        self.pairings: list[Pairing] = list(
+            dict.fromkeys([*bilinear.pairings, *self._linear.pairings])
+        )
         self.spaces = _spaces_of_blocks(compiled)
         self.functions = _solution_functions(self.spaces, u)
         self.layouts = [matrices.layout_of(V) for V in self.spaces]
@@ -66,6 +75,9 @@ class BlockSystem:
         self._fixed: list[Mask] | None = None
         blocks = range(len(self.spaces))
         multipliers = [i for i in blocks if multipliers_in(self.spaces[i])]
+        self._on_interfaces = multipliers
+        #: Those of them that are no constraints.
+        self._ordinary: set[int] = set()
         if len(multipliers) == len(blocks):
             # Multipliers alone, as in a projection, are no saddle point.
             multipliers = []
@@ -93,8 +105,13 @@ class BlockSystem:
         """The functions as users get them."""
         return list(self.functions) if self._nested else self.functions[0]
 
-    def assemble_matrix(self, bcs: Sequence[dolfinx.fem.DirichletBC]) -> None:
-        """Bring the matrices and the conditions up to date."""
+    def assemble_matrix(
+        self, bcs: Sequence[dolfinx.fem.DirichletBC], *, keep_roles: bool = False
+    ) -> None:
+        """Bring the matrices and the conditions up to date.
+
+        With `keep_roles`, the same spaces as before count as constraints, whatever the new values.
+        """
         with shared_errors(self.comm):
             fixed, values = dirichlet_data(self.spaces, bcs)
         self.values = [g[: layout.owned] for g, layout in zip(values, self.layouts, strict=True)]
@@ -104,18 +121,27 @@ class BlockSystem:
         refreshed = [cache.refresh() for cache in self._caches]
         if on_any_rank(self.comm, not same) or any(refreshed):
             with Timer("mortar: constrain"):
-                definite = {i for (i, j), _ in self._cache.matrices() if i == j}
-                constraints = Constraints(self.comm, self.layouts, fixed, self._reducer, definite)
-                if self.version:
-                    self.constraints.destroy()
-                self.constraints = constraints
-                self.version = self.version + 1
-                reduced = [constraints.reduce(cache.matrices()) for cache in self._caches]
-                self.parts = reduced[0]
-                self.preconditioner_parts = reduced[-1]
-                if self._A:
-                    self._nest()
+                self._constrain(fixed, keep_roles)
         self._fixed = fixed
+
+    def _constrain(self, fixed: list[Mask], keep_roles: bool) -> None:
+        parts = self._cache.matrices()
+        definite = {i for (i, j), _ in parts if i == j}
+        if not keep_roles:
+            self._ordinary = ordinary_unknowns(self.comm, self.layouts, parts, self._on_interfaces)
+        constraints = Constraints(
+            self.comm, self.layouts, fixed, self._reducer, definite, self._ordinary
+        )
+        if self.version:
+            self.constraints.destroy()
+        self.constraints = constraints
+        self.version = self.version + 1
+        self.parts = self.preconditioner_parts = constraints.reduce(parts)
+        if self.has_P:
+            given = constraints.reduce_preconditioner(self._caches[-1].matrices())
+            self.preconditioner_parts = _completed(given, self.parts)
+        if self._A:
+            self._nest()
 
     def _nest(self) -> PETSc.Mat:
         blocks = self.constraints.blocks(self.parts)
@@ -181,6 +207,24 @@ def undone_on_failure(functions: Sequence[Function]) -> Iterator[None]:
         for u, values in zip(functions, before, strict=True):
             u.x.array[:] = values
         raise
+
+
+def _is_nest(kind: Kind) -> bool:
+    """Whether a kind stands for a nested matrix. One that DOLFINx would not know is refused."""
+    if isinstance(kind, list | tuple):
+        return True
+    types = [value for name, value in vars(PETSc.Mat.Type).items() if name.isupper()]
+    if kind not in (None, "mpi", *types):
+        raise MortarError(unknown_name("kind of matrix", kind, ["nest", "mpi", "aij", "baij"]))
+    return kind == "nest"
+
+
+def _completed(preconditioner: Matrices, parts: Matrices) -> Matrices:
+    """A preconditioner's parts, and the system's in each row or column of blocks that it lacks."""
+    rows = {i for (i, _), _ in preconditioner}
+    columns = {j for (_, j), _ in preconditioner}
+    lacking = [((i, j), part) for (i, j), part in parts if i not in rows or j not in columns]
+    return [*preconditioner, *lacking]
 
 
 def _spaces_of_blocks(forms: dict[str, CompiledForm]) -> list[FunctionSpace]:

@@ -67,6 +67,7 @@ class Constraints:
         fixed: Each block's local Dirichlet dofs.
         reducer: Decides on the multipliers.
         definite: The blocks that have a diagonal block in K.
+        ordinary: The multiplier spaces among them that are no constraints.
     """
 
     def __init__(
@@ -76,6 +77,7 @@ class Constraints:
         fixed: Sequence[Mask],
         reducer: Reducer,
         definite: Collection[int],
+        ordinary: Collection[int],
     ):
         self._comm = comm
         self._layouts = layouts
@@ -84,7 +86,7 @@ class Constraints:
         self._blocks: list[PETSc.Mat] = []
         #: For each block that is lumped, its diagonal before and after.
         self._lumped: dict[int, tuple[F1, F1]] = {}
-        reductions = reducer.reduce(fixed, definite)
+        reductions = reducer.reduce(fixed, definite, ordinary)
         self._multipliers = sorted(reductions)
         for i, reduction in reductions.items():
             self.free[i] = reduction.active
@@ -96,7 +98,26 @@ class Constraints:
         """The parts of K, with those of multipliers replaced by constrained blocks.
 
         The others are large and are not copied, so whoever uses them must mask them by `free`.
+        Multipliers that K leaves idle are switched off.
         """
+        blocks = self._merged(parts, self._lumped)
+        rows: dict[int, Blocks] = {i: {} for i in range(len(self._layouts))}
+        for i, j in sorted(blocks):
+            rows[i][i, j] = blocks[i, j]
+        for i in self._multipliers:
+            self._switch_off_idle(i, rows[i])
+        reduced = self._in_place_of(parts, blocks)
+        for i in self._multipliers:
+            if (i, i) not in blocks:
+                self._warn_if_redundant(i, list(rows[i].values()))
+        return reduced
+
+    def reduce_preconditioner(self, parts: Matrices) -> Matrices:
+        """The same for another matrix, after `reduce`. It has no say in what the unknowns are."""
+        return self._in_place_of(parts, self._merged(parts, {}))
+
+    def _merged(self, parts: Matrices, lumped: dict[int, tuple[F1, F1]]) -> Blocks:
+        """The blocks of E^T K E that multipliers take part in. Fills `lumped`."""
         coupling = [(block, part) for block, part in parts if set(block) & set(self._multipliers)]
         blocks = matrices.sum_by_block(coupling, keep=True)
         for i, j in sorted(blocks):
@@ -104,7 +125,7 @@ class Constraints:
                 # Lumping keeps a merged block diagonal, and the constraint right for constants.
                 diagonal = matrices.diagonal_of(blocks[i, i])
                 sums = matrices.times(self._extensions[i], diagonal, transposed=True)
-                self._lumped.setdefault(i, (diagonal, sums))
+                lumped[i] = diagonal, sums
                 _replace(
                     blocks, (i, i), matrices.diagonal_matrix(self._comm, self._layouts[i], sums)
                 )
@@ -113,15 +134,11 @@ class Constraints:
                 _replace(blocks, (i, j), self._extensions[i].transposeMatMult(blocks[i, j]))
             if j in self._extensions:
                 _replace(blocks, (i, j), blocks[i, j].matMult(self._extensions[j]))
-        rows: dict[int, Blocks] = {i: {} for i in range(len(self._layouts))}
-        for i, j in sorted(blocks):
-            rows[i][i, j] = blocks[i, j]
-        for i in self._multipliers:
-            self._switch_off_idle(i, rows[i])
+        return blocks
+
+    def _in_place_of(self, parts: Matrices, blocks: Blocks) -> Matrices:
+        """Mask and keep the blocks, and put them in place of their parts."""
         self._mask(blocks)
-        for i in self._multipliers:
-            if (i, i) not in blocks:
-                self._warn_if_redundant(i, list(rows[i].values()))
         self._blocks += blocks.values()
         bulk = [(block, part) for block, part in parts if block not in blocks]
         return bulk + sorted(blocks.items())

@@ -7,6 +7,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
+from dolfinx_mortar.forms.compiled import Matrices
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.linalg import matrices
 from dolfinx_mortar.parallel import sum_over_ranks
@@ -125,6 +126,21 @@ class ScaledSystem:
             result[self.count :] += matrices.times(self.B, u) + matrices.times(self.C, lam)
         return result
 
+    def apply_transposed(self, x: F1) -> F1:
+        """The transpose of the whole matrix times the owned entries of a vector."""
+        u, lam = np.split(x, [self.count])
+        np.multiply(u, self._masked_rows, out=self._in)
+        self._out[:] = 0
+        for (i, j), matrix in self._bulk:
+            matrix.multTransposeAdd(self._in_blocks[i], self._out_blocks[j], self._out_blocks[j])
+        result = self.unit_diagonal() * x
+        result[: self.count] += self._out * self._masked_columns
+        if self.B is not None:
+            result[: self.count] += matrices.times(self.B, lam, transposed=True)
+            result[self.count :] += matrices.times(self.Gt, u)
+            result[self.count :] += matrices.times(self.C, lam, transposed=True)
+        return result
+
     def dot(self, a: F1, b: F1) -> float:
         """The inner product of two distributed vectors."""
         return sum_over_ranks(self.comm, a @ b)
@@ -143,15 +159,25 @@ class ScaledSystem:
         return matrices.owned_rows(term)
 
     def multigrid_matrix(
-        self, extra: list[scipy.sparse.csr_array], free: NDArray[np.bool_]
+        self, extra: list[scipy.sparse.csr_array], free: NDArray[np.bool_], shift: float
     ) -> PETSc.Mat:
-        """The preconditioner's A plus unscaled terms, scaled. Dofs not `free` get unit rows."""
+        """The preconditioner's A plus unscaled terms, scaled, shifted, and unit if not `free`."""
         primal = self.system.primal
         parts = self.system.preconditioner_parts
         rows, columns = self.primal_factors * free
         size = primal.layout.block_size
-        diagonal = np.where(free, 0.0, 1.0)
+        diagonal = np.where(free, shift, 1.0)
         return preconditioner_matrix(primal, parts, extra, (rows, columns), diagonal, size)
+
+    def whole_matrix(
+        self, parts: Matrices, diagonal: F1, factors: tuple[F1, F1] | None = None
+    ) -> PETSc.Mat:
+        """The parts as one matrix, scaled as this system or by other factors, plus a diagonal."""
+        numbering = self.system.numbering
+        rows, columns = factors or (self.rows, self.columns)
+        masked = rows * self.free, columns * self.free
+        size = numbering.layout.block_size if self.B is None else 1
+        return preconditioner_matrix(numbering, parts, [], masked, diagonal, size)
 
     def near_null_space(self, mask: np.ndarray | bool = True) -> PETSc.NullSpace:
         """What constants and rotations become under the scaling; multigrid must represent them."""
