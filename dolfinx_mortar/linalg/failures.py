@@ -4,11 +4,13 @@ An error that passes through PETSc leaves its objects half way through an operat
 other ranks waiting. So a callback keeps its exception and returns NaN, at which all ranks stop.
 """
 
+import faulthandler
 import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import wraps
 
 from mpi4py import MPI
@@ -23,9 +25,37 @@ from dolfinx_mortar.errors import MortarError, shared_errors
 _PATIENCE = 60.0
 #: The seconds between two looks.
 _PAUSE = 1e-3
+#: The descriptor of the standard error stream.
+_STDERR = 2
 
-#: For each open `shared_failures`, from the outermost, the exceptions of its callbacks.
-_deferred: list[list[Exception]] = []
+
+@dataclass
+class _Failures:
+    """The exceptions of one `shared_failures` on this rank."""
+
+    comm: MPI.Comm
+    errors: list[Exception] = field(default_factory=list)
+    is_timed: bool = False
+
+    def defer(self, error: Exception) -> None:
+        """Keep the exception of a callback."""
+        self.errors.append(error)
+        if self.comm.size == 1 or self.is_timed or isinstance(error, MortarError | Warning):
+            return
+        # The callback may have skipped a collective call. Python would then never run again.
+        print(f"Rank {self.comm.rank} has failed: {error!r}", file=sys.stderr, flush=True)
+        faulthandler.dump_traceback_later(_PATIENCE, exit=True, file=_STDERR)
+        self.is_timed = True
+
+    def close(self) -> None:
+        """Forget the errors, which their tracebacks would otherwise keep alive."""
+        self.errors.clear()
+        if self.is_timed:
+            faulthandler.cancel_dump_traceback_later()
+
+
+#: Those of each `shared_failures` that is open, from the outermost.
+_open: list[_Failures] = []
 
 
 class PETScError(MortarError):
@@ -40,14 +70,14 @@ def callback[**P](function: Callable[P, None]) -> Callable[P, None]:
 
     @wraps(function)
     def deferring(*args: P.args, **kwargs: P.kwargs) -> None:
-        if not _deferred:
+        if not _open:
             function(*args, **kwargs)
             return
         try:
             function(*args, **kwargs)
         except Exception as error:
-            _deferred[-1].append(error)
-        if _deferred[-1] and isinstance(args[-1], PETSc.Vec):
+            _open[-1].defer(error)
+        if _open[-1].errors and isinstance(args[-1], PETSc.Vec):
             args[-1].array_w[:] = np.nan
 
     return deferring
@@ -60,26 +90,22 @@ def shared_failures(comm: MPI.Comm) -> Iterator[None]:
     Unlike that of `shared_errors`, the block may communicate. The package's own errors and warnings
     stay what they are, and any other becomes a `PETScError`.
     """
-    errors: list[Exception] = []
-    _deferred.append(errors)
+    failures = _Failures(comm)
+    _open.append(failures)
     try:
-        yield
-    except Exception as error:
-        # The package raises its errors on all ranks, and an inner block has shared its own.
-        if isinstance(error, MortarError):
+        try:
+            yield
+        except MortarError:
+            # The package raises its errors on all ranks, and an inner block has shared its own.
             raise
-        errors.append(error)
+        except Exception as error:
+            failures.errors.append(error)
+        if _has_any_failed(comm, failures.errors):
+            with shared_errors(comm):
+                if failures.errors:
+                    _raise_as_own(failures.errors[0])
     finally:
-        _deferred.pop()
-    if not _has_any_failed(comm, errors):
-        return
-    try:
-        with shared_errors(comm):
-            if errors:
-                _raise_as_own(errors[0])
-    finally:
-        # Otherwise the error and its traceback would keep each other alive.
-        errors.clear()
+        _open.pop().close()
 
 
 def _raise_as_own(error: Exception) -> None:

@@ -68,6 +68,9 @@ _MOST_CORRECTIONS = 3
 #: The preconditioner of a singular matrix magnifies round-off until the iteration breaks down. It
 #: is then built again with this added to the unit diagonal of the primal dofs.
 _SINGULAR_SHIFT = 1e-12
+#: That happens near the solution. A failure with a residual above this fraction of the right-hand
+#: side has another cause, such as an indefinite matrix.
+_NEARLY_SOLVED = 1e-3
 
 #: A singular system may give infinity or NaN. That is reported as such, so NumPy need not warn.
 _quiet = np.errstate(invalid="ignore", over="ignore")
@@ -123,6 +126,8 @@ class BlockSolver:
         self._scaled_version = self._method_version = self._unique_version = 0
         #: The matrix's version and the length of the right-hand side at the last solve.
         self._last_state = 0, 0.0
+        #: The relative residual at the last failure.
+        self._shortfall = 0.0
         # A KSP stays after its strategy is given up, since the user may hold it.
         self._methods: dict[str, Strategy] = {}
         self._choose(self._candidates[0])
@@ -241,14 +246,19 @@ class BlockSolver:
         try:
             return self._solve(b, x, largest_rtol)
         except ConvergenceError:
-            reason = self.method.ksp.getConvergedReason()
-            is_slow = reason == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT
-            if not self.method.shift and (self.strategy == "direct" or not is_slow):
+            if not self.method.shift and self._looks_singular():
                 self._set_shift(_SINGULAR_SHIFT)
                 with suppress(ConvergenceError):
                     return self._solve(b, x, largest_rtol)
             self._set_shift(0.0)
             raise
+
+    def _looks_singular(self) -> bool:
+        """Whether the last failure may be that of a singular preconditioner."""
+        if self.strategy == "direct":
+            return True
+        is_slow = self.method.ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT
+        return not (is_slow or self._shortfall > _NEARLY_SOLVED)
 
     @_quiet
     def _solve(self, b: F1, x: F1, largest_rtol: float) -> F1:
@@ -270,7 +280,7 @@ class BlockSolver:
         cause = "the system is singular or nearly so"
         if reason < 0:
             cause = reason_name(PETSc.KSP, reason)
-        relative = residual / size if size else residual
+        self._shortfall = relative = residual / size if size else residual
         advice = "" if self.strategy == "direct" else " If so, try strategy='direct'."
         raise ConvergenceError(
             f"The {self.strategy!r} solver failed ({cause}): after "

@@ -70,14 +70,15 @@ def test_a_projection_is_exact_on_a_barely_covered_facet():
     assert np.sqrt(abs(dm.assemble_scalar((projection - f) ** 2 * gamma.dS))) < 1e-7
 
 
-@pytest.mark.parametrize("factor", [1.0, -1e6])
-def test_a_constraint_with_a_conductance_is_still_merged(factor):
+@pytest.mark.parametrize(("factor", "weight"), [(1.0, 0.0), (-1e6, 0.0), (1.0, 30.0)])
+def test_a_constraint_with_a_conductance_or_stabilisation_is_still_merged(factor, weight):
     gamma, spaces, bcs = walled([lambda x, k=k: x[2] + k for k in (0, 0.5)])
     W = ufl.MixedFunctionSpace(*spaces, dm.multiplier_space(gamma, spaces[0], "continuous"))
     u = ufl.TrialFunctions(W)
     v = ufl.TestFunctions(W)
-    law = factor * (2 * (u[0] - u[1]) - u[2])
-    a = conduction(u, v) + (u[2] * (v[0] - v[1]) + v[2] * law) * gamma.dS
+    misfit = weight * (u[2] + u[0].dx(2))
+    law = factor * (2 * (u[0] - u[1] - misfit) - u[2])
+    a = conduction(u, v) + (u[2] * (v[0] - v[1]) + v[2] * law - misfit * v[0].dx(2)) * gamma.dS
     problem = dm.LinearProblem(a, 0, bcs=bcs, petsc_options_prefix="law_")
     assert h.largest(problem.solve()[2].x.array + 1) < 1e-10
     assert h.WORLD.allreduce(np.count_nonzero(problem.x.getNestSubVecs()[2].array_r)) == 3 * 3

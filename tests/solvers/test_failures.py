@@ -11,6 +11,7 @@ import dolfinx_mortar as dm
 import helpers as h
 from dolfinx_mortar.solvers.strategies import choice
 from dolfinx_mortar.solvers.strategies.base import Strategy
+from dolfinx_mortar.solvers.strategies.condensation import Condensation
 from dolfinx_mortar.solvers.system.blocks import BlockSystem
 from dolfinx_mortar.solvers.system.scaling import ScaledSystem
 
@@ -89,10 +90,13 @@ def fail_once(monkeypatch, owner, name, call):
     monkeypatch.setattr(owner, name, failing)
 
 
-@pytest.mark.parametrize("strategy", ["ilu", "fieldsplit"])
-def test_an_exception_in_a_product_reaches_all_ranks(monkeypatch, strategy):
+@pytest.mark.parametrize(
+    ("strategy", "product"),
+    [("ilu", (ScaledSystem, "apply")), ("condensed", (Condensation, "apply"))],
+)
+def test_an_exception_in_a_product_reaches_all_ranks(monkeypatch, strategy, product):
     problem = insulated(strategy=strategy)
-    fail_once(monkeypatch, ScaledSystem, "apply", 4)
+    fail_once(monkeypatch, *product, 4)
     with pytest.raises(dm.MortarError, match="out of luck"):
         problem.solve()
     _, upper, _ = problem.solve()

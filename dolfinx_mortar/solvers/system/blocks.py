@@ -128,7 +128,7 @@ class BlockSystem:
         parts = self._cache.matrices()
         definite = {i for (i, j), _ in parts if i == j}
         if not keep_roles:
-            self._ordinary = ordinary_unknowns(self.comm, self.layouts, parts, self._on_interfaces)
+            self._ordinary = ordinary_unknowns(self.comm, parts, self._on_interfaces)
         constraints = Constraints(
             self.comm, self.layouts, fixed, self._reducer, definite, self._ordinary
         )
