@@ -134,6 +134,14 @@ def allow_unpaired(problem: Problem) -> None:
     problem._unchecked = []
 
 
+def merge_barely_covered(problem: Problem) -> None:
+    """Merge the dofs of a projection as those of a constraint, from before its first solve.
+
+    An exact projection extrapolates from a sliver to the far nodes, where a picture shows a spike.
+    """
+    problem._system.finds_roles = False
+
+
 def last_solve(problem: Problem) -> SolveRecord:
     """What the problem's last solve has recorded, whether it succeeded or failed."""
     return problem._solver.record

@@ -7,6 +7,7 @@ import ufl
 
 import dolfinx_mortar as dm
 import helpers as h
+from dolfinx_mortar import elasticity
 
 CELLS = ("tetrahedron", "hexahedron")
 
@@ -68,6 +69,21 @@ def test_a_projection_is_exact_on_a_barely_covered_facet():
     a = ufl.TrialFunction(Q) * mu * gamma.dS
     projection = dm.LinearProblem(a, f * mu * gamma.dS, petsc_options_prefix="p_").solve()
     assert np.sqrt(abs(dm.assemble_scalar((projection - f) ** 2 * gamma.dS))) < 1e-7
+
+
+def test_the_traction_of_a_tie_has_no_spike_on_a_barely_covered_facet():
+    (lower, top), (upper, bottom) = h.stack(("tetrahedron", "tetrahedron"))
+    a, b = (elasticity.Solid(mesh, young=1, poisson=0.3) for mesh in (lower, upper))
+    held = [
+        elasticity.Displacement(a, h.face(lower, -1), [0, 0, 0]),
+        elasticity.Displacement(b, h.face(upper, 1), [0, 0, -1]),
+    ]
+    upper.geometry.x[:, 0] += 0.249
+    tie = elasticity.Tie((a, top), (b, bottom))
+    model = elasticity.Model([a, b], held, [tie])
+    model.solve()
+    mean = abs(model.force(tie)[2]) / model.interfaces[tie].area
+    assert h.largest(model.traction(tie).vector.x.array) < 5 * mean
 
 
 @pytest.mark.parametrize(("factor", "weight"), [(1.0, 0.0), (-1e6, 0.0), (1.0, 30.0)])

@@ -9,10 +9,10 @@ import ufl
 
 import dolfinx_mortar as dm
 import helpers as h
+from dolfinx_mortar.solvers.newton import Newton
 from dolfinx_mortar.solvers.strategies import choice
 from dolfinx_mortar.solvers.strategies.base import Strategy
 from dolfinx_mortar.solvers.strategies.condensation import Condensation
-from dolfinx_mortar.solvers.system.blocks import BlockSystem
 from dolfinx_mortar.solvers.system.scaling import ScaledSystem
 
 
@@ -107,7 +107,7 @@ def test_an_exception_in_a_residual_reaches_all_ranks(monkeypatch):
     u = dolfinx.fem.Function(h.space(h.box("triangle", (0, 0), (1, 1), 4)))
     F = (u**3 + u - 2) * ufl.TestFunction(u.function_space) * ufl.dx
     problem = dm.NonlinearProblem(F, u, petsc_options_prefix="test_")
-    fail_once(monkeypatch, BlockSystem, "assemble_vector", 3)
+    fail_once(monkeypatch, Newton, "_evaluate", 3)
     with pytest.raises(dm.MortarError, match="out of luck"):
         problem.solve()
     assert h.largest(u.x.array) == 0

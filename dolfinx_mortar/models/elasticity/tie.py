@@ -18,6 +18,7 @@ from dolfinx_mortar.models.elasticity.solid import Solid
 from dolfinx_mortar.models.terms import Terms
 from dolfinx_mortar.multipliers.families import multiplier_space
 from dolfinx_mortar.solvers.linear import LinearProblem
+from dolfinx_mortar.solvers.problem import allow_unpaired, merge_barely_covered
 
 #: A gap below this fraction of the interface's size is round-off.
 _ROUND_OFF = 1e-12
@@ -105,6 +106,8 @@ def _projection(joint: Joint, expression: Expr, name: str) -> Function:
     a = ufl.inner(ufl.TrialFunction(Q), ufl.TestFunction(Q)) * joint.interface.dS
     L = ufl.inner(expression, ufl.TestFunction(Q)) * joint.interface.dS
     problem = LinearProblem(a, L, u=result, petsc_options_prefix="traction_", strategy="direct")
+    allow_unpaired(problem)
+    merge_barely_covered(problem)
     problem.solve()
     problem.destroy()
     return result

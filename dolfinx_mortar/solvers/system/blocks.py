@@ -39,6 +39,7 @@ class BlockSystem:
 
     Attributes:
         is_nest: Whether that kind is a nested one.
+        finds_roles: Whether multiplier spaces may be ordinary unknowns, or all are constraints.
         pairings: The interfaces that the equations integrate over.
         numbering: All dofs, the primal ones first; `primal` and `multipliers` number each kind.
         parts: The result of `Constraints.reduce` for the matrix.
@@ -75,6 +76,7 @@ class BlockSystem:
         self._fixed: list[Mask] | None = None
         blocks = range(len(self.spaces))
         multipliers = [i for i in blocks if multipliers_in(self.spaces[i])]
+        self.finds_roles = True
         self._on_interfaces = multipliers
         #: Those of them that are no constraints.
         self._ordinary: set[int] = set()
@@ -127,7 +129,7 @@ class BlockSystem:
     def _constrain(self, fixed: list[Mask], keep_roles: bool) -> None:
         parts = self._cache.matrices()
         definite = {i for (i, j), _ in parts if i == j}
-        if not keep_roles:
+        if self.finds_roles and not keep_roles:
             self._ordinary = ordinary_unknowns(self.comm, parts, self._on_interfaces)
         constraints = Constraints(
             self.comm, self.layouts, fixed, self._reducer, definite, self._ordinary
