@@ -41,8 +41,8 @@ class Console:
             self._print(text, sys.stdout, end)
 
     def warn(self, text: str) -> None:
-        """Point out suspicious input."""
-        if text not in self.warnings:
+        """Point out suspicious input, once. An empty text says nothing."""
+        if text and text not in self.warnings:
             self.warnings.append(text)
             self._print(f"warning: {self._subject}: {text}", sys.stderr)
 

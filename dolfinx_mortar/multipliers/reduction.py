@@ -219,11 +219,12 @@ def _merge(
         # would not be coupled there, and all might be too many, so a scattered few stay unknowns.
         if priority is None:
             if not definite and on_any_rank(comm, (eligible & partner_fixed).any()):
-                brief = (
+                warn(
                     "Dirichlet conditions fix a region of an interface's secondary side, so only a "
-                    "coarse set of multipliers couples it."
+                    "coarse set of multipliers couples it. Swap the sides for full accuracy.",
+                    # The warning is all advice, which is void where the user has not chosen.
+                    Fault(Q.pairing, ("secondary",), brief=""),
                 )
-                warn(f"{brief} Swap the sides for full accuracy.", Fault(Q.pairing, (), brief))
             priority = (_priority(Q) + 2.0**40 * cover.well)[:, None]
         scores = np.where(eligible, priority, -1)[dofs]
         beaten = scores < scores.max(axis=1, keepdims=True)

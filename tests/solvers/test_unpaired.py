@@ -56,11 +56,11 @@ def test_a_model_warns_once_of_a_contact_at_rest_and_not_of_one_that_moves(moves
     assert all("track" in str(w) and "pad" in str(w) for w in found)
 
 
-def test_the_advice_to_swap_the_sides_is_no_part_of_the_brief():
+def test_the_advice_to_swap_the_sides_is_marked_as_such():
     sides = h.stack(TRIANGLES)
     gamma = dm.Interface(*sides)
     spaces = [h.space(mesh) for mesh, _ in sides]
     bcs = [h.dirichlet(spaces[0], sides[0][1], h.linear)]
     (warning,) = warnings_of(h.tied_poisson(spaces, [(gamma, 0, 1)], bcs).solve)
     assert warning.fault.owner is pairing_of(gamma)
-    assert str(warning) == f"{warning.fault.brief} Swap the sides for full accuracy."
+    assert warning.fault.path == ("secondary",) and "Swap the sides" in str(warning)

@@ -13,6 +13,7 @@ from dolfinx_mortar.application.console import Console
 from dolfinx_mortar.application.setup.bodies import PlacedBody
 from dolfinx_mortar.application.setup.contact_history import ContactHistory
 from dolfinx_mortar.application.setup.facet_selection import select_facets
+from dolfinx_mortar.application.setup.prescribed_sides import PrescribedSides
 from dolfinx_mortar.application.setup.stiffness import Stiffnesses
 from dolfinx_mortar.application.setup.timeline import Timeline, visit
 from dolfinx_mortar.detection.real_gaps import touching_interface
@@ -101,8 +102,8 @@ def find_face_pairs(
             if case.interfaces is not None:
                 cure = "It is in no entry of [interfaces]; add one if it should be tied."
             console.warn(f"{body.spec.key}: It touches nothing. {cure}")
-    stiffnesses = Stiffnesses(case)
-    return {n: _oriented(pair, secondaries.get(n), stiffnesses) for n, pair in found.items()}
+    sides = _SideChoice(case, bodies, console)
+    return {name: sides.oriented(pair, secondaries.get(name)) for name, pair in found.items()}
 
 
 def _contacts(
@@ -223,20 +224,37 @@ def _listed_pair(
     return FacePair(spec, *map(Face, ends, facets, is_open))
 
 
-def _oriented(pair: FacePair, secondary: str | None, stiffnesses: Stiffnesses) -> FacePair:
-    first, second = pair.faces
-    if pair.spec.ordered:
-        return pair
-    if first.body is not second.body and secondary in (first.body.name, second.body.name):
-        swap = secondary == second.body.name
-    else:
-        swap = choose_secondary(
+class _SideChoice:
+    """Chooses the secondary side where the case does not. All of it is collective."""
+
+    def __init__(self, case: Case, bodies: Mapping[str, PlacedBody], console: Console):
+        self._conductance_key = case.physics.conductance_key
+        self._stiffnesses = Stiffnesses(case)
+        self._prescribed = PrescribedSides(case, bodies, console)
+
+    def oriented(self, pair: FacePair, earlier: str | None) -> FacePair:
+        """The pair with its secondary side first; that is the `earlier` one if there was one."""
+        first, second = pair.faces
+        if pair.spec.ordered:
+            return pair
+        if first.body is not second.body and earlier in (first.body.name, second.body.name):
+            swap = earlier == second.body.name
+        else:
+            swap = self._prefers_second(pair)
+        return FacePair(pair.spec, second, first) if swap else pair
+
+    def _prefers_second(self, pair: FacePair) -> bool:
+        if self._conductance_key not in pair.spec.law.values:
+            fixed = [self._prescribed.components(face.body, face.facets) for face in pair.faces]
+            if fixed[0] < fixed[1] or fixed[1] < fixed[0]:
+                return fixed[1] < fixed[0]
+        first, second = pair.faces
+        return choose_secondary(
             (first.body.mesh, first.facets),
             (second.body.mesh, second.facets),
-            stiffness=stiffnesses.of_bodies([first.body, second.body]),
-            conductance=stiffnesses.of_joint(pair.spec),
+            stiffness=self._stiffnesses.of_bodies([first.body, second.body]),
+            conductance=self._stiffnesses.of_joint(pair.spec),
         )
-    return FacePair(pair.spec, second, first) if swap else pair
 
 
 def never_meet(spec: InterfaceSpec) -> MortarError:

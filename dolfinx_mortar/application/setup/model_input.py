@@ -14,9 +14,11 @@ from dolfinx_mortar.application.case.specs import Case
 from dolfinx_mortar.application.case.values import ByGroup, Formula, Given, Record, Vector
 from dolfinx_mortar.application.setup.bodies import PlacedBody
 from dolfinx_mortar.errors import ConvergenceError, Fault, InputWarning, MortarError
+from dolfinx_mortar.interface.interface import pairing_of
 from dolfinx_mortar.jit import I1
 from dolfinx_mortar.models.coefficients import ByCells, Strict, Value
 from dolfinx_mortar.models.connectivity import FloatingError
+from dolfinx_mortar.models.coupling.law import Joint
 from dolfinx_mortar.parallel import on_any_rank
 
 #: The quadrature follows an expression's polynomial degree, and its cost the cube of that.
@@ -40,8 +42,8 @@ class ModelInput:
         self._keys: dict[object, dict[_Path, str]] = {
             name: {(): spec.key, ("mesh",): spec.mesh_key} for name, spec in case.bodies.items()
         }
-        #: The laws whose secondary side the program has chosen.
-        self.chosen_sides: set[object] = set()
+        #: The laws and pairings whose secondary side the program has chosen.
+        self._chosen_sides: set[object] = set()
 
     def make(self, record: Record, body: PlacedBody, *arguments: object, **keywords: object) -> Any:
         """The record's object, from its values on a body and any further arguments."""
@@ -70,6 +72,13 @@ class ModelInput:
             return convert_each(given.components(body.dim))
         return ByCells(_group_labels(given, body), convert_each(list(given.values.values())))
 
+    def add_joint(self, joint: Joint, ordered: bool) -> None:
+        """Know a joint's pairing by its law's key, and whether the case has ordered its sides."""
+        pairing = pairing_of(joint.interface)
+        self._keys[pairing] = self._keys[joint.law]
+        if not ordered:
+            self._chosen_sides |= {joint.law, pairing}
+
     @contextmanager
     def naming_keys(self) -> Iterator[None]:
         """Put the key at fault before the message of an error of the model."""
@@ -84,13 +93,13 @@ class ModelInput:
             raise kind(self.describe(error)) from error
 
     def describe(self, problem: Exception | str) -> str:
-        """The message of an error or a warning, after its key if it has a fault."""
+        """The message of an error or a warning, after its key; empty if it does not apply."""
         if not (isinstance(problem, MortarError | InputWarning) and (fault := problem.fault)):
             return str(problem)
         if fault.path == ("secondary",):
             # Only the whole message advises to swap the sides, which suits those that a user chose.
-            text = fault.brief if fault.owner in self.chosen_sides else problem
-            return f"{self._key(fault._replace(path=()))}: {text}"
+            text = fault.brief if fault.owner in self._chosen_sides else problem
+            return f"{self._key(fault._replace(path=()))}: {text}" if text else ""
         return f"{self._key(fault)}: {fault.brief or problem}"
 
     def _key(self, fault: Fault) -> str:

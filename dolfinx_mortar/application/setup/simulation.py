@@ -117,8 +117,7 @@ class Simulation:
                 load_groups[assignment.record.key].append(boundary)
         self.stepper = Stepper(system, list(load_groups.values()))
         for name, law in laws.items():
-            if not self.pairs[name].spec.ordered:
-                self._input.chosen_sides.add(law)
+            self._input.add_joint(system.joints[law], self.pairs[name].spec.ordered)
         self.fields = {body.name: system.fields[solid] for body, solid in solids.items()}
         self.joints = {name: system.joints[law] for name, law in laws.items()}
 

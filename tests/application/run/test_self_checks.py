@@ -114,3 +114,35 @@ def test_an_entry_is_judged_on_all_its_bodies_and_a_default_not_at_all(shared_pa
 def test_a_mesh_of_second_order_warns_unless_the_degree_is_given(degree, count, shared_path):
     warnings = solve(shared_path, degree + STEADY, orders=(1, 2))["warnings"]
     assert [text[:31] for text in warnings] == ["degree: The mesh is of order 2,"] * count
+
+
+def test_the_program_does_not_choose_a_prescribed_face_as_the_secondary(shared_path):
+    found = JOINT, '[interfaces.joint]\nbetween = ["lower", "upper"]\n'
+    on_the_joint = '"upper_top"', '"upper_bottom"'
+    summary = solve(shared_path, STEADY, found, on_the_joint)
+    joint = summary["interfaces"]["joint"]
+    assert (joint["secondary"], summary["warnings"]) == ("lower", [])
+    assert joint["heat_flow"] == approx(-200)
+
+
+#: One layer of cells in plane strain, so every node of both sides is fixed along y.
+SLAB = """
+physics = "elasticity"
+mesh = "blocks.msh"
+bodies.lower = { cells = "lower", young = 1, poisson = 0 }
+bodies.upper = { cells = "upper", young = 1, poisson = 0 }
+probes.top = { body = "upper", at = [0.5, 0.5, 2] }
+boundaries = [
+    { where = "y == 0 or y == 1", displacement = { y = 0 } },
+    { facets = "lower_bottom", displacement = [0, 0, 0] },
+    { facets = "upper_top", pressure = 1 },
+]
+"""
+
+
+@pytest.mark.parametrize("named", [True, False])
+def test_sides_that_are_both_prescribed_warn_only_if_the_user_has_ordered_them(named, shared_path):
+    order = 'interfaces.joint = { secondary = "upper", primary = "lower" }' * named
+    summary = solve(shared_path, SLAB + order, cells=("hexahedron",) * 2, divisions=(1, 1))
+    assert summary["probes"]["top"] == approx([0, 0, -2], abs=1e-10)
+    assert [text[:27] for text in summary["warnings"]] == ["interfaces.joint: Dirichlet"] * named
