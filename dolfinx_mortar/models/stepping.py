@@ -18,7 +18,8 @@ from dolfinx_mortar.models.diagnostics.covered_loads import CoveredLoads
 from dolfinx_mortar.models.diagnostics.jumps import Jumps
 from dolfinx_mortar.models.fields import Field
 from dolfinx_mortar.models.ranges import FINITE, POSITIVE, RangeCheck
-from dolfinx_mortar.models.subdivision import substeps, sweep_of_interface
+from dolfinx_mortar.models.sliding import Slide, slides_of_interface
+from dolfinx_mortar.models.subdivision import substeps
 from dolfinx_mortar.models.system import System
 from dolfinx_mortar.solvers.problem import last_solve, require_unique
 from dolfinx_mortar.solvers.system.blocks import undone_on_failure
@@ -56,13 +57,12 @@ class Stepper:
             f: v if f in system.derivatives else np.inf for f, v in self._least_values().items()
         }
         self._steps_taken = 0
-        self._sweeps = [
-            sweep_of_interface(
-                [(joint.secondary.body, law.secondary[1]), (joint.primary.body, law.primary[1])]
-            )
-            for law, joint in system.joints.items()
-            if joint.moves and joint.secondary in system.derivatives
-        ]
+        self._slides: list[Slide] = []
+        for law, joint in system.joints.items():
+            if joint.moves and joint.secondary in system.derivatives:
+                secondary = joint.secondary.body, law.secondary[1]
+                primary = joint.primary.body, law.primary[1]
+                self._slides += slides_of_interface([secondary, primary])
         #: The start of the step that led to the present time.
         self._since = 0.0
         #: The lengths of as many past steps as the scheme needs, from the last one back.
@@ -94,7 +94,7 @@ class Stepper:
         """The end and the length of each part of a step."""
         if dt is None:
             return [(time, None)]
-        ends = substeps(self._sweeps, self.time, time)
+        ends = substeps(self._slides, self.time, time)
         return [(end, dt / len(ends)) for end in ends]
 
     @contextmanager

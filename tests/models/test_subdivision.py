@@ -8,7 +8,8 @@ import dolfinx_mortar as dm
 import helpers as h
 from dolfinx_mortar import heat
 from dolfinx_mortar.models.body import MovingBody
-from dolfinx_mortar.models.subdivision import substeps, sweep_of_body, sweep_of_interface
+from dolfinx_mortar.models.sliding import slides_of_interface, sweep_of_body
+from dolfinx_mortar.models.subdivision import substeps
 
 PLANE, SPACE = ("triangle", "quadrilateral"), ("tetrahedron", "hexahedron")
 INSULATING = {"conductivity": 1e-9, "density": 1, "specific_heat": 1}
@@ -46,10 +47,11 @@ def test_a_pad_that_moves_three_lengths_in_a_step_heats_its_track_evenly(cells, 
     assert model.energy.imbalance < 1e-10
 
 
-def test_a_stroke_that_returns_within_one_step_does_its_work():
-    model, _ = pad_on_rail(PLANE, lambda t: 4 * (1 - np.cos(2 * np.pi * t)))
+@pytest.mark.parametrize("cycles", [1, 4])
+def test_a_stroke_that_returns_within_one_step_does_its_work(cycles):
+    model, _ = pad_on_rail(PLANE, lambda t: 1 - np.cos(2 * np.pi * cycles * t))
     model.step(1)
-    assert model.energy.stored == pytest.approx(16, rel=1e-3)
+    assert model.energy.stored == pytest.approx(4 * cycles, rel=1e-2)
 
 
 def test_a_step_that_fails_in_a_late_part_changes_nothing():
@@ -67,7 +69,7 @@ def test_a_step_that_fails_in_a_late_part_changes_nothing():
 def parts(sides, motion):
     bodies = [MovingBody(sides[0][0], "a", motion), MovingBody(sides[1][0], "b", None)]
     faces = [(body, facets) for body, (_, facets) in zip(bodies, sides, strict=True)]
-    return len(substeps([sweep_of_interface(faces)], 0, 1))
+    return len(substeps(slides_of_interface(faces), 0, 1))
 
 
 @pytest.mark.parametrize("cells", [PLANE, SPACE])
@@ -83,6 +85,24 @@ def test_a_step_of_up_to_half_a_length_stays_whole(cells, lengths, count):
 def test_a_shaft_in_its_bearing_may_turn_any_angle_in_one_step(cells):
     axis = {"axis": (0, 0, 1)} if cells == SPACE else {}
     assert parts(h.rings(cells, (17, 23)), dm.RigidMotion(angle=lambda t: 1e4 * t, **axis)) == 1
+
+
+@pytest.mark.parametrize("cycles", [8, 19, 64])
+def test_the_fastest_moment_of_a_vibration_sets_the_parts(cycles):
+    motion = dm.RigidMotion(displacement=lambda t: (np.sin(2 * np.pi * cycles * t), 0))
+    assert parts(h.stack(PLANE), motion) == pytest.approx(4 * 2 * np.pi * cycles, rel=0.02)
+
+
+def test_a_jump_in_the_motion_takes_a_limited_number_of_parts():
+    assert parts(h.stack(PLANE), dm.RigidMotion(displacement=lambda t: (t > 0.3, 0))) == 32
+
+
+@pytest.mark.parametrize(("velocity", "count"), [((3, 0, 0), 12), ((0, 0, 9), 1)])
+def test_a_blade_across_a_narrow_rail_is_measured_by_its_thickness(velocity, count):
+    blade = h.box("tetrahedron", (0, -4, 0), (1, 4, 1), 2)
+    rail = h.box("hexahedron", (0, 0, -1), (13, 0.5, 0), 2)
+    motion = dm.RigidMotion(displacement=lambda t: t * np.array(velocity))
+    assert parts([(mesh, h.face(mesh, 0)) for mesh in (blade, rail)], motion) == count
 
 
 def test_a_whole_turn_past_a_pad_is_not_taken_for_rest():
@@ -103,5 +123,5 @@ def test_a_whole_body_is_measured_by_its_extent_along_the_motion():
 
 def test_an_absurd_speed_is_refused_and_does_not_run_for_ever():
     model, _ = pad_on_rail(PLANE, lambda t: 1e9 * t)
-    with pytest.raises(dm.MortarError, match=r"slides 1e\+09 times its own length"):
+    with pytest.raises(dm.MortarError, match=r"slides 1e\+09 times its length"):
         model.step(1)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from dolfinx_mortar.application.case.specs import Case
 from dolfinx_mortar.application.setup.bodies import PlacedBody
 from dolfinx_mortar.jit import I1
-from dolfinx_mortar.models.subdivision import subdivided, sweep_of_body, sweep_of_interface
+from dolfinx_mortar.models.sliding import slides_of_interface, sweep_of_body
+from dolfinx_mortar.models.subdivision import subdivided
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Timeline:
     def of_solves(self, faces: Sequence[tuple[PlacedBody, I1]]) -> list[float]:
         """The times at which a contact of two faces needs a solve."""
         slides = self.has_parts and any(body.motion for body, _ in faces)
-        return subdivided([sweep_of_interface(faces)] if slides else [], self.steps)
+        return subdivided(slides_of_interface(faces) if slides else [], self.steps)
 
 
 def visit(bodies: Sequence[PlacedBody], times: Iterable[float]) -> Iterator[None]:

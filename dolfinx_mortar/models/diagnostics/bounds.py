@@ -5,8 +5,8 @@ heat at that level; and likewise upwards. A discrete solution does so where its 
 thicker than the layer that a step heats. Both directions are treated as a fall of sign * T.
 """
 
-from collections.abc import Callable
-from functools import cache
+from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 from mpi4py import MPI
@@ -17,16 +17,18 @@ import ufl
 from ufl.core.expr import Expr
 
 from dolfinx_mortar.errors import Fault, warn
-from dolfinx_mortar.jit import F1, F2
+from dolfinx_mortar.jit import F2, I1
 from dolfinx_mortar.models.balance import State
 from dolfinx_mortar.models.diagnostics.jumps import LEAST_RANGE
 from dolfinx_mortar.models.fields import Field
-from dolfinx_mortar.models.regions import Region, can_sample
+from dolfinx_mortar.models.regions import Facets, Region, Sampler, can_sample
 from dolfinx_mortar.models.system import System
-from dolfinx_mortar.parallel import on_any_rank
+from dolfinx_mortar.parallel import on_any_rank, on_any_rank_each
 
 #: Worth a warning: a temperature beyond its bound by this fraction of the range over all steps.
 _LARGE = 0.01
+#: A load may explain a new minimum if its nodes are within this fraction of the fall from it.
+_NEAR = 0.5
 #: So many bisections find the level at which the loads start to draw heat.
 _BISECTIONS = 10
 #: An excess below this fraction of the bound is round-off, and no load is asked about it.
@@ -55,6 +57,42 @@ class _Record(NamedTuple):
     worst: tuple[_Excess | None, ...] = (None, None)
 
 
+class _Supply:
+    """A source or a load of a field. Construction and `draws` are collective."""
+
+    def __init__(self, field: Field, region: Region, density: Expr):
+        self._field = field
+        self._region = region
+        self._level = dolfinx.fem.Constant(region.body.mesh, 0.0)
+        self._density = ufl.replace(
+            density, {field.trial: self._level, field.function: self._level}
+        )
+        self._dofs: slice | I1 = slice(None)
+        if isinstance(region, Facets):
+            facets = region.facets.astype(np.int32)
+            self._dofs = dolfinx.fem.locate_dofs_topological(
+                field.space, field.body.dim - 1, facets
+            )
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        if isinstance(self._density, dolfinx.fem.Constant):
+            constant = self._density
+            return lambda: np.ravel(constant.value)
+        if not can_sample(self._density):
+            return lambda: _SIGNS
+        return self._region.sampler(self._density, dense=False)
+
+    def reaches(self, sign: float, level: float) -> bool:
+        """Whether sign * T is down to a level at one of this rank's nodes that it acts on."""
+        return bool((sign * self._field.function.x.array[self._dofs] <= level).any())
+
+    def draws(self, sign: float, level: float) -> bool:
+        """Whether it would lower sign * T anywhere, were that at a uniform level."""
+        self._level.value = sign * level
+        return on_any_rank(self._field.body.comm, not (sign * self._sampler() >= 0).all())
+
+
 class Bounds:
     """Watches the fields that have a capacity. All of it is collective.
 
@@ -67,46 +105,27 @@ class Bounds:
         self._fields = list(system.derivatives)
         self.record = _Record()
         self._warned: set[int] = set()
-        self._supplies: list[Callable[[float], F1]] = []
-        for field in self._fields:
-            self._supplies += [self._supply(field, *source) for source in field.sources]
-
-    def _supply(self, field: Field, region: Region, density: Expr) -> Callable[[float], F1]:
-        """A function that gives this rank's densities of a supply, at a uniform temperature."""
-        if isinstance(density, dolfinx.fem.Constant):
-            return lambda _: np.ravel(density.value)
-        level = dolfinx.fem.Constant(region.body.mesh, 0.0)
-        at_level = ufl.replace(density, {field.trial: level, field.function: level})
-        if not can_sample(at_level):
-            return lambda _: _SIGNS
-        sampler = cache(lambda: region.sampler(at_level, dense=False))
-
-        def sample(temperature: float) -> F1:
-            level.value = temperature
-            return sampler()()
-
-        return sample
-
-    def _draws(self, sign: float, level: float) -> bool:
-        """Whether anything would lower sign * T from a uniform level."""
-        comm = self._fields[0].body.comm
-        for k, supply in enumerate(self._supplies):
-            if on_any_rank(comm, not (sign * supply(sign * level) >= 0).all()):
-                # It is likely to be the one again.
-                self._supplies.insert(0, self._supplies.pop(k))
-                return True
-        return False
+        self._supplies = [_Supply(f, *source) for f in self._fields for source in f.sources]
 
     def _bound(self, sign: float, before: float, lowest: float) -> float:
         """How far the loads can have lowered a bound towards the lowest value."""
-        if lowest >= before or self._draws(sign, lowest):
-            return min(before, lowest)
-        if not self._draws(sign, before):
+        # A real minimum lies where the heat is drawn, so loads elsewhere do not explain it.
+        nearly_lowest = lowest + _NEAR * (before - lowest)
+        reaches = [supply.reaches(sign, nearly_lowest) for supply in self._supplies]
+        comm = self._fields[0].body.comm
+        supplies = list(compress(self._supplies, on_any_rank_each(comm, reaches)))
+
+        def draws(level: float) -> bool:
+            return any(supply.draws(sign, level) for supply in supplies)
+
+        if draws(lowest):
+            return lowest
+        if not draws(before):
             return before
         low, high = lowest, before
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            low, high = (low, middle) if self._draws(sign, middle) else (middle, high)
+            low, high = (low, middle) if draws(middle) else (middle, high)
         return low
 
     def _lowest(self) -> F2:

@@ -103,7 +103,8 @@ class Contact(Law):
 
         into_secondary, into_primary = _frictional_heat(self.friction, joint)
         # Only the sign of this source matters, and that is known without integrating it.
-        joint.secondary.sources.append((joint.values.region, coupling.constant(1)))
+        for side in (joint.secondary, joint.primary):
+            side.sources.append((joint.values.region, coupling.constant(1)))
         heating = into_secondary * coupling.secondary.v + into_primary * coupling.primary.v
         # A side's flux holds its frictional heat, which gives the method known terms too.
         zero = ufl.zero()

@@ -104,6 +104,18 @@ def test_the_far_nodes_move_the_wrong_way_unless_the_capacity_is_lumped(kind, by
     assert h.largest(model.temperatures[solid].x.array[far] - 20) < 1e-6
 
 
+def test_a_small_loss_elsewhere_does_not_explain_an_undershoot():
+    mesh = h.box("quadrilateral", (0, 0), (1, 1), (1, 6))
+    solid = heat.Solid(mesh, conductivity=1e-9, density=1, specific_heat=1, initial=20)
+    conditions = [
+        heat.Temperature(solid, h.face(mesh, 0), 500),
+        heat.Flux(solid, h.face(mesh, 1), -1e-3),
+    ]
+    # Each layer moves by 3^0.5 - 2 times the change of the one before.
+    with pytest.warns(UserWarning, match="undershoots to -108.6"):
+        heat.Model([solid], conditions).step(1)
+
+
 def test_cooling_below_the_ambient_temperature_is_an_undershoot():
     mesh = h.box("quadrilateral", (0, 0), (1, 1), 2)
     solid = heat.Solid(mesh, conductivity=1e-9, density=1, specific_heat=1, initial=100)
