@@ -31,6 +31,8 @@ class RigidMotion:
     axis: ArrayLike | None = None
 
 
+#: The most poses that a mover remembers.
+_MOST_SAMPLES = 1000
 #: For each mesh that has been moved: where it started, and where it was left. A later model of the
 #: same mesh, as in a parameter study, must start from the former.
 _moved_before: WeakKeyDictionary[dolfinx.mesh.Mesh, tuple[F2, F2]] = WeakKeyDictionary()
@@ -66,6 +68,7 @@ class Mover:
             self._axis = axis / np.linalg.norm(axis)
         #: Gives the cross product of the axis with rows that it is multiplied to.
         self._cross = np.cross(self._axis, np.eye(3))
+        self._samples: dict[float, tuple[F1, float]] = {}
         #: By row: the velocity of the axis, the angular velocity, and the present center.
         self._rates = dolfinx.fem.Constant(mesh, np.zeros((3, 3)))
 
@@ -78,7 +81,7 @@ class Mover:
             raise MortarError(
                 f"The {name} of a motion must be {self._dim} finite numbers, not {value!r}."
             )
-        return np.pad(vector, (0, 3 - self._dim))
+        return np.append(vector, [0.0] * (3 - self._dim))
 
     def _pose(self, time: float) -> tuple[F1, float]:
         motion = self._motion
@@ -90,22 +93,30 @@ class Mover:
             raise MortarError(f"The angle of a motion is {angle} at t = {time:g}.")
         return shift, angle
 
+    def _sampled_pose(self, time: float) -> tuple[F1, float]:
+        """The same, but remembered until the next move, since several faces ask for it."""
+        if len(self._samples) > _MOST_SAMPLES:
+            self._samples.clear()
+        if time not in self._samples:
+            self._samples[time] = self._pose(time)
+        return self._samples[time]
+
     def _turn(self, angle: float) -> F2:
         """Rodrigues' matrix, less the identity, for points as rows."""
         return np.sin(angle) * self._cross + (1 - np.cos(angle)) * self._cross @ self._cross
 
     def transformation(self, since: float, time: float) -> tuple[F2, F1]:
         """R and b, with which a point that was at x at one time is at x @ R + b at another."""
-        old_shift, old_angle = self._pose(since)
-        shift, angle = self._pose(time)
+        old_shift, old_angle = self._sampled_pose(since)
+        shift, angle = self._sampled_pose(time)
         rotation = np.eye(3) + self._turn(angle - old_angle)
         return rotation, self._center + shift - (self._center + old_shift) @ rotation
 
     def travel(self, x: F2, since: float, time: float) -> F2:
         """The mean velocity at some points over a short interval, times its length."""
-        old_shift, old_angle = self._pose(since)
-        shift, angle = self._pose(time)
-        arms = x - self._center - self._pose((since + time) / 2)[0]
+        old_shift, old_angle = self._sampled_pose(since)
+        shift, angle = self._sampled_pose(time)
+        arms = x - self._center - self._sampled_pose((since + time) / 2)[0]
         return shift - old_shift + (angle - old_angle) * arms @ self._cross
 
     def move(self, time: float, since: float) -> None:
@@ -115,6 +126,7 @@ class Mover:
         # Always from the start, so that round-off does not add up.
         x = self._start + ((self._start - self._center) @ self._turn(angle) + shift)
         self._mesh.geometry.x[:] = x
+        self._samples.clear()
         _moved_before[self._mesh] = self._start, x
         rate = 1 / (time - since) if time > since else 0.0
         spin = rate * (angle - old_angle) * self._axis

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from dolfinx_mortar.errors import ConvergenceError, MortarError, require_number
+from dolfinx_mortar.errors import require_number
 from dolfinx_mortar.models.balance import Balance, State
 from dolfinx_mortar.models.conditions import Load
 from dolfinx_mortar.models.connectivity import require_constrained
@@ -17,10 +17,11 @@ from dolfinx_mortar.models.diagnostics.bounds import Bounds
 from dolfinx_mortar.models.diagnostics.covered_loads import CoveredLoads
 from dolfinx_mortar.models.diagnostics.jumps import Jumps
 from dolfinx_mortar.models.fields import Field
-from dolfinx_mortar.models.ranges import FINITE, POSITIVE, RangeCheck
+from dolfinx_mortar.models.ranges import POSITIVE
 from dolfinx_mortar.models.sliding import Slide, slides_of_interface
 from dolfinx_mortar.models.subdivision import substeps
 from dolfinx_mortar.models.system import System
+from dolfinx_mortar.models.value_checks import ValueChecks
 from dolfinx_mortar.solvers.problem import last_solve, require_unique
 from dolfinx_mortar.solvers.system.blocks import undone_on_failure
 
@@ -53,9 +54,8 @@ class Stepper:
             load_groups = [[owner] for owner, _ in system.terms if isinstance(owner, Load)]
         self.covered_loads = CoveredLoads(system, load_groups)
         # A static field has no initial value.
-        self.lowest = {
-            f: v if f in system.derivatives else np.inf for f, v in self._least_values().items()
-        }
+        self.lowest = dict.fromkeys(system.fields.values(), np.inf)
+        self.lowest |= {f: v for f, v in self._least_values().items() if f in system.derivatives}
         self._steps_taken = 0
         self._slides: list[Slide] = []
         for law, joint in system.joints.items():
@@ -68,13 +68,7 @@ class Stepper:
         #: The lengths of as many past steps as the scheme needs, from the last one back.
         self._past_steps: list[float] = []
         self._unknowns = list(system.solution.values())
-        self._given_values: list[RangeCheck] = []
-        self._solved_values: list[RangeCheck] = []
-        unknowns = set(self._unknowns)
-        for field in system.fields.values():
-            for check in field.checks:
-                solved = check.depends_on(unknowns)
-                (self._solved_values if solved else self._given_values).append(check)
+        self._values = ValueChecks(system)
 
     def step(self, dt: float) -> None:
         """Take a step of a length that a user has given."""
@@ -85,10 +79,12 @@ class Stepper:
         """Step to a time by `dt`, or without `dt` find the steady state at that time."""
         with self._undone_on_failure():
             for end, length in self._parts(time, dt):
-                self._accept(end, length, weights=self._solve_once(end, length))
+                weights = self._solve_once(end, length)
+                self._accept(end, length, weights)
         if dt is None or self._steps_taken % _JUMP_INTERVAL == 0:
             self.jumps.check()
-        self._steps_taken += dt is not None
+        if dt is not None:
+            self._steps_taken += 1
 
     def _parts(self, time: float, dt: float | None) -> list[tuple[float, float | None]]:
         """The end and the length of each part of a step."""
@@ -99,6 +95,7 @@ class Stepper:
 
     @contextmanager
     def _undone_on_failure(self) -> Iterator[None]:
+        """Undo all parts of a step. They replace attributes, so shallow copies are enough."""
         before = copy(self)
         before.balance = copy(self.balance)
         record = self.bounds.record
@@ -115,14 +112,13 @@ class Stepper:
     def _solve_once(self, time: float, dt: float | None) -> list[float]:
         problem = self.system.problem
         weights = self._prepare(time, dt)
-        # A value that only has to be finite is evaluated if the solver finds that it is not.
-        _run([check for check in self._given_values if check.is_bounded])
-        with self._naming_undefined_values():
+        self._values.before_solve()
+        with self._values.naming_undefined_values():
             problem.solve()
         for description in self._static(dt):
             physics = description.physics
             require_unique(problem, physics.singular_cure, allow_idle=physics.allow_idle)
-        _run([check for check in self._solved_values if check.is_bounded])
+        self._values.after_solve()
         return weights
 
     def _accept(self, time: float, dt: float | None, weights: list[float]) -> None:
@@ -155,7 +151,7 @@ class Stepper:
         """
         try:
             self._prepare(*self._parts(time, dt)[0])
-            _run(self._given_values if dt is None else self._given_values + self._solved_values)
+            self._values.without_solve(fields_are_physical=dt is not None)
         finally:
             self.system.place(self.time, self._since)
 
@@ -181,28 +177,6 @@ class Stepper:
             if dt is None or any(field.capacity is None for field in fields):
                 yield description
 
-    @contextmanager
-    def _naming_undefined_values(self) -> Iterator[None]:
-        """If the solver meets NaN or infinity, raise its error for the value that caused it."""
-        try:
-            yield
-        except MortarError as failure:
-            iterate = last_solve(self.system.problem).undefined_at
-            if iterate is None and isinstance(failure, ConvergenceError):
-                raise
-            checks = self._given_values
-            if iterate is not None:
-                checks = checks + self._solved_values
-                for function, values in zip(self._unknowns, iterate, strict=True):
-                    function.x.array[:] = values
-            try:
-                for dense in (False, True):
-                    for check in checks:
-                        check.run(FINITE, dense)
-            except MortarError as cause:
-                raise type(failure)(*cause.args, fault=cause.fault) from failure
-            raise
-
     def state(self) -> State:
         """All that `resume` needs beside the fields."""
         lowest = {field.body.name: v for field, v in self.lowest.items() if np.isfinite(v)}
@@ -219,8 +193,3 @@ class Stepper:
         self.balance.resume(state)
         self.bounds.resume(state)
         self.covered_loads.forget()
-
-
-def _run(checks: list[RangeCheck]) -> None:
-    for check in checks:
-        check.run()
