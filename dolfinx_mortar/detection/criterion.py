@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dolfinx_mortar.detection.facet_shapes import PATCH_ERROR, SAG, TURN, WIDTH
+from dolfinx_mortar.detection.facet_shapes import PATCH_ERROR, ROUNDING, SAG, TURN, WIDTH
 from dolfinx_mortar.geometry.overlap import Overlap, SegmentGaps
 from dolfinx_mortar.jit import F1, F2, F3, I1
 
@@ -37,6 +37,9 @@ _EVEN = 1e-3
 #: A gap is taken for a clearance only beyond this multiple of the bound on faceting, because a
 #: mistake would leave a hole in a sound interface.
 _CAUTION = 2.0
+#: Meshes whose overlap varies by some amount within a segment may lie this many times as far
+#: apart in another, since few segments show the whole of their scatter.
+_SCATTER = 3.0
 #: A facet departs from the other face where its gap is this multiple of the largest that touches.
 _DEPARTED = 1.2
 #: Somewhere, a facet meets another mesh of its face at less than this fraction of both turns.
@@ -57,6 +60,8 @@ class Verdicts(NamedTuple):
         departed: Whether they are clearly too far apart.
         width: The width of the narrower facet.
         faceting: The gap or penetration that the meshes may have where the true faces have none.
+        bends: Whether either face is other than flat there, be it only through rounding.
+        rounding: The gap or penetration that the last digits of the coordinates explain.
     """
 
     gaps: SegmentGaps
@@ -67,6 +72,8 @@ class Verdicts(NamedTuple):
     departed: Mask
     width: F1
     faceting: F1
+    bends: Mask
+    rounding: F1
 
     def rows(self, chosen: NDArray[np.integer] | Mask) -> "Verdicts":
         """Those of some segments."""
@@ -79,6 +86,8 @@ class Verdicts(NamedTuple):
             self.departed[chosen],
             self.width[chosen],
             self.faceting[chosen],
+            self.bends[chosen],
+            self.rounding[chosen],
         )
 
 
@@ -88,6 +97,7 @@ class Fit(NamedTuple):
     Attributes:
         flush: Whether flat faces are flush somewhere.
         curved_gap: The most that the true gap can be where curved faces seem flush; else infinite.
+        scatter: The gap that the meshes' unevenness explains, as `scatter_of` measures it.
         penetrates: Whether they overlap somewhere by more than their faceting.
         gapes: Whether they are close somewhere, but further apart than their faceting.
         curves_gape: Whether that is so on curved faces.
@@ -97,6 +107,7 @@ class Fit(NamedTuple):
 
     flush: bool = False
     curved_gap: float = np.inf
+    scatter: float = 0.0
     penetrates: bool = False
     gapes: bool = False
     curves_gape: bool = False
@@ -156,6 +167,8 @@ def judge(overlap: Overlap, shapes: F3, distance: float | None) -> Verdicts:
         departed=gaps.greatest > _DEPARTED * limit,
         width=width,
         faceting=faceting_of(shapes, PATCH_ERROR),
+        bends=bending(shapes).any(axis=0),
+        rounding=rounding_of(shapes),
     )
 
 
@@ -177,10 +190,30 @@ def tapers(verdicts: Verdicts, facet: I1, num_facets: int) -> Mask:
     return anywhere(verdicts.departed) & anywhere(close) & ~anywhere(close & ~verdicts.steep)
 
 
+def bending(shapes: F3) -> Mask:
+    """(2, segments): whether each side's face is other than flat."""
+    return shapes[..., PATCH_ERROR] > _FLAT * shapes[..., WIDTH]
+
+
 def faceting_of(shapes: F3, column: int) -> F1:
     """For each segment, the larger of both sides' errors in a column; none if a face is flat."""
-    both_bend = (shapes[..., PATCH_ERROR] > _FLAT * shapes[..., WIDTH]).all(axis=0)
-    return np.where(both_bend, shapes[..., column].max(axis=0), 0.0)
+    return np.where(bending(shapes).all(axis=0), shapes[..., column].max(axis=0), 0.0)
+
+
+def rounding_of(shapes: F3) -> F1:
+    """For each segment, twice the larger rounding, since a motion hides that of one side."""
+    return 2 * shapes[..., ROUNDING].max(axis=0)
+
+
+def scatter_of(gaps: SegmentGaps, faceting: F1, width: F1) -> float:
+    """How far two meshes of one face may lie apart, from how unevenly they overlap.
+
+    Rounded coordinates, and facets too coarse for a wavy face, give overlaps as well as gaps. A
+    clearance gives none, and an interference is even. This holds wherever the bodies are moved.
+    """
+    overlaps = -gaps.least > _FLUSH * width
+    unexplained = gaps.greatest - gaps.least - faceting
+    return _SCATTER * float(unexplained[overlaps].max(initial=0))
 
 
 def exceeds_noise(excess: F1, gaps: SegmentGaps, width: F1) -> Mask:
@@ -193,7 +226,7 @@ def fit_of(verdicts: Verdicts) -> Fit:
     """What some segments of one pair of bodies tell."""
     telling = verdicts.parallel & (verdicts.fraction > _TELLING)
     deep = -verdicts.gaps.greatest > _CAUTION * verdicts.faceting + _TOUCHING_GAP * verdicts.width
-    gaps, *_, width, faceting = verdicts.rows(telling & verdicts.close)
+    gaps, *_, width, faceting, _, _ = verdicts.rows(telling & verdicts.close)
     slack = faceting + _FLUSH * width
     flush = gaps.distance <= slack
     flat = faceting == 0
@@ -203,6 +236,7 @@ def fit_of(verdicts: Verdicts) -> Fit:
     return Fit(
         flush=bool((flush & flat).any()),
         curved_gap=max(float(bounds.min(initial=np.inf)), 0.0),
+        scatter=scatter_of(gaps, faceting, width),
         penetrates=bool(exceeds_noise(-gaps.least - _CAUTION * faceting, gaps, width).any()),
         gapes=bool(gaping.any()),
         curves_gape=bool((gaping & ~flat).any()),
@@ -213,8 +247,8 @@ def fit_of(verdicts: Verdicts) -> Fit:
 
 def joint_fit(fits: Iterable[Fit]) -> Fit:
     """What all the segments of several fits tell."""
-    flush, curved_gaps, *others = zip(Fit(), *fits, strict=True)
-    return Fit(any(flush), min(curved_gaps), *map(any, others))
+    flush, curved_gaps, scatters, *others = zip(Fit(), *fits, strict=True)
+    return Fit(any(flush), min(curved_gaps), max(scatters), *map(any, others))
 
 
 def touches(verdicts: Verdicts, fit: Fit, distance: float | None) -> Mask:
@@ -223,6 +257,8 @@ def touches(verdicts: Verdicts, fit: Fit, distance: float | None) -> Mask:
         return verdicts.close
     excess = verdicts.gaps.greatest - _CAUTION * verdicts.faceting - fit.seat
     clear = exceeds_noise(excess, verdicts.gaps, verdicts.width)
+    # Where both faces are flat, few digits are those of round dimensions, and the gap is real.
+    clear &= ~verdicts.bends | (verdicts.gaps.greatest > np.maximum(verdicts.rounding, fit.scatter))
     if fit.flush and fit.curves_gape and not fit.curves_meet:
         # A bolt's shank is clear all round, also where the faceting might explain its gap.
         clear |= (verdicts.faceting > 0) & (verdicts.gaps.least > _NOISE * verdicts.width)

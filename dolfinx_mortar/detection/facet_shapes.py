@@ -14,7 +14,7 @@ from dolfinx_mortar.geometry.surface import Surface
 from dolfinx_mortar.interface.cells import facet_edge_lengths
 from dolfinx_mortar.interface.side import hash_of_sets
 from dolfinx_mortar.jit import F1, F2, F3, I1, I2
-from dolfinx_mortar.parallel import Route
+from dolfinx_mortar.parallel import Route, on_any_rank
 
 # The columns of a table of shapes. The first three are those of `facet_sizes`.
 #: The facet's least width.
@@ -31,7 +31,9 @@ SAG = 4
 PATCH_ERROR = 5
 #: The close bound for the facet itself, which is far smaller if the facet is curved.
 FACET_ERROR = 6
-NUM_COLUMNS = 7
+#: How far its nodes may lie off the face because the mesh's coordinates are rounded.
+ROUNDING = 7
+NUM_COLUMNS = 8
 
 #: Facets that turn by less than this stand for a curved face. A hexagon still counts as a circle.
 _SMOOTH_ANGLE = math.radians(61)
@@ -45,6 +47,13 @@ _PATCH_SAG = 2 / SUBDIVISIONS**2
 #: A quadratic facet that turns by the angle a misses a circle by a^2 / 64 of its bulge. Uneven
 #: triangles miss it by more, which this factor of a^2 allows for.
 _QUADRATIC_ERROR = 1 / 8
+#: The precisions of mesh files, coarsest first, as a base and a number of significant digits.
+#: Base 2 is single precision. Fewer digits than six are taken for round dimensions.
+_PRECISIONS = ((10.0, 6), (10.0, 7), (2.0, 24), (10.0, 8), (10.0, 9))
+#: A coordinate has a precision if rounding to it changes it by less than this fraction.
+_UNCHANGED = 1e-14
+#: A coordinate below this fraction of its facet's largest is a zero with round-off.
+_ZERO = 1e-9
 
 
 def facet_sizes(surface: Surface) -> F2:
@@ -88,6 +97,8 @@ def facet_shapes(comm: MPI.Comm, surface: Surface, vertices: I2) -> F2:
     table[:, SAG] = np.minimum(ridge_sags.sum(axis=1), deepest) / parts**2
     table[:, PATCH_ERROR] = np.minimum(_close_sags(surface.shape, ridge_sags), deepest)
     table[:, FACET_ERROR] = table[:, PATCH_ERROR]
+    steps = _last_digits(comm, surface.nodes).max(axis=1)
+    table[:, ROUNDING] = np.einsum("fi,fi->f", steps, np.abs(normals)) / 2
     if surface.curved.any():
         curved = surface.curved
         bulges, turns = _bulges_and_turns(surface, normals)
@@ -103,6 +114,20 @@ def facet_shapes(comm: MPI.Comm, surface: Surface, vertices: I2) -> F2:
 
 def _corners(surface: Surface) -> F3:
     return np.ascontiguousarray(surface.nodes[:, : len(basix.geometry(surface.shape))])
+
+
+def _last_digits(comm: MPI.Comm, nodes: F3) -> F3:
+    """The unit of each coordinate's last digit if all of them are rounded, else 0. Collective."""
+    sizes = np.abs(nodes)
+    largest = sizes.max(axis=(1, 2), keepdims=True)
+    nonzero = sizes > _ZERO * largest
+    sizes = np.where(nonzero, sizes, 1)
+    for base, digits in _PRECISIONS:
+        steps = base ** (np.floor(np.log(sizes) / np.log(base)) + 1 - digits)
+        changes = np.abs(sizes - steps * np.round(sizes / steps))
+        if not on_any_rank(comm, bool((nonzero & (changes > _UNCHANGED * largest)).any())):
+            return steps * nonzero
+    return np.zeros_like(nodes)
 
 
 def _close_sags(shape: CellType, ridge_sags: F2) -> F1:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from mpi4py import MPI
 
 import dolfinx
+import numpy as np
 from numpy.typing import ArrayLike
 
 from dolfinx_mortar.detection import criterion
@@ -69,8 +70,12 @@ def penetration_of(interface: Interface) -> Penetration | None:
     pairing = pairing_of(interface)
     shapes = pairing.on_segments(*_owned_shapes(pairing))
     gaps = pairing.overlap.facet_gaps()
-    excess = -gaps.greatest - criterion.faceting_of(shapes, FACET_ERROR)
-    real = criterion.exceeds_noise(excess, gaps, shapes[..., WIDTH].min(axis=0))
+    faceting = criterion.faceting_of(shapes, FACET_ERROR)
+    width = shapes[..., WIDTH].min(axis=0)
+    scatter = pairing.comm.allreduce(criterion.scatter_of(gaps, faceting, width), op=MPI.MAX)
+    real = criterion.exceeds_noise(-gaps.greatest - faceting, gaps, width)
+    noise = np.maximum(criterion.rounding_of(shapes), scatter)
+    real &= ~criterion.bending(shapes).any(axis=0) | (-gaps.greatest > noise)
     areas = gaps.area[real]
     area = sum_over_ranks(pairing.comm, areas.sum())
     if area <= _NOTABLE * interface.area:

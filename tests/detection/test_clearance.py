@@ -69,6 +69,53 @@ def test_a_slightly_tilted_face_touches_all_over(cells, slope):
     assert find_touching([lower, upper])[0].area == pytest.approx(1, rel=1e-5)
 
 
+def to_six_digits(x):
+    return np.char.mod("%.6g", x).astype(float)
+
+
+@pytest.mark.parametrize("cells", CELLS)
+@pytest.mark.parametrize(
+    ("rounded", "size", "shift"),
+    [(to_six_digits, 4, 0), (np.float32, 0.04, 0), (to_six_digits, 4, -1200.123456789)],
+    ids=["digits", "single", "moved"],
+)
+def test_rounded_coordinates_make_no_clearance_and_no_overlap(cells, rounded, size, shift):
+    meshes = [slab(cells[0], -1, 0, 8), slab(cells[1], 0, 1, 6)]
+    last = meshes[0].topology.dim - 1
+    for mesh in meshes:
+        x = mesh.geometry.x
+        # Half of the face slopes, and the other half stays exactly flush.
+        x[:, last] += 0.37 * np.maximum(x[:, 0] - 0.5, 0)
+    exact = find_touching(meshes)[0].area * size**last
+    for mesh in meshes:
+        mesh.geometry.x[:, : last + 1] = rounded(size * mesh.geometry.x[:, : last + 1] + 1200)
+    h.transform(meshes, shift=shift)
+    (touch,) = find_touching(meshes)
+    assert (touch.area, touch.interface().area) == pytest.approx((exact, exact), rel=0.005)
+    assert penetration_of(touch.interface()) is None
+
+
+@pytest.mark.parametrize("cells", CELLS)
+def test_a_recess_far_from_the_origin_does_not_touch(cells):
+    meshes = [slab(cells[0], -1, 0, [8, 2, 2][: h.DIMENSION[cells[0]]]), slab(cells[1], 0, 1, 3)]
+    sink(meshes[0], 0.25, 0.375, 0.002)
+    h.transform(meshes, h.rotation(meshes[0].topology.dim), shift=1200)
+    assert find_touching(meshes)[0].area == pytest.approx(0.625)
+
+
+def test_a_coarsely_meshed_wave_beside_a_flush_face_touches_all_over():
+    meshes = [
+        h.box("quadrilateral", [0, y], [8, y + 1], [n, 1], order=2) for y, n in [(-1, 13), (0, 21)]
+    ]
+    for mesh in meshes:
+        x = mesh.geometry.x
+        x[:, 1] += 0.2 * np.sin(1.5 * np.maximum(x[:, 0] - 2, 0)) ** 3
+    (touch,) = find_touching(meshes)
+    assert touch.interface().coverage == pytest.approx(1, rel=1e-3)
+    assert touch.area > 8
+    assert penetration_of(touch.interface()) is None
+
+
 def test_an_undercut_of_a_pin_does_not_touch():
     (pin, _), (bore, _) = h.rings(("hexahedron", "hexahedron"), (16, 13), order=2, layers=3)
     x = pin.geometry.x
