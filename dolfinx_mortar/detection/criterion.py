@@ -103,6 +103,7 @@ class Fit(NamedTuple):
         curves_gape: Whether that is so on curved faces.
         curves_meet: Whether the meshes of curved faces meet anywhere, as two of one face do.
         too_deep: Whether they overlap somewhere by too much to touch.
+        real_gap: Whether they are close somewhere, across a gap that is neither faceting nor noise.
     """
 
     flush: bool = False
@@ -113,6 +114,7 @@ class Fit(NamedTuple):
     curves_gape: bool = False
     curves_meet: bool = False
     too_deep: bool = False
+    real_gap: bool = False
 
     @property
     def seat(self) -> float:
@@ -205,6 +207,11 @@ def rounding_of(shapes: F3) -> F1:
     return 2 * shapes[..., ROUNDING].max(axis=0)
 
 
+def noise_of(shapes: F3) -> F1:
+    """For each segment, the uneven gap or overlap that inexact coordinates explain."""
+    return np.maximum(rounding_of(shapes), _NOISE * shapes[..., WIDTH].min(axis=0))
+
+
 def scatter_of(gaps: SegmentGaps, faceting: F1, width: F1) -> float:
     """How far two meshes of one face may lie apart, from how unevenly they overlap.
 
@@ -226,13 +233,14 @@ def fit_of(verdicts: Verdicts) -> Fit:
     """What some segments of one pair of bodies tell."""
     telling = verdicts.parallel & (verdicts.fraction > _TELLING)
     deep = -verdicts.gaps.greatest > _CAUTION * verdicts.faceting + _TOUCHING_GAP * verdicts.width
-    gaps, *_, width, faceting, _, _ = verdicts.rows(telling & verdicts.close)
+    gaps, *_, width, faceting, _, rounding = verdicts.rows(telling & verdicts.close)
     slack = faceting + _FLUSH * width
     flush = gaps.distance <= slack
     flat = faceting == 0
     bounds = (gaps.least + faceting)[flush & ~flat]
     gaping = gaps.greatest > slack
     meeting = verdicts.gaps.least <= _FLUSH * verdicts.width
+    unexplained = gaps.least - _CAUTION * faceting - rounding
     return Fit(
         flush=bool((flush & flat).any()),
         curved_gap=max(float(bounds.min(initial=np.inf)), 0.0),
@@ -242,6 +250,7 @@ def fit_of(verdicts: Verdicts) -> Fit:
         curves_gape=bool((gaping & ~flat).any()),
         curves_meet=bool((meeting & verdicts.close & (verdicts.faceting > 0)).any()),
         too_deep=bool((telling & deep & ~verdicts.close).any()),
+        real_gap=bool(exceeds_noise(unexplained, gaps, width).any()),
     )
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import dolfinx_mortar as dm
 import helpers as h
-from dolfinx_mortar.detection.real_gaps import net_gap, penetration_of
+from dolfinx_mortar.detection.real_gaps import net_gap, nodal_gap, penetration_of
 from dolfinx_mortar.detection.touching import find_touching
 from tests.detection.test_touching import CELLS, areas, slab
 
@@ -143,6 +143,7 @@ def test_faceting_is_neither_a_gap_nor_an_overlap(cells, counts, order):
     gamma = touch.interface()
     assert gamma.coverage == pytest.approx(1)
     assert net_gap(gamma) == 0
+    assert nodal_gap(gamma) is None
     assert penetration_of(gamma) is None
 
 
@@ -154,6 +155,18 @@ def test_an_interference_is_measured_net_of_faceting(cells, order, depth):
     assert penetration_of(dm.Interface(*sides)).depth == pytest.approx(depth, rel=0.25)
     h.transform([sides[0][0]], np.diag([1 - 2 * depth, 1 - 2 * depth, 1]))
     assert penetration_of(dm.Interface(*sides)) is None
+
+
+@pytest.mark.parametrize("cells", CELLS)
+def test_nodes_show_an_interference_or_a_gap_within_the_faceting(cells):
+    # The coarser facets lie up to 0.0086 off the circle.
+    sides = h.rings(cells, (31, 24))
+    h.transform([sides[0][0]], np.diag([1.005, 1.005, 1]))
+    assert penetration_of(dm.Interface(*sides)).depth == pytest.approx(0.005, rel=0.6)
+    assert nodal_gap(dm.Interface(*sides)) is None
+    h.transform([sides[0][0]], np.diag([0.987, 0.987, 1]))
+    assert penetration_of(dm.Interface(*sides)) is None
+    assert nodal_gap(dm.Interface(*sides)).size == pytest.approx(0.008, rel=0.6)
 
 
 def test_a_tie_warns_of_an_overlap():

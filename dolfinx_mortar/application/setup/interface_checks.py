@@ -8,7 +8,7 @@ from dolfinx_mortar.application.case.specs import Case
 from dolfinx_mortar.application.console import Console
 from dolfinx_mortar.application.setup.interfaces import FacePair, never_meet
 from dolfinx_mortar.application.setup.timeline import Timeline, visit
-from dolfinx_mortar.detection.real_gaps import net_gap
+from dolfinx_mortar.detection.real_gaps import net_gap, nodal_gap
 from dolfinx_mortar.interface.interface import Interface
 
 #: Worth a warning: named sides at rest of which less than this fraction of each is covered...
@@ -67,6 +67,13 @@ class InterfaceChecks:
                 )
         if spec.search_distance is None:
             self._widths[name] = max(widths)
+            if pair.is_found and (hidden := nodal_gap(gamma)):
+                self._console.warn(
+                    f"{spec.key}: It bridges a gap of about {hidden.size:.2g} on at least "
+                    f"{hidden.area / figures.area:.0%} of its area, which its straight facets are "
+                    "too coarse to leave open. Refine the mesh there or make it of second order; "
+                    "if the gap is meant to be bridged, give the interface a search_distance."
+                )
         self.watch_gap(name, gamma, 0.0)
         return figures
 

@@ -133,6 +133,7 @@ def _contacts(
     at_start = look()
     if search_distance is None:
         _warn_if_partly_found(bodies, at_start, console, candidates)
+        _warn_if_side_by_side(bodies, at_start, console)
     comm = bodies[0].comm
     if moving := [body for body in everyone if body.motion]:
         times = timeline.along_paths(bodies)
@@ -166,7 +167,9 @@ def _warn_if_partly_found(
                 "their interface a search_distance."
             )
             continue
-        if not (fit.bridges_gap or fit.penetrates):
+        # Beside a flush face, facets that are too coarse for a wave may leave holes.
+        wavy = fit.flush and fit.curves_gape and touch.max_gap > 0
+        if not (fit.bridges_gap or fit.penetrates or wavy):
             continue
         # A shim that touches both stands in the way.
         meshes = [bodies[k].mesh for k in (i, j, *sorted(neighbours[i] & neighbours[j]))]
@@ -182,6 +185,26 @@ def _warn_if_partly_found(
                     "that is about as close, since the facets' width decides what touches. Close "
                     "the gap, or give their interface a search_distance."
                 )
+
+
+def _warn_if_side_by_side(bodies: list[PlacedBody], found: Findings, console: Console) -> None:
+    """Bodies that are drawn flush with a third are hardly apart by mistake."""
+    gaps = {tuple(sorted([t.secondary[0], t.primary[0]])): t.max_gap for t in found.touches}
+    seats = defaultdict(set)
+    for i, j in gaps:
+        if np.isfinite(found.fits[i, j].seat):
+            seats[i].add(j)
+            seats[j].add(i)
+    for (i, j), gap in gaps.items():
+        fit = found.fits[i, j]
+        thirds = seats[i] & seats[j]
+        if thirds and fit.bridges_gap and fit.real_gap and not fit.penetrates:
+            console.warn(
+                f"interfaces.{bodies[i].name}-{bodies[j].name}: It ties {bodies[i]} and "
+                f"{bodies[j]} only across a gap of {gap:.3g}, although both are flush with "
+                f"{bodies[min(thirds)]}. List the interfaces that are meant in [interfaces]: "
+                "without this one to leave the gap open, or with it to keep the tie."
+            )
 
 
 def _all_pairs(

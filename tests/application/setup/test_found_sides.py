@@ -159,3 +159,47 @@ def test_coarse_polygons_of_one_circle_give_no_warning(shared_path, capsys):
     held = 'boundaries = [{ where = "hypot(x, y) < 0.51", displacement = [0, 0] }]'
     case = write(shared_path, ELASTIC + held, "elasticity", a=ring((0.5, 1), 3), b=ring((1, 2), 8))
     assert command(capsys, "check", case)[::2] == (0, "")
+
+
+def conductors(*names):
+    return bodies(**dict.fromkeys(names, "conductivity = 1"))
+
+
+COOLED = "boundaries = [{ convection = { coefficient = 1, ambient = 0 } }]\n"
+LISTED = 'interfaces = { p.between = ["a", "b"], q.between = ["a", "base"] }\n'
+
+
+@pytest.mark.parametrize(
+    ("gap", "listed", "warns"), [(0.03, "", True), (0.03, LISTED, False), (3e-5, "", False)]
+)
+def test_a_tie_through_the_air_between_neighbours_warns(gap, listed, warns, shared_path, capsys):
+    blocks = {
+        "a": grid((0, 2, 3), (0, 2, 3)),
+        "b": grid((2 + gap, 4, 3), (0, 2, 3)),
+        "base": grid((0, 4, 6), (-1, 0, 2)),
+    }
+    case = write(shared_path, conductors(*blocks) + listed + ENDS, **blocks)
+    status, _, errors = command(capsys, "check", case)
+    assert status == 0
+    warning = "interfaces.a-b: It ties 'a' and 'b' only across a gap of 0.03, although both are"
+    assert warning in errors if warns else errors == ""
+
+
+@pytest.mark.parametrize(
+    "joint", ["", 'interfaces.j = { between = ["a", "b"], search_distance = 0.1 }']
+)
+def test_a_recess_that_only_the_nodes_show_warns(joint, shared_path, capsys):
+    pin = ring((0.5, 1), 10)
+    pin[4:7, 1] *= 0.975
+    case = write(shared_path, conductors("a", "b") + COOLED + joint, a=pin, b=ring((1, 2), 8))
+    status, _, errors = command(capsys, "check", case)
+    assert status == 0
+    assert errors == "" if joint else "interfaces.a-b: It bridges a gap of about 0.019" in errors
+
+
+def test_a_wavy_face_that_is_partly_found_beside_a_flush_one_warns(shared_path, capsys):
+    blocks = {"a": grid((0, 8, 15), (0, 2, 2)), "b": grid((0, 8, 49), (-2, 0, 2))}
+    for x in blocks.values():
+        x[..., 1] += 0.2 * np.sin(1.5 * np.maximum(x[..., 0] - 2, 0)) ** 3
+    case = write(shared_path, conductors(*blocks) + COOLED, **blocks)
+    assert "of the area that is about as close" in command(capsys, "check", case)[2]
