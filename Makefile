@@ -1,6 +1,9 @@
 BIN := .venv/bin
 # How many cases of each test run on 3 ranks; 0 for all.
 CASES := 2
+# What test-quick leaves out: studies, and tests that mostly wait for other processes.
+SLOW := demos application/test_worked_cases.py models/coupling/test_methods.py solvers/strategies \
+	forms/test_form_cache.py test_extension.py test_launch.py
 
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 # Ranks already fill the cores.
@@ -21,7 +24,7 @@ test: setup
 	$(BIN)/mpirun -n 3 $(BIN)/python -m pytest -m "not serial" --cases $(CASES)
 
 test-quick: setup
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --cases 1 --ignore tests/demos
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --cases 1 $(SLOW:%=--ignore tests/%)
 
 lint: setup
 	$(BIN)/ruff check .
