@@ -28,10 +28,14 @@ def _ranks_on_this_machine() -> int:
     return 1
 
 
+def _has_bundled_mpich() -> bool:
+    return any(True for _ in distributions(name="mpich"))
+
+
 def _uses_bundled_mpich_across_hosts() -> bool:
     """Other builds of MPICH are left alone, since each has only the network modules of its site."""
     is_spread = int(os.getenv("PMI_SIZE") or 1) > _ranks_on_this_machine()
-    return is_spread and any(True for _ in distributions(name="mpich"))
+    return is_spread and _has_bundled_mpich()
 
 
 def _launcher() -> int | None:
@@ -66,7 +70,12 @@ if _ranks > 1:
 # Ranks spin while they wait, which is fastest until they outnumber the cores. MPICH never notices
 # that they do, and Open MPI counts the machine's cores, whatever `taskset` leaves of them.
 if _ranks > 1 and _ranks > _cores_for_all_ranks():
-    os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
+    if _has_bundled_mpich():
+        # It then sleeps only after so many idle polls, which is far faster than the older setting.
+        os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
+        os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "20")
+    else:
+        os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
     os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")
 # Between hosts, MPICH's module UCX hangs on receives from any source, which PETSc relies on.
 if _uses_bundled_mpich_across_hosts():

@@ -11,6 +11,10 @@ from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
 
+# It chooses how ranks wait, which MPI reads as it loads.
+import dolfinx_mortar  # noqa: F401
+
+# isort: split
 from mpi4py import MPI
 
 import dolfinx.jit

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from importlib.metadata import distributions
 from pathlib import Path
 
 from mpi4py import MPI
@@ -17,11 +18,12 @@ pytestmark = [
 ]
 
 #: The variable that this MPI reads.
-YIELD = (
-    "OMPI_MCA_mpi_yield_when_idle"
-    if MPI.get_vendor()[0] == "Open MPI"
-    else "MPIR_CVAR_ENABLE_HEAVY_YIELD"
-)
+if MPI.get_vendor()[0] == "Open MPI":
+    YIELD = "OMPI_MCA_mpi_yield_when_idle"
+elif list(distributions(name="mpich")):
+    YIELD = "MPIR_CVAR_CH4_PROGRESS_THROTTLE"
+else:
+    YIELD = "MPIR_CVAR_ENABLE_HEAVY_YIELD"
 REPORT = f"import os, dolfinx_mortar; os.write(1, os.getenv('{YIELD}', '0').encode())"
 
 
