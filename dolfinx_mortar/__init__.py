@@ -18,6 +18,7 @@ from dolfinx_mortar.models.motion import RigidMotion
 from dolfinx_mortar.models.tables import Table
 from dolfinx_mortar.multipliers.families import multiplier_space
 from dolfinx_mortar.output.series import TimeSeries
+from dolfinx_mortar.solvers.contact.problem import Inequality, InequalityProblem
 from dolfinx_mortar.solvers.linear import LinearProblem
 from dolfinx_mortar.solvers.nonlinear import NonlinearProblem
 
@@ -26,6 +27,8 @@ __version__ = "0.1.0"
 __all__ = [
     "Body",
     "ConvergenceError",
+    "Inequality",
+    "InequalityProblem",
     "Interface",
     "LinearProblem",
     "MortarError",

@@ -31,7 +31,9 @@ class Console:
         self._quiet = quiet
         self.warnings: list[str] = []
         self.timings: dict[str, float] = {}
-        self._iteration_shown_at = 0.0
+        self._iteration_shown_at = self._set_shown_at = 0.0
+        #: How often nodes of contacts have changed their state since `Progress` last showed that.
+        self.changes: int | None = None
 
     def _print(self, text: str, stream: TextIO, end: str = "\n") -> None:
         encoding = stream.encoding or "utf-8"
@@ -84,6 +86,16 @@ class Console:
             self._iteration_shown_at = now
             self.say(f"iteration {iterations}  {fraction:.0%} of the way to the tolerance")
 
+    def show_active_set(self, solves: int, closed: int, changed: int, always: bool) -> None:
+        """Report a linear solve with contact; unless `always`, only if the step is a long one."""
+        self.changes = (self.changes or 0) + changed
+        now = time.monotonic()
+        if solves == 1:
+            self._set_shown_at = now
+        if always or now - self._set_shown_at >= _LONG_SOLVE:
+            self._set_shown_at = now
+            self.say(f"contact solve {solves}  {closed} nodes closed  {changed} change their state")
+
     def counted(self, label: str, times: Sequence[float]) -> Iterator[float]:
         """Yield the times, and show how many are done."""
         progress = Progress(self, label)
@@ -116,6 +128,9 @@ class Progress:
             gained = fraction - first_fraction
             left = _duration((now - start) * (1 - fraction) / gained if gained else 0)
             line = f"{self._label} {count}  t = {value:.6g}  {left} left"
+            if self._console.changes is not None:
+                line += f"  {self._console.changes} changes of contact nodes"
+                self._console.changes = 0
             end = "\r" if redraw and fraction < 1 else "\n"
             self._console.say(f"{line}\x1b[K" if redraw else line, end)
 

@@ -12,6 +12,7 @@ from dolfinx_mortar.geometry.curved import evaluate_maps
 from dolfinx_mortar.geometry.overlap import Points
 from dolfinx_mortar.geometry.surface import Surface
 from dolfinx_mortar.interface.cells import FacetCells, facet_edge_lengths
+from dolfinx_mortar.interface.interface import FacetValues
 from dolfinx_mortar.interface.pairing import Pairing
 from dolfinx_mortar.interface.side import Side
 from dolfinx_mortar.jit import F1, F2
@@ -61,6 +62,21 @@ def geometry_at_points(
             return x.T[:dim]
         lengths = np.sqrt(np.einsum("qi,qi->q", areas, areas))
         return areas.T[:dim] * (surface.orientation[facets] / lengths)
+
+    return evaluate
+
+
+def facet_values_at_points(given: FacetValues) -> Callable[[Points], F2]:
+    """A function that gives their polynomial at points, as (1, points). Collective."""
+    side = given.side
+    values = given.pairing.distribute(side, given.values)
+    if given.degree == 0:
+        return per_facet(values, side)
+    shape = given.pairing.sides[side].shape
+
+    def evaluate(points: Points) -> F2:
+        basis = reference.nodal_basis(shape, given.degree, points.coordinates[side])
+        return np.einsum("qn,qn->q", basis, values[points.facet_of_point(side)])[None]
 
     return evaluate
 

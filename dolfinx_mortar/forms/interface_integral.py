@@ -9,7 +9,7 @@ import ufl
 from dolfinx.common import Timer
 
 from dolfinx_mortar.forms.basis import Basis
-from dolfinx_mortar.forms.geometric_quantities import geometry_at_points, per_facet
+from dolfinx_mortar.forms.geometric_quantities import facet_values_at_points, geometry_at_points
 from dolfinx_mortar.forms.lowering import Integrand, Slot
 from dolfinx_mortar.geometry import own_points
 from dolfinx_mortar.geometry.overlap import POINTS_AT_ONCE, Points
@@ -189,7 +189,7 @@ class InterfaceIntegral:
         if isinstance(slot.terminal, AnyFunction):
             return self._basis_of[id(slot)].interpolant(slot.terminal, self._tabulate)
         if isinstance(slot.terminal, FacetValues):
-            return per_facet(self.pairing.distribute(slot.side, slot.terminal.values), slot.side)
+            return facet_values_at_points(slot.terminal)
         return geometry_at_points(slot.terminal, slot.side, self.pairing)
 
     def _tensor(self, sources: list[Callable[[Points], F2]]) -> Callable[[Points], F3]:

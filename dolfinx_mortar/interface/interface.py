@@ -186,15 +186,20 @@ class Interface:
 
 
 class FacetValues(ufl.Coefficient):
-    """A number for each owned facet of one side of an interface, as a UFL coefficient."""
+    """A polynomial on each owned facet of one side of an interface, as a UFL coefficient.
 
-    def __init__(self, pairing: Pairing, side: int, values: F1):
+    Its `values` are a number for each facet, or for a higher degree a row with those at the nodes
+    of `reference.lattice`.
+    """
+
+    def __init__(self, pairing: Pairing, side: int, values: F1, degree: int = 0):
         mesh = pairing.sides[side].mesh
-        element = basix.ufl.element("DG", mesh.basix_cell(), 0)
+        element = basix.ufl.element("DG", mesh.basix_cell(), degree)
         super().__init__(ufl.FunctionSpace(mesh.ufl_domain(), element))
         self.pairing = pairing
         self.side = side
         self.values = values
+        self.degree = degree
 
     def __new__(cls, *_: object) -> "FacetValues":
         # UFL's own __new__ expects a function space.

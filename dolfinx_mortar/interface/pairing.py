@@ -63,7 +63,9 @@ class Pairing:
         self.comm: MPI.Comm = comm_of(secondary.mesh)
         self.sides = (secondary, primary)
         self._search_distance = search_distance
-        self._sharp_angle = sharp_angle
+        self.sharp_angle = sharp_angle
+        #: How much farther than usual the secondary side reaches.
+        self.margin = 0.0
         self._owned: dict[int, _Facets] = {}
         self._used: dict[int, _Facets] = {}
         self._exchanges = [FacetExchange(self.comm, len(side.facets)) for side in self.sides]
@@ -87,7 +89,7 @@ class Pairing:
         if self._trace is not None:
             return self._trace
         with _timer("trace mesh"):
-            trace = Trace(self.sides[SECONDARY], self.owned_surface, self._sharp_angle)
+            trace = Trace(self.sides[SECONDARY], self.owned_surface, self.sharp_angle)
         self._trace = trace if self._keeps_trace else None
         return trace
 
@@ -119,7 +121,7 @@ class Pairing:
             self._trace.follow(owned)
         normals = None
         if owned.shape == CellType.interval:
-            normals = self.sides[SECONDARY].nodal_normals(owned.corner_normals(), self._sharp_angle)
+            normals = self.sides[SECONDARY].nodal_normals(owned.corner_normals(), self.sharp_angle)
             normals = self.distribute(SECONDARY, normals)
         secondary, primary = self._used[SECONDARY], self._used[PRIMARY]
         self.cells = secondary.cells, primary.cells
@@ -127,6 +129,11 @@ class Pairing:
         with shared_errors(self.comm):
             self.overlap = Overlap(*self.surfaces, normals, _timer)
         self._finish()
+
+    def set_margin(self, margin: float) -> None:
+        """Reach so much farther than usual, from the next `update` on."""
+        self._current &= margin == self.margin
+        self.margin = margin
 
     def restrict(self, wanted: SegmentFilter) -> None:
         """Keep only some of the segments, now and after each update. Collective."""
@@ -149,6 +156,8 @@ class Pairing:
 
     def _with_surface(self, cells: FacetCells, side: int) -> _Facets:
         surface = cells.surface(primary=side == PRIMARY, search_distance=self._search_distance)
+        if side == SECONDARY:
+            surface.patches.reach[:] += self.margin
         return _Facets(cells, surface)
 
     def _secondary_plan(self) -> Plan | None:

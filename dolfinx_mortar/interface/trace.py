@@ -33,7 +33,7 @@ class Trace:
 
     def __init__(self, side: Side, surface: Surface, sharp_angle: float):
         comm = comm_of(side.mesh)
-        vertices, x = _split_vertices(side, surface, sharp_angle)
+        vertices, x = split_vertices(side, surface, sharp_angle)
         self.mesh = unpartitioned_mesh(comm, side.shape, vertices, x[:, : side.mesh.geometry.dim])
         if surface.degree > 1:
             variant = basix.LagrangeVariant.equispaced
@@ -65,7 +65,7 @@ def unpartitioned_mesh(
     return dolfinx.mesh.create_mesh(comm, cells, element, x, stay)
 
 
-def _split_vertices(side: Side, surface: Surface, sharp_angle: float) -> tuple[I2, F2]:
+def split_vertices(side: Side, surface: Surface, sharp_angle: float) -> tuple[I2, F2]:
     """Each facet's vertices in a new global numbering, and the positions of those owned here.
 
     The owner of a vertex receives the normal of every facet around it, and numbers the fans.

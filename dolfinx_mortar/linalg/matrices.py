@@ -12,7 +12,7 @@ from dolfinx.fem import FunctionSpace
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from dolfinx_mortar.jit import F1
+from dolfinx_mortar.jit import F1, F3
 from dolfinx_mortar.linalg.failures import callback
 from dolfinx_mortar.parallel import Route
 
@@ -148,6 +148,16 @@ def diagonal_matrix(comm: MPI.Comm, layout: Layout, diagonal: Factors) -> PETSc.
     offsets = np.arange(layout.owned + 1, dtype=PETSc.IntType)
     columns = offsets[:-1] + layout.start
     arrays = diagonal.astype(np.float64), columns, offsets
+    local = scipy.sparse.csr_array(arrays, shape=(layout.owned, layout.total))
+    return matrix_from_rows(comm, layout, layout, local)
+
+
+def block_diagonal(comm: MPI.Comm, layout: Layout, blocks: F3) -> PETSc.Mat:
+    """The matrix with these square blocks along its owned diagonal, without their zeros."""
+    size = blocks.shape[1]
+    block, i, j = np.nonzero(blocks)
+    offsets = np.append(0, np.cumsum(np.count_nonzero(blocks, axis=2)))
+    arrays = blocks[block, i, j], layout.start + size * block + j, offsets
     local = scipy.sparse.csr_array(arrays, shape=(layout.owned, layout.total))
     return matrix_from_rows(comm, layout, layout, local)
 

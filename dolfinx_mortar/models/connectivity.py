@@ -21,6 +21,7 @@ from dolfinx_mortar.forms.assemble import assemble_vector
 from dolfinx_mortar.interface.interface import pairing_of
 from dolfinx_mortar.jit import F2, I1
 from dolfinx_mortar.models.conditions import Condition
+from dolfinx_mortar.models.coupling.law import Law
 from dolfinx_mortar.models.description import Description
 from dolfinx_mortar.models.fields import Field, SolidBase
 from dolfinx_mortar.models.functions import filled_like
@@ -47,7 +48,7 @@ class FloatingError(ConvergenceError):
 def require_constrained(system: System, description: Description, *, pieces: bool = True) -> None:
     """Refuse the floating bodies of one physics, and their `pieces`, as they lie. Collective."""
     fields = {solid: system.fields[solid] for solid in description.solids}
-    groups = _groups(system, description)
+    groups = connected_groups(system, description, description.laws)
     free = _free_motions(system, groups)
     physics = description.physics
     names: dict[str, list[str]] = defaultdict(list)
@@ -75,14 +76,16 @@ def require_constrained(system: System, description: Description, *, pieces: boo
         raise FloatingError(message, fault=Fault(None, ("boundaries",)))
 
 
-def _groups(system: System, description: Description) -> dict[Field, I1]:
-    """For each field, the group of each piece of its body."""
+def connected_groups(
+    system: System, description: Description, laws: Sequence[Law]
+) -> dict[Field, I1]:
+    """For each field, the group of each piece of its body, as some laws join them. Collective."""
     fields = [system.fields[solid] for solid in description.solids]
     starts = np.cumsum([0, *(field.body.pieces.total for field in fields)])
     first_piece = dict(zip(fields, starts, strict=False))
     count = starts[-1]
     pairs = [np.empty(0, dtype=np.int64)]
-    for joint in (system.joints[law] for law in description.laws if law.connects):
+    for joint in (system.joints[law] for law in laws if law.connects):
         pairing = pairing_of(joint.interface)
         segments = pairing.overlap.segments
         ends = []
@@ -111,7 +114,7 @@ def _free_motions(system: System, groups: Mapping[Field, I1]) -> list[list[str]]
     labels, points = [], []
     for field, of_piece in groups.items():
         nodes, components = np.nonzero(field.fixed)
-        labels.append(of_piece[_piece_of_node(field)[nodes]] * size + components)
+        labels.append(of_piece[piece_of_node(field)[nodes]] * size + components)
         if field.is_vector:
             points.append(field.space.tabulate_dof_coordinates()[nodes])
     label = np.concatenate(labels)
@@ -122,16 +125,23 @@ def _free_motions(system: System, groups: Mapping[Field, I1]) -> list[list[str]]
     elif first.is_vector:
         rotations = _free_rotations(comm, label, np.concatenate(points), fixed)
         free = [own + more for own, more in zip(free, rotations, strict=True)]
+    responds = responding_groups(system, groups, np.array([bool(own) for own in free]))
+    return [[] if is_held else own for own, is_held in zip(free, responds, strict=True)]
 
+
+def responding_groups(
+    system: System, groups: Mapping[Field, I1], wanted: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """Which of the wanted groups are held by a supply that depends on the field. Collective."""
+    responds = np.zeros_like(wanted)
     for owner, terms in system.terms:
         solid = owner.solid if isinstance(owner, Condition) else owner
         if not isinstance(solid, SolidBase):
             continue
         field = system.fields[solid]
-        if any(free[group] for group in groups.get(field, ())):
-            for group in groups[field][_responds(field, terms.supply)]:
-                free[group] = []
-    return free
+        if field in groups and (wanted & ~responds)[groups[field]].any():
+            responds[groups[field][_responds(field, terms.supply)]] = True
+    return responds
 
 
 def _free_rotations(comm: MPI.Comm, label: I1, x: F2, fixed: I1) -> list[list[str]]:
@@ -151,11 +161,12 @@ def _free_rotations(comm: MPI.Comm, label: I1, x: F2, fixed: I1) -> list[list[st
     free = []
     for squares, vectors in zip(*np.linalg.eigh(comm.bcast(comm.allreduce(grams))), strict=True):
         unconstrained = squares <= _SHORT_ARM**2 * squares[-1] + round_off**2
-        free.append([_rotation_name(axis) for axis in vectors.T[unconstrained] @ axes])
+        free.append([rotation_name(axis) for axis in vectors.T[unconstrained] @ axes])
     return free
 
 
-def _rotation_name(axis: NDArray[np.float64]) -> str:
+def rotation_name(axis: NDArray[np.float64]) -> str:
+    """What messages call a rotation about a unit vector."""
     k = int(np.abs(axis).argmax())
     return f"rotation about {'xyz'[k] if abs(axis[k]) > 1 - 1e-9 else axis.round(3).tolist()}"
 
@@ -176,13 +187,14 @@ def _responds(field: Field, supply: Sequence[ufl.Form]) -> NDArray[np.bool_]:
             vector = assemble_vector(ufl.replace(slope, {field.function: start}))
             nodal = vector.array_r.reshape(-1, field.fixed.shape[1]).sum(axis=1)
             vector.destroy()
-            sums = np.bincount(_piece_of_node(field)[: len(nodal)], nodal, pieces.total)
+            sums = np.bincount(piece_of_node(field)[: len(nodal)], nodal, pieces.total)
             slopes.append(field.body.comm.allreduce(sums))
     # NaN counts as a response, and is reported by the solve.
     return ~(np.abs(np.sum(slopes, axis=0)) <= _CANCELLED * np.abs(slopes).max(axis=0))
 
 
-def _piece_of_node(field: Field) -> I1:
+def piece_of_node(field: Field) -> I1:
+    """The connected piece of each local node."""
     pieces = np.zeros(len(field.fixed), dtype=np.int64)
     pieces[field.space.dofmap.list] = field.body.pieces.of_cell[:, None]
     return pieces

@@ -41,6 +41,7 @@ class Physics:
         solid: The class of its solids.
         boundary: The base of its boundary conditions.
         law: The base of its interface laws.
+        contact: The class of its law for faces that may part, if it has one.
         field: The class of its fields, made from a solid, its body, its block, its degree and any
             options.
         floating: The message for floating parts, with a place for their `names`, and for the
@@ -55,6 +56,7 @@ class Physics:
     solid: type[SolidBase]
     boundary: type[Condition]
     law: type[Law]
+    contact: type[Law] | None = None
     field: FieldClass
     floating: str
     floating_cure: str
@@ -111,10 +113,12 @@ class Description:
             _check_face((boundary.solid, boundary.facets), names, f"Boundary {k}")
         word = physics.law.__name__
         for k, law in enumerate(self.laws):
-            if not isinstance(law, physics.law):
+            if not isinstance(law, (physics.law, physics.contact or physics.law)):
                 raise MortarError(f"{word} {k} must be a {word}, not a {type(law).__name__}.")
-            _check_face(law.secondary, names, f"The secondary side of {word.lower()} {k}")
-            _check_face(law.primary, names, f"The primary side of {word.lower()} {k}")
+            own = (type(law).__name__ if law.is_unilateral else word).lower()
+            _check_face(law.secondary, names, f"The secondary side of {own} {k}")
+            _check_face(law.primary, names, f"The primary side of {own} {k}")
+            law.check_degree(self.degree)
         if len(set(self.laws)) < len(self.laws):
             raise MortarError(f"A {word.lower()} is listed twice. Remove one.")
 

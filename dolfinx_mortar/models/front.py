@@ -8,9 +8,7 @@ from dolfinx_mortar.models.adaptive import create_stepper
 from dolfinx_mortar.models.coupling.law import Law
 from dolfinx_mortar.models.description import Description
 from dolfinx_mortar.models.schemes import scheme_named
-from dolfinx_mortar.models.system import System
-from dolfinx_mortar.solvers.linear import LinearProblem
-from dolfinx_mortar.solvers.nonlinear import NonlinearProblem
+from dolfinx_mortar.models.system import AnyProblem, System
 from dolfinx_mortar.solvers.petsc_options import OptionValues
 
 
@@ -41,7 +39,7 @@ class Front:
         return MappingProxyType({law: j.interface for law, j in self._system.joints.items()})
 
     @property
-    def problem(self) -> LinearProblem | NonlinearProblem:
+    def problem(self) -> AnyProblem:
         """The problem, with its matrix and its solver; nonlinear if a value depends on T."""
         return self._system.problem
 

@@ -84,8 +84,11 @@ class FacetSite(Site):
         self._facets = exterior_facets(field.body.mesh, facets, name)
         self._interfaces = interfaces
         self._area: float | None = None
-        pairs = [(law.secondary[0], law.primary[0]) for law in interfaces.of] if interfaces else []
-        self.varies = any(a.motion or b.motion for a, b in pairs if solid in (a, b))
+        self.varies = any(
+            law.is_unilateral or law.secondary[0].motion or law.primary[0].motion
+            for law in (interfaces.of if interfaces else ())
+            if solid in (law.secondary[0], law.primary[0])
+        )
 
     def nodes(self) -> NDArray[np.int32]:
         return _nodes_on(self.field, self._facets)

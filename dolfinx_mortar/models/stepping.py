@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from dolfinx_mortar.errors import require_number
+from dolfinx_mortar.errors import ConvergenceError, require_number
 from dolfinx_mortar.models.balance import Balance, State
+from dolfinx_mortar.models.companion import Companion
 from dolfinx_mortar.models.conditions import Load
-from dolfinx_mortar.models.connectivity import require_constrained
+from dolfinx_mortar.models.connectivity import FloatingError, require_constrained
+from dolfinx_mortar.models.contact.contacts import Contacts
 from dolfinx_mortar.models.course import Course
 from dolfinx_mortar.models.description import Description
 from dolfinx_mortar.models.diagnostics.bounds import Bounds
@@ -21,10 +23,13 @@ from dolfinx_mortar.models.ranges import POSITIVE
 from dolfinx_mortar.models.system import System
 from dolfinx_mortar.models.value_checks import ValueChecks
 from dolfinx_mortar.parallel import on_any_rank
+from dolfinx_mortar.solvers.contact.problem import InequalityProblem
 from dolfinx_mortar.solvers.problem import expect_time_step, last_solve, require_unique
 
 #: The jumps are checked at the first of every so many solves. Each check integrates all interfaces.
 _JUMP_INTERVAL = 10
+#: A step with contact that does not converge is halved at most so many times in a row.
+_MOST_CUTS = 5
 
 
 class Step(NamedTuple):
@@ -55,6 +60,7 @@ class Stepper:
         balance: The balance of the steps so far.
         iterations: The most Krylov iterations for any linear system so far.
         course: Tells where steps must end.
+        companion: Solves each step's problem, as often as it takes.
         watch: Gets the end and the length of each step or part once the bodies are in place, and
             may refuse it by any exception.
     """
@@ -78,6 +84,8 @@ class Stepper:
         self._past = Past()
         #: How many steps the past holds.
         self._memory = system.scheme.depth - 1 if system.derivatives else 0
+        has_contacts = isinstance(system.problem, InequalityProblem)
+        self.companion = Contacts(system) if has_contacts else Companion()
         self._values = ValueChecks(system)
 
     @property
@@ -104,12 +112,30 @@ class Stepper:
         """Step to a time by `dt`, or without `dt` find the steady state at that time."""
         with self._undone_on_failure():
             for end, length in self._parts(time, dt):
-                self._review_past(length)
-                self._accept(self._solve_once(end, length))
+                self._take(end, length, _MOST_CUTS)
         if dt is None:
             self.jumps.check()
         else:
             self._count_step()
+
+    def _take(self, end: float, length: float | None, cuts: int) -> None:
+        """Solve and accept a step; if that fails, in halves, which may be cut so many times."""
+        self._review_past(length)
+        if not (length and cuts and self.companion.cuts_steps):
+            self._accept(self._solve_once(end, length))
+            return
+        undo = self._snapshot()
+        try:
+            step = self._solve_once(end, length)
+        except FloatingError:
+            raise
+        except ConvergenceError:
+            undo()
+        else:
+            self._accept(step)
+            return
+        for stop in (end - length / 2, end):
+            self._take(stop, length / 2, cuts - 1)
 
     def _count_step(self) -> None:
         if self._steps_taken % _JUMP_INTERVAL == 0:
@@ -138,8 +164,10 @@ class Stepper:
         starts = [level for d in self.system.derivatives.values() for level in d.levels[1:]]
         functions = [*self.system.solution.values(), *starts]
         values = [function.x.array.copy() for function in functions]
+        undo_companion = self.companion.snapshot()
 
         def undo() -> None:
+            undo_companion()
             for owner, saved in zip(owners, attributes, strict=True):
                 vars(owner).update(saved)
             for function, array in zip(functions, values, strict=True):
@@ -162,11 +190,9 @@ class Stepper:
         step = self._prepare(time, dt)
         expect_time_step(problem, dt is not None and bool(self.system.derivatives))
         self._values.before_solve()
+        self.companion.start(time if dt is None else self.time, time)
         with self._values.naming_undefined_values():
-            if dt is None:
-                self.system.solve_steady()
-            else:
-                problem.solve()
+            self.companion.solve(self.system.solve_steady if dt is None else problem.solve)
         for description in self._static(dt):
             physics = description.physics
             require_unique(problem, physics.singular_cure, allow_idle=physics.allow_idle)
@@ -175,6 +201,7 @@ class Stepper:
 
     def _accept(self, step: Step) -> None:
         self.iterations = max(self.iterations, last_solve(self.system.problem).most_iterations)
+        self.companion.accept()
         self.time = step.end
         self._last = step
         fields = list(self.system.fields.values())
@@ -253,8 +280,10 @@ class Stepper:
 
     def state(self) -> State:
         """All that `resume` needs beside the fields and their `earlier_levels`."""
-        own = {"iterations": self.iterations, "past_steps": self._past.steps}
-        return self.balance.state() | self.bounds.state() | self._extremes.state() | own
+        own: State = {"iterations": self.iterations, "past_steps": self._past.steps}
+        for part in (self.balance, self.bounds, self._extremes, self.companion):
+            own |= part.state()
+        return own
 
     def resume(self, time: float, state: State, earlier_levels: Sequence[Level] = ()) -> None:
         """Continue from a time and its `state`. The caller has filled the fields."""
@@ -269,4 +298,5 @@ class Stepper:
         self._extremes = self._extremes.resumed(state)
         self.balance.resume(state)
         self.bounds.resume(state)
+        self.companion.resume(state)
         self.covered_loads.forget()

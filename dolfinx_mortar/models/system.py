@@ -19,6 +19,7 @@ from dolfinx_mortar.models.picard import improve_by_picard
 from dolfinx_mortar.models.schemes import ImplicitEuler, Scheme, TimeDerivative
 from dolfinx_mortar.models.terms import Terms, substituted, total
 from dolfinx_mortar.models.totals import Totals
+from dolfinx_mortar.solvers.contact.problem import Inequality, InequalityProblem
 from dolfinx_mortar.solvers.linear import LinearProblem
 from dolfinx_mortar.solvers.nonlinear import NonlinearProblem
 from dolfinx_mortar.solvers.petsc_options import OptionValues
@@ -29,6 +30,8 @@ from dolfinx_mortar.solvers.problem import (
     last_solve,
     load_with,
 )
+
+type AnyProblem = LinearProblem | NonlinearProblem | InequalityProblem
 
 
 class System:
@@ -124,6 +127,9 @@ class System:
             joint = Joint(law, interface, fields, multipliers.get(law), block=len(self.solution))
             self.joints[law] = joint
             self.solution |= joint.solution
+            if joint.closed is not None:
+                closed = joint.closed[0] if joint.closed.ufl_shape else joint.closed
+                self.interfaces[law.secondary[0]].closed[law] = closed
             self.terms.append((law, law.terms(joint)))
             if (sources := law.source_terms(joint)).supply:
                 self.terms.append((joint, sources))
@@ -148,9 +154,7 @@ class System:
             forms += [*terms.internal, *(-form for form in terms.supply)]
         return forms
 
-    def _create_problem(
-        self, strategy: str, petsc_options: OptionValues | None
-    ) -> LinearProblem | NonlinearProblem:
+    def _create_problem(self, strategy: str, petsc_options: OptionValues | None) -> AnyProblem:
         in_time = [form for d in self.derivatives.values() for form in d.integrated_terms]
         a, L = _sides(in_time + self._static_terms())
         unknowns: list[dolfinx.fem.Function] = list(self.solution.values())
@@ -158,8 +162,15 @@ class System:
         bcs = [bc for _, dirichlet in self.dirichlet for bc in dirichlet.bcs]
         # The last condition on a dof wins.
         bcs += self._axis_bcs
-        create: Callable[..., LinearProblem | NonlinearProblem]
-        if set(unknowns).isdisjoint((*a.coefficients(), *L.coefficients())):
+        create: Callable[..., AnyProblem]
+        inequalities = [
+            Inequality(self.solution[joint.trial].function_space)
+            for law, joint in self.joints.items()
+            if law.is_unilateral and joint.secondary.is_vector
+        ]
+        if inequalities:
+            create = partial(InequalityProblem, a, L, inequalities)
+        elif set(unknowns).isdisjoint((*a.coefficients(), *L.coefficients())):
             create = partial(LinearProblem, a, L)
         else:
             create = partial(NonlinearProblem, substituted(a, self.solution) - L)
@@ -194,9 +205,13 @@ class System:
             body.move(time, since)
         for interfaces in self._interfaces:
             interfaces.update()
-        self._totals.update()
+        self.follow_cover()
         for _, dirichlet in self.dirichlet:
             dirichlet.update()
+
+    def follow_cover(self) -> None:
+        """Spread the totals over what the interfaces now leave exposed."""
+        self._totals.update()
 
 
 def _sides(forms: Sequence[ufl.Form]) -> tuple[ufl.Form, ufl.Form]:

@@ -17,7 +17,7 @@ from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.geometry.overlap import Points
 from dolfinx_mortar.interface.pairing import SECONDARY, Pairing
-from dolfinx_mortar.jit import F2, F3
+from dolfinx_mortar.jit import F1, F2, F3
 from dolfinx_mortar.multipliers.nodal import NodalMultipliers
 from dolfinx_mortar.multipliers.space import with_derivatives
 from dolfinx_mortar.tabulation import kernels
@@ -28,6 +28,8 @@ _SHIFT = 4e-16
 #: A function vanishes if the integral of its partner is below this fraction of that of the
 #: partner's square. The value is not round, so that no regular mesh meets it exactly.
 _VANISHING = 0.00937
+#: It has a weight if that integral is above this fraction.
+_WEIGHTY = 0.0937
 
 Functions = Callable[[np.ndarray], np.ndarray]
 
@@ -139,6 +141,25 @@ class DualMultipliers(NodalMultipliers):
         """The mass matrix that defines duality, and the facets whose A is not the reference's."""
         return self.covered_mass(), self.irregular() & (self.pairing.overlap.covered > 0)
 
+    def _integrals_and_squares(self) -> F2:
+        """For each local node, the integrals of its function and of its Lagrange one's square."""
+        mass, _ = self._mass_and_irregular()
+        sums = np.stack([mass.sum(axis=2) @ self._partners.T, np.einsum("fii->fi", mass)], axis=2)
+        owned = self.pairing.sum_on_owners(SECONDARY, sums)
+        return self.ghosts.sum_at(self.facet_dofs, owned).T
+
+    def integrals(self) -> F1:
+        """The integral of each local node's function, where it is covered. Collective."""
+        return self._integrals_and_squares()[0]
+
+    def has_weight(self) -> np.ndarray:
+        """For each local node, whether that integral is clearly positive. Collective.
+
+        An inequality needs that. A quadratic function fails it on a part of its facets.
+        """
+        integrals, squares = self._integrals_and_squares()
+        return integrals > _WEIGHTY * squares
+
 
 class AxisymmetricDuals(DualMultipliers):
     """Dual multipliers under the weight r, which is the first coordinate."""
@@ -154,10 +175,7 @@ class AxisymmetricDuals(DualMultipliers):
 
         So its dual function is zero too, and the others on its edge sum to 1 without it.
         """
-        mass, _ = self._mass_and_irregular()
-        sums = np.stack([mass.sum(axis=2), np.einsum("fii->fi", mass)], axis=2)
-        owned = self.pairing.sum_on_owners(SECONDARY, sums)
-        integrals, squares = self.ghosts.sum_at(self.facet_dofs, owned).T
+        integrals, squares = self._integrals_and_squares()
         return np.abs(integrals) <= _VANISHING * squares
 
 

@@ -8,6 +8,7 @@ A multiplier is no unknown of its own if
   or lies on a primary side.
 In the last three cases its basis function is divided among its neighbours, so the space keeps the
 constants. An unknown that is no constraint keeps every dof that is more than negligibly covered.
+The components of an inequality go together, and count as prescribed if the normal one is.
 No decision depends on the partition of the mesh.
 """
 
@@ -23,7 +24,8 @@ from dolfinx_mortar.errors import Fault, warn
 from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.hashes import scattered
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY
-from dolfinx_mortar.jit import F1, I1, I2
+from dolfinx_mortar.jit import F1, F2, I1, I2
+from dolfinx_mortar.multipliers.dual import DualMultipliers
 from dolfinx_mortar.multipliers.nodal import NodalMultipliers
 from dolfinx_mortar.multipliers.space import multipliers_in
 from dolfinx_mortar.parallel import Ghosts, on_any_rank
@@ -39,6 +41,8 @@ _BARELY_COVERED = 0.00937
 _NEGLIGIBLE = 1e-8
 #: A merged multiplier is at most this number of facets away from those that it joins.
 _MERGE_DEPTH = 2
+#: A node can move along its unit normal if the free components of that have at least this length.
+_MOVABLE = 0.293
 
 
 class Reduction(NamedTuple):
@@ -73,10 +77,18 @@ class _Partners(NamedTuple):
 
 
 class Reducer:
-    """Reduces the multiplier spaces among the unknowns of a problem. Collective."""
+    """Reduces the multiplier spaces among the unknowns of a problem. Collective.
+
+    Attributes:
+        normals: For the blocks that obey an inequality, the unit normal at each local node.
+        free_partners: For those, which components of each node's secondary dof were free at the
+            last `reduce`. For a node that cannot move along its normal, all count as free.
+    """
 
     def __init__(self, spaces: Sequence[FunctionSpace]):
         self._spaces = spaces
+        self.normals: dict[int, F2] = {}
+        self.free_partners: dict[int, Mask] = {}
         self._multipliers: dict[int, NodalMultipliers] = {}
         for i, V in enumerate(spaces):
             Q = multipliers_in(V)
@@ -114,7 +126,7 @@ class Reducer:
             definite: The blocks with a term in their own multipliers, which are never redundant.
             ordinary: Those of them that are no constraints.
         """
-        cover = {i: _cover(Q) for i, Q in self._multipliers.items()}
+        cover = {i: _cover(Q, i in self.normals) for i, Q in self._multipliers.items()}
         constraints = {i: cover[i] for i in cover if i not in ordinary}
         constrained = {self._partners[i].block for i in constraints if i in self._partners}
         shared = {block: self._shared_dofs(block, constraints) for block in sorted(constrained)}
@@ -132,7 +144,12 @@ class Reducer:
             if i in constraints and i in self._partners:
                 block, dofs = self._partners[i]
                 partner_fixed = fixed[block].reshape(-1, size)[dofs].any(axis=1)
-                active &= ~partner_fixed & ~shared[block][dofs].any(axis=1, keepdims=True)
+                active &= ~shared[block][dofs].any(axis=1, keepdims=True)
+            if i in self.normals:
+                along = np.linalg.norm(self.normals[i] * ~partner_fixed, axis=1, keepdims=True)
+                self.free_partners[i] = ~partner_fixed | (along < _MOVABLE)
+                partner_fixed = np.broadcast_to(along < _MOVABLE, free.shape)
+            active &= ~partner_fixed
             waiting = cover[i].at_all[:, None] & free & ~active
             reductions[i] = _merge(Q, active, waiting, cover[i], i in definite, partner_fixed)
         return reductions
@@ -172,7 +189,7 @@ def _partner_dofs(Q: NodalMultipliers) -> I2:
     return partners
 
 
-def _cover(Q: NodalMultipliers) -> Cover:
+def _cover(Q: NodalMultipliers, is_inequality: bool) -> Cover:
     pairing = Q.pairing
     covered = pairing.sum_on_owners(SECONDARY, np.einsum("fii->fi", Q.covered_mass()))
     whole = pairing.owned_surface.areas[:, None] * np.diag(Q.unit_mass)
@@ -183,6 +200,8 @@ def _cover(Q: NodalMultipliers) -> Cover:
     dofs = Q.facet_dofs[pairing.covered > 0]
     barely = fractions[dofs] < _BARELY_COVERED * fractions[dofs].max(axis=1, keepdims=True)
     really = (fractions > _NEGLIGIBLE) & ~Q.vanishing()
+    if is_inequality and isinstance(Q, DualMultipliers):
+        really &= Q.has_weight()
     well = really & (Q.ghosts.sum_at(dofs, barely) == 0)
     return Cover(at_all=touching_facets > 0, really=really, well=well)
 

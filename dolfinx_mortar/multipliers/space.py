@@ -117,6 +117,13 @@ class BareFunction(ufl.Coefficient):
         blocks = np.zeros((index_map.size_local + index_map.num_ghosts, size))
         self.x = _Values(blocks.ravel(), lambda: multipliers.ghosts.update(blocks))
 
+    @classmethod
+    def like(cls, function: "AnyFunction") -> "BareFunction":
+        """A zero function of the same multipliers."""
+        multipliers = multipliers_in(function.function_space)
+        assert multipliers is not None
+        return cls(multipliers)
+
 
 #: A function with values at dofs.
 AnyFunction: TypeAlias = dolfinx.fem.Function | BareFunction  # noqa: UP040, for isinstance

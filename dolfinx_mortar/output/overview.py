@@ -126,8 +126,6 @@ def _figure(
 ) -> bytes:
     # Matplotlib takes half a second to import, which only this rank of a finished run should pay.
     import matplotlib
-    from matplotlib.cm import ScalarMappable
-    from matplotlib.colors import ListedColormap, Normalize
     from matplotlib.figure import Figure
     from matplotlib.ticker import ScalarFormatter
 
@@ -145,19 +143,17 @@ def _figure(
         else:
             top = figure
         panels = top.subplots(1, len(pictures), squeeze=False)[0]
-        # The ends of the map are too dark to show edges and shading.
-        palette = ListedColormap(matplotlib.colormaps["turbo"](np.linspace(0.08, 0.95, 256)))
-        colours = ScalarMappable(Normalize(*limits), palette)
+        colours = colour_scale(*limits)
         # With an offset, the scale of a nearly uniform field would show only its last digits.
         numbers = ScalarFormatter(useOffset=False)
         top.colorbar(colours, ax=panels, label=label, shrink=0.85, format=numbers)
         for axes, (name, picture) in zip(panels, pictures.items(), strict=True):
-            image = _coloured(picture, colours, shaded=bool(name))
+            image = coloured(picture, colours, shaded=bool(name))
             axes.imshow(image, origin="lower", extent=picture.extent)
             axes.set(title=name, xlabel="x", ylabel="y", anchor="C")
             if name:
                 axes.set_axis_off()
-                _triad(axes, views[name])
+                draw_triad(axes, views[name])
         for k, (name, curves) in enumerate(charts.items(), 1):
             axes = bottom.add_subplot(1, len(charts), k, title=name, xlabel="t")
             lines = [axes.plot(history["time"], values)[0] for values in curves.values()]
@@ -166,7 +162,18 @@ def _figure(
     return buffer.getvalue()
 
 
-def _coloured(picture: Picture, colours: "ScalarMappable", shaded: bool) -> F3:
+def colour_scale(low: float, high: float) -> "ScalarMappable":
+    """The colours of the values between two limits."""
+    import matplotlib
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import ListedColormap, Normalize
+
+    # The ends of the map are too dark to show edges and shading.
+    palette = ListedColormap(matplotlib.colormaps["turbo"](np.linspace(0.08, 0.95, 256)))
+    return ScalarMappable(Normalize(low, high), palette)
+
+
+def coloured(picture: Picture, colours: "ScalarMappable", shaded: bool) -> F3:
     """The RGBA image, with dark lines at creases and between bodies, on a white background."""
     image = colours.to_rgba(picture.values)
     if shaded:
@@ -179,7 +186,7 @@ def _coloured(picture: Picture, colours: "ScalarMappable", shaded: bool) -> F3:
     return image
 
 
-def _triad(axes: "Axes", view: F2) -> None:
+def draw_triad(axes: "Axes", view: F2) -> None:
     """Draw arrows along x, y and z in a corner."""
     for name, (right, up) in zip("xyz", 24 * view[:2].T, strict=True):
         axes.annotate(

@@ -76,6 +76,9 @@ _SINGULAR_SHIFT = 1e-12
 #: side has another cause, such as an indefinite matrix.
 _NEARLY_SOLVED = 1e-3
 
+#: A rough solve with a kept multigrid costs this fraction of a whole one with its set-up.
+_KEPT_MULTIGRID = 0.35
+
 #: A singular system may give infinity or NaN. That is reported as such, so NumPy need not warn.
 _quiet = np.errstate(invalid="ignore", over="ignore")
 CAUSES = (
@@ -129,6 +132,8 @@ class BlockSolver:
         #: Whether an iteration is only an attempt to be faster than a small factorisation.
         self._falls_back_silently = False
         self._costs: Costs | None = None
+        self._multigrid_share = 1.0
+        self._least_rtol = 0.0
         self.pace = Pace()
         self.is_time_step = False
         self._by_block = splits_by_block(system, options)
@@ -184,12 +189,33 @@ class BlockSolver:
             if self._candidates[0] != self.strategy:
                 self.change_to(self._candidates[0])
 
+    def expect_active_sets(self) -> None:
+        """Before the first solve, choose again for several rough solves with similar matrices."""
+        self.expect_changes()
+        self._multigrid_share = _KEPT_MULTIGRID
+
+    @contextmanager
+    def tolerating(self, rtol: float) -> Iterator[None]:
+        """Within the block, an iteration may stop at this relative residual."""
+        self._least_rtol = rtol
+        try:
+            yield
+        finally:
+            self._least_rtol = 0.0
+
+    @property
+    def rtol(self) -> float:
+        """The relative residual at which the present strategy stops."""
+        own = self.method.present_tolerances()["rtol"]
+        return own if self.strategy == "direct" else max(own, self._least_rtol)
+
     def _budget(self) -> float:
         """The iterations beyond which "direct" is to take over. Raises if it is to do so now."""
         if not self._is_free or self.strategy == "direct" or not may_choose_direct(self._system):
             return math.inf
         self._costs = self._costs or estimate_costs(self._system)
-        if self._costs.direct < self._costs.multigrid and not self.is_time_step:
+        multigrid = self._multigrid_share * self._costs.multigrid
+        if self._costs.direct < multigrid and not self.is_time_step:
             raise _SlowerThanDirectError("The bodies are thin, or their cells are stretched.")
         return self._costs.direct
 
@@ -253,7 +279,7 @@ class BlockSolver:
         others = self._candidates[self._candidates.index(first) + 1 :]
         while True:
             try:
-                with self._replacing_failed_method():
+                with self._replacing_failed_method(), self.method.tolerances(rtol=self.rtol):
                     return self._solve_or_shift(b, x, largest_rtol)
             except (UnsuitableError, ConvergenceError, PETScError) as error:
                 if isinstance(error, _SlowerThanDirectError):

@@ -25,7 +25,7 @@ from dolfinx_mortar.application.case.materials import read_solid
 from dolfinx_mortar.application.case.readers import read_record
 from dolfinx_mortar.application.case.schedule import Schedule
 from dolfinx_mortar.application.case.tables import read_table
-from dolfinx_mortar.application.case.values import Formula
+from dolfinx_mortar.application.case.values import Formula, Record
 from dolfinx_mortar.application.physics import PHYSICS
 from dolfinx_mortar.application.physics.declaration import Declaration
 from dolfinx_mortar.errors import shared_errors
@@ -235,7 +235,7 @@ def _side(entry: Entry, known: Collection[str]) -> specs.Selection:
 
 
 def _interface(entry: Entry, physics: Declaration, known: Collection[str]) -> specs.InterfaceSpec:
-    entry.table("secondary", "primary", "between", *_JOINT_KEYS, *physics.interface_keys)
+    entry.table("secondary", "primary", "between", *_joint_keys(physics))
     sides = [entry["secondary"], entry["primary"]]
     if between := entry["between"]:
         if any(sides):
@@ -245,9 +245,28 @@ def _interface(entry: Entry, physics: Declaration, known: Collection[str]) -> sp
 
 
 def _other_interfaces(entry: Entry, physics: Declaration) -> specs.InterfaceSpec:
-    entry.table(*_JOINT_KEYS, *physics.interface_keys)
+    entry.table(*_joint_keys(physics))
     nothing = specs.Selection(entry.key, [], None, None)
     return _joint(entry, physics, (nothing, nothing), ordered=False)
+
+
+def _joint_keys(physics: Declaration) -> list[str]:
+    of_contact = ["contact", *physics.contact_keys] if physics.model.contact else []
+    return list(dict.fromkeys([*_JOINT_KEYS, *physics.interface_keys, *of_contact]))
+
+
+def _law(entry: Entry, physics: Declaration) -> tuple[Record, methods.Method | None]:
+    """The law of an interface, and the method that enforces it unless its faces may part."""
+    if physics.model.contact and entry["contact"].otherwise(False).flag():
+        for key in ("multiplier", "stabilisation"):
+            if entry[key]:
+                entry[key].refuse("A contact always has dual multipliers. Leave this key out.")
+        return read_record(entry, physics.model.contact, physics.contact_keys), None
+    for key in physics.contact_keys:
+        if entry[key] and key not in physics.interface_keys:
+            entry[key].refuse("These faces are tied. Add contact = true, or leave this key out.")
+    method = _method(entry["multiplier"], entry["stabilisation"])
+    return read_record(entry, physics.model.law, physics.interface_keys), method
 
 
 def _joint(
@@ -256,13 +275,14 @@ def _joint(
     sides: tuple[specs.Selection, specs.Selection],
     ordered: bool,
 ) -> specs.InterfaceSpec:
+    law, method = _law(entry, physics)
     sided = [reduce(getitem, key.split("."), entry) for key in physics.sided_keys]
     return specs.InterfaceSpec(
         key=entry.key,
         sides=sides,
         ordered=ordered,
-        law=read_record(entry, physics.model.law, physics.interface_keys),
-        method=_method(entry["multiplier"], entry["stabilisation"]),
+        law=law,
+        method=method,
         search_distance=entry["search_distance"].optional(Entry.number, POSITIVE),
         sided_keys=tuple(item.key for item in sided if item),
     )

@@ -75,10 +75,21 @@ class InterfaceSpec:
     sides: tuple[Selection, Selection]
     ordered: bool
     law: Record
-    method: Method
+    #: None for faces that may part, which have no choice.
+    method: Method | None
     search_distance: float | None = None
     #: Those of its keys whose meaning depends on which side is the secondary.
     sided_keys: tuple[str, ...] = ()
+
+    @property
+    def is_contact(self) -> bool:
+        """Whether the faces may part."""
+        return self.method is None
+
+    @property
+    def reaches(self) -> bool:
+        """Whether they may also close a gap of the meshes."""
+        return self.is_contact and "clearance" not in self.law.values
 
 
 @dataclass(frozen=True)

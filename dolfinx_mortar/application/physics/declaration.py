@@ -27,6 +27,7 @@ class Declaration:
         body_keys: The keys of `[bodies.NAME]` that go to its solid.
         boundary_keys: The conditions of `[[boundaries]]`.
         interface_keys: The keys of `[interfaces.NAME]` that go to its law.
+        contact_keys: Those that go to its law for faces that may part, with `contact = true`.
         sided_keys: Those of them whose meaning depends on which side is the secondary.
         stiffness_key: The body key by which a side counts as stiff when the secondary is chosen.
         initial_key: The body key with the T at which that stiffness is taken.
@@ -54,6 +55,7 @@ class Declaration:
     body_keys: Mapping[str, Reader]
     boundary_keys: Mapping[str, Callable[[Entry], Record]]
     interface_keys: Mapping[str, Reader] = field(default_factory=dict)
+    contact_keys: Mapping[str, Reader] = field(default_factory=dict)
     sided_keys: tuple[str, ...] = ()
     stiffness_key: str | None = None
     initial_key: str | None = None

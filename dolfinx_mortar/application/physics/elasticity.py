@@ -1,5 +1,6 @@
 """The keys and results of `physics = "elasticity"`. Each step of a [time] is a static problem."""
 
+from dolfinx_mortar.application.case.entries import Entry
 from dolfinx_mortar.application.case.readers import (
     by_group,
     scalar,
@@ -8,12 +9,21 @@ from dolfinx_mortar.application.case.readers import (
     value_for,
     vector,
 )
+from dolfinx_mortar.application.case.values import Formula
 from dolfinx_mortar.application.physics.declaration import Declaration, Figures
 from dolfinx_mortar.models.elasticity import conditions, stresses
 from dolfinx_mortar.models.elasticity.model import ELASTICITY
 from dolfinx_mortar.models.elasticity.solid import PLANES, DisplacementField
 from dolfinx_mortar.models.points import MaterialPoint
 from dolfinx_mortar.models.stepping import Stepper
+
+
+def _friction(entry: Entry) -> Formula:
+    if not isinstance(entry.value, dict):
+        entry.wrong("a table, as in friction.coefficient = 0.3")
+    if entry["pressure"]:
+        entry["pressure"].refuse("With contact = true the pressure is solved for. Leave it out.")
+    return scalar(entry.table("coefficient")["coefficient"])
 
 
 def _energy(stepper: Stepper) -> Figures:
@@ -48,6 +58,7 @@ DECLARATION = Declaration(
         "force": value_for(conditions.Force, lambda entry: entry.vector("t")),
         "pressure": value_for(conditions.Pressure, scalar),
     },
+    contact_keys={"friction": _friction, "clearance": scalar},
     stiffness_key="young",
     initial_key="temperature",
     plane_keys={"plane": PLANES},

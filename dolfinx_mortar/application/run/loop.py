@@ -229,7 +229,8 @@ class _Run:
         reports = Reports(self._simulation, self._folder, self._step)
         if schedule and not schedule.is_over(self._stepper.time):
             # The summary of a shorter run must not pass for that of one that was interrupted.
-            folders.remove(self._folder, self._comm, folders.SUMMARY, folders.PICTURE)
+            pictures = folders.PICTURE, folders.PRESSURE_PICTURE
+            folders.remove(self._folder, self._comm, folders.SUMMARY, *pictures)
         if self._step == 0:
             with console.phase("output"):
                 reports.add_fields(solved=not schedule)

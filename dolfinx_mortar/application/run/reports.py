@@ -1,6 +1,7 @@
 """What a run writes as it goes: the history, the ParaView series and the picture."""
 
 from collections.abc import Callable, Iterator, Mapping
+from operator import methodcaller
 from pathlib import Path
 
 import dolfinx
@@ -10,7 +11,7 @@ from dolfinx.fem import Function
 from ufl.core.expr import Expr
 
 from dolfinx_mortar.application.run.closing import Json
-from dolfinx_mortar.application.run.folder import HISTORY, PICTURE
+from dolfinx_mortar.application.run.folder import CONTACT_SERIES, HISTORY, PICTURE, PRESSURE_PICTURE
 from dolfinx_mortar.application.setup.simulation import Simulation
 from dolfinx_mortar.communicators import reclaim_communicators
 from dolfinx_mortar.errors import shared_errors
@@ -20,6 +21,7 @@ from dolfinx_mortar.models.coupling.law import Joint
 from dolfinx_mortar.multipliers.families import multiplier_space
 from dolfinx_mortar.output.history import History
 from dolfinx_mortar.output.overview import Layer, write_overview
+from dolfinx_mortar.output.pressure_picture import Face, write_pressures
 from dolfinx_mortar.output.series import FORMATS, SeriesFile
 
 
@@ -41,9 +43,17 @@ class Reports:
         with shared_errors(self._comm):
             self._history = History(folder / HISTORY, step) if self._comm.rank == 0 else None
         suffix, *_ = FORMATS[simulation.case.series_format]
+        contacts = simulation.contacts.joints if simulation.contacts else {}
+        self._contacts = {
+            name: contacts[joint.law]
+            for name, joint in simulation.joints.items()
+            if joint.law in contacts
+        }
+        #: A checkpoint does not hold the pressures, so they are known only after a solve.
+        self._has_pressures = False
         self._series = {
             name: SeriesFile(folder / f"{name}{suffix}", self._comm)
-            for name in physics.series_names
+            for name in [*physics.series_names, *(CONTACT_SERIES.values() if contacts else ())]
         }
         for series in self._series.values():
             series.resume(self._stepper.time if step else -np.inf)
@@ -68,6 +78,10 @@ class Reports:
                 simulation.joints,
                 lambda joint: _facet_means(joint, physics.interface_density(joint)),
             )
+        if self._contacts:
+            self._has_pressures = True
+            for name, series in CONTACT_SERIES.items():
+                self._write(series, self._contacts, methodcaller("field", name))
 
     def _write[T](
         self, series: str, sources: Mapping[str, T], derive: Callable[[T], Function]
@@ -89,7 +103,7 @@ class Reports:
                 self._history.secure()
 
     def draw(self) -> None:
-        """Write the overview."""
+        """Write the overview, and the picture of any contact pressures."""
         case = self._simulation.case
         fields = list(self._simulation.fields.values())
         label = f"{fields[0].name} magnitude" if fields[0].is_vector else fields[0].name
@@ -110,6 +124,9 @@ class Reports:
         title = case.path.stem + (f" at t = {self._stepper.time:g}" if case.schedule else "")
         columns = self._history.columns() if self._history else {}
         write_overview(self._folder / PICTURE, layers(), label, title, columns, self._comm)
+        if self._has_pressures:
+            faces = {name: Face(*own.corner_pressures()) for name, own in self._contacts.items()}
+            write_pressures(self._folder / PRESSURE_PICTURE, faces, title, self._comm)
 
 
 def _facet_means(joint: Joint, density: Expr) -> Function:

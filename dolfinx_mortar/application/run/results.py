@@ -16,6 +16,7 @@ from dolfinx_mortar.application.setup.model_input import require_symbolic
 from dolfinx_mortar.application.setup.simulation import Simulation
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.forms.assemble import assemble_scalar
+from dolfinx_mortar.models.coupling.law import Law
 from dolfinx_mortar.models.fields import Field
 from dolfinx_mortar.models.flows import Flows
 from dolfinx_mortar.models.functions import filled_like
@@ -61,6 +62,7 @@ class Results:
                 name: {
                     **overlap_of(joint.interface, joint.secondary.body)._asdict(),
                     **physics.interface_totals(simulation.stepper, joint),
+                    **self._of_contact(joint.law),
                 }
                 for name, joint in simulation.joints.items()
             },
@@ -68,6 +70,10 @@ class Results:
             "bodies": {name: _extremes(field) for name, field in fields.items()},
             **self._at_boundaries(),
         }
+
+    def _of_contact(self, law: Law) -> Json:
+        contacts = self._simulation.contacts
+        return contacts.figures(law)._asdict() if contacts and law.is_unilateral else {}
 
     def _at_probes(self) -> Json:
         probes = self._probes.items()
@@ -108,6 +114,7 @@ class Results:
         """The summary after so many steps, of which the last has this record."""
         simulation = self._simulation
         stepper = simulation.stepper
+        contacts = simulation.contacts
         jumps = simulation.conclude()
         measured = record.get("boundaries", {})
         if lacking := [name for name in simulation.boundaries if name not in measured]:
@@ -139,6 +146,7 @@ class Results:
             "solver": {
                 "strategy": stepper.system.problem.strategy,
                 "iterations": stepper.iterations,
+                **({"contact_iterations": contacts.iterations} if contacts else {}),
             },
             "timings": self._console.timings,
             "warnings": self._console.warnings,

@@ -143,13 +143,14 @@ def _rest(body: PlacedBody, free: I1, sides: list[_Side], load: str | None, cons
     """Those of the free facets that are in no interface.
 
     A side that was found is no more than the place where the bodies touch. So the load of an
-    entry, which acts only where nothing covers a facet, keeps such a side's facets.
+    entry, which acts only where nothing covers a facet, keeps such a side's facets. So it does
+    those of faces that may part.
     """
     left_out = [free[:0]]
     for face, pair, area in sides:
         if load:
             exposed = 1 - area / body.measure(face.facets)[0]
-            if face.found and (pair.moves or exposed > _ROUND_OFF):
+            if pair.spec.is_contact or (face.found and (pair.moves or exposed > _ROUND_OFF)):
                 continue
             if exposed > _FACETING and on_any_rank(body.comm, np.isin(face.facets, free).any()):
                 console.warn(

@@ -120,7 +120,8 @@ class ContactSearch:
         found = search(meshes, candidates=self._candidates, search_distance=self._distance)
         if self._bystanders and any(fit.bridges_gap for fit in found.fits.values()):
             meshes += [body.mesh for body in self._bystanders]
-            found = search(meshes, [(0, 1)], dict(enumerate(self._candidates or [])))
+            candidates = dict(enumerate(self._candidates or []))
+            found = search(meshes, [(0, 1)], candidates, self._distance)
         history.add(found, keeps_gaps=self._distance is not None)
         return found
 

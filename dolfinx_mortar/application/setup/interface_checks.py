@@ -61,7 +61,11 @@ class InterfaceChecks:
         if figures.area == 0:
             if not (pair.moves and self._meets_later(pair, gamma)):
                 raise never_meet(spec)
-        elif named and not pair.moves and figures.area < _POOR_COVERAGE * min(areas):
+        elif (
+            named
+            and not (pair.moves or spec.reaches)
+            and figures.area < _POOR_COVERAGE * min(areas)
+        ):
             self._console.warn(
                 f"{spec.key}: The coverage is poor: {figures.coverage:.1%} of the secondary side "
                 f"and {figures.area / areas[1]:.1%} of the primary. Check the facets and positions."
@@ -72,7 +76,7 @@ class InterfaceChecks:
                     f"{key}: It refers to {pair.secondary.body}, which the program chose as the "
                     "secondary. To be sure of that, give secondary and primary in place of between."
                 )
-        if spec.search_distance is None:
+        if spec.search_distance is None and not spec.is_contact:
             self._widths[name] = max(widths)
             if pair.is_found and (hidden := nodal_gap(gamma)):
                 self._console.warn(

@@ -1,7 +1,7 @@
 """The facets of a case's interfaces, whether it names them or they are found."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from dolfinx_mortar.application.setup.prescribed_sides import PrescribedSides
 from dolfinx_mortar.application.setup.stiffness import Stiffnesses
 from dolfinx_mortar.application.setup.timeline import Timeline
 from dolfinx_mortar.detection.pieces import find_touching_pieces
+from dolfinx_mortar.detection.reach import ReachingInterface, size_of
 from dolfinx_mortar.detection.touching import choose_secondary
 from dolfinx_mortar.detection.touching_interface import PiecePairs, interface_of
 from dolfinx_mortar.errors import MortarError
@@ -24,6 +25,12 @@ from dolfinx_mortar.interface.interface import Interface
 from dolfinx_mortar.jit import I1
 from dolfinx_mortar.models.coupling.methods import Mortar
 from dolfinx_mortar.parallel import on_any_rank
+
+#: The faces of a contact are sought within this fraction of the smaller body's diagonal, which no
+#: small displacement spans...
+_NEAR = 0.05
+#: ...or so many times as far, until some are found.
+_FARTHER = 4
 
 
 class Face(NamedTuple):
@@ -66,11 +73,13 @@ class FacePair:
     @property
     def touching(self) -> bool | PiecePairs:
         """As for a law."""
-        return self.pieces or self.is_found
+        return self.pieces or (self.is_found and not self.spec.reaches)
 
     def interface(self) -> Interface:
         """The intersection of the sides, as they lie now. Collective."""
         secondary, primary = ((face.body.mesh, face.facets) for face in self.faces)
+        if self.spec.reaches:
+            return ReachingInterface(secondary, primary, self.spec.search_distance)
         return interface_of(secondary, primary, self.spec.search_distance, self.touching)
 
 
@@ -163,12 +172,16 @@ def _unlisted_pairs(
     search = ContactSearch(bodies, None, distance, ignored=ignored)
     search.survey(timeline, console)
     found: dict[str, FacePair] = {}
+    searches = [search]
     for (i, j), facets in search.facets.items():
         name, spec = _found_spec(bodies[i], bodies[j], case.physics.model.law, [*listed, *found])
         if template:
             spec = replace(template, key=spec.key, sides=spec.sides)
         found[name] = FacePair(spec, *map(Face, (bodies[i], bodies[j]), facets, (True, True)))
-    return found, [search]
+        if spec.reaches:
+            found[name], more = _listed_pair(spec, {b.name: b for b in bodies}, timeline, console)
+            searches += more
+    return found, searches
 
 
 def _listed_pair(
@@ -185,16 +198,30 @@ def _listed_pair(
         )
     if not any(is_open):
         return FacePair(spec, *map(Face, ends, facets, is_open)), []
-    distance = spec.search_distance
-    others = [body for body in bodies.values() if body not in ends and distance is None]
+    has_bystanders = spec.search_distance is None or spec.reaches
+    others = [body for body in bodies.values() if body not in ends and has_bystanders]
     given = [k for k in range(2) if not is_open[k]]
-    search = ContactSearch(ends, facets, distance, bystanders=others, given=given)
-    search.survey(timeline, console)
-    search.insist(timeline)
-    if not search.facets:
+    for distance in _search_distances(spec, ends):
+        search = ContactSearch(ends, facets, distance, bystanders=others, given=given)
+        search.survey(timeline, console)
+        search.insist(timeline)
+        if search.facets:
+            break
+    else:
         raise never_meet(spec)
     facets = [search.facets[0, 1][k] if is_open[k] else facets[k] for k in range(2)]
     return FacePair(spec, *map(Face, ends, facets, is_open)), [search]
+
+
+def _search_distances(spec: InterfaceSpec, ends: list[PlacedBody]) -> Iterator[float | None]:
+    if not spec.reaches:
+        yield spec.search_distance
+        return
+    size = min(size_of(body.mesh) for body in ends)
+    distance = max(_NEAR * size, spec.search_distance or 0)
+    yield distance
+    while (distance := _FARTHER * distance) < size:
+        yield distance
 
 
 class _SideChoice:

@@ -45,6 +45,7 @@ class Simulation:
     Attributes:
         fields: The field of each body, by its name.
         joints: The joint of each interface, by its name.
+        contacts: The interfaces whose faces may part, or None.
         boundaries: The conditions of each boundary entry that has a name.
         overriding: The prescribed values that replace those of earlier entries.
     """
@@ -116,7 +117,7 @@ class Simulation:
                 pair.spec.law,
                 pair.secondary.body,
                 *((solids[face.body], face.facets) for face in pair.faces),
-                method=pair.spec.method,
+                **({"method": pair.spec.method} if pair.spec.method else {}),
                 search_distance=pair.spec.search_distance,
                 touching=pair.touching,
             )
@@ -153,6 +154,9 @@ class Simulation:
                 load_groups[assignment.record.key].append(boundary)
         tolerance = schedule.tolerance if schedule else None
         self.stepper = create_stepper(system, tolerance, list(load_groups.values()))
+        self.contacts = self.stepper.companion.contacts
+        if self.contacts:
+            self.contacts.report_to(partial(console.show_active_set, always=not schedule))
         # A bound method would make a cycle, which keeps PETSc's objects alive on some ranks.
         self.stepper.watch = partial(require_foreseen, self._searches)
         for name, law in laws.items():
@@ -209,6 +213,6 @@ class Simulation:
             stepper.covered_loads.conclude()
             jumps = stepper.jumps.check()
         return {
-            name: {"jump": jumps[joint]} if joint.conductance is None else {}
+            name: {"jump": jumps[joint]} if joint.is_tie else {}
             for name, joint in self.joints.items()
         }

@@ -7,6 +7,7 @@ import ufl
 from numpy.typing import NDArray
 from ufl.core.expr import Expr
 
+from dolfinx_mortar.detection.reach import ReachingInterface
 from dolfinx_mortar.detection.touching_interface import PiecePairs, interface_of
 from dolfinx_mortar.errors import Fault, MortarError
 from dolfinx_mortar.interface.interface import Interface, pairing_of
@@ -32,11 +33,15 @@ class Interfaces:
 
     Attributes:
         of: The interface of each law.
+        closed: For each unilateral law, a factor for its dS that is 1 where it is closed. The
+            caller fills this before any load is integrated.
     """
 
     def __init__(self, laws: Sequence[Law], bodies: Mapping[SolidBase, MovingBody]):
         self._bodies = bodies
         self.of = {law: _interface(law, SECONDARY) for law in laws}
+        self.closed: dict[Law, Expr] = {}
+        self._masking: set[Law] = set()
         self._reversed: dict[Law, Interface] = {}
         #: For each solid, the laws that it takes part in, and whether as the secondary or primary.
         self._sides: dict[SolidBase, list[tuple[Law, int]]] = {solid: [] for solid in bodies}
@@ -52,10 +57,15 @@ class Interfaces:
         self._refuse_double_cover()
 
     def coverage(self, solid: SolidBase) -> F1:
-        """The fraction of each owned facet of a solid that all interfaces together cover."""
+        """The fraction of each owned facet of a solid that all interfaces together cover.
+
+        Those that may open do not count.
+        """
         topology = solid.mesh.topology
         fractions = np.zeros(topology.index_map(topology.dim - 1).size_local)
         for law, side in self._sides[solid]:
+            if law.is_unilateral:
+                continue
             pairing = pairing_of(self.of[law])
             fractions[pairing.sides[side].facets] += pairing.coverage(side).clip(0, 1)
         return fractions
@@ -84,12 +94,22 @@ class Interfaces:
         forms = [body.integral(integrand, facets) for integrand in integrands]
         for law, side in self._sides[solid]:
             face = pairing_of(self.of[law]).sides[side].facets
-            if on_any_rank(body.comm, np.isin(face, facets).any()):
+            if not on_any_rank(body.comm, np.isin(face, facets).any()):
+                continue
+            if law.is_unilateral:
+                self._masking.add(law)
+                interface, own = self.of[law], "+-"[side]
+                covered = self.closed[law] * interface.indicator(own, facets)
+            else:
                 # Only as a secondary side is a face integrated in its own measure.
-                interface = self._reverse(law) if side == PRIMARY else self.of[law]
-                listed = interface.indicator("+", facets)
-                forms += [-listed * (body.weight * part)("+") * interface.dS for part in integrands]
+                interface, own = self._reverse(law) if side == PRIMARY else self.of[law], "+"
+                covered = interface.indicator(own, facets)
+            forms += [-covered * (body.weight * part)(own) * interface.dS for part in integrands]
         return forms
+
+    def masks_loads(self, law: Law) -> bool:
+        """Whether some load acts on a unilateral law's faces, and so only where they are open."""
+        return law in self._masking
 
     def _reverse(self, law: Law) -> Interface:
         if law not in self._reversed:
@@ -100,6 +120,8 @@ class Interfaces:
 def _interface(law: Law, first: int) -> Interface:
     """The law's interface, with this side of it as the secondary."""
     sides = [(solid.mesh, facets) for solid, facets in (law.secondary, law.primary)]
+    if law.reaches:
+        return ReachingInterface(sides[first], sides[1 - first], law.search_distance)
     touching = law.touching
     if first == PRIMARY and isinstance(touching, PiecePairs):
         touching = touching.reversed()

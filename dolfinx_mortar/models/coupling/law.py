@@ -18,7 +18,7 @@ from dolfinx_mortar.models.coupling.method import Coupling, Method, terms_of
 from dolfinx_mortar.models.fields import Field, SolidBase
 from dolfinx_mortar.models.regions import Segments
 from dolfinx_mortar.models.terms import Terms, substituted
-from dolfinx_mortar.multipliers.space import AnyFunction
+from dolfinx_mortar.multipliers.space import AnyFunction, BareFunction
 from dolfinx_mortar.solvers.problem import UNPAIRED_CURE
 
 #: A solid, and local indices of its exterior facets.
@@ -34,6 +34,8 @@ class Law(ABC):
     search_distance: float | None
     #: Whether the faces are coupled only where they touch, and on one mesh between which pieces.
     touching: bool | PiecePairs = False
+    #: Whether the faces may part. They then cover each other only where they are closed.
+    is_unilateral = False
 
     @abstractmethod
     def terms(self, joint: "Joint") -> Terms:
@@ -47,6 +49,14 @@ class Law(ABC):
     def connects(self) -> bool:
         """Whether one side can keep the other from floating."""
         return True
+
+    @property
+    def reaches(self) -> bool:
+        """Whether its interface is a `ReachingInterface`."""
+        return False
+
+    def check_degree(self, degree: int) -> None:  # noqa: B027, most laws take any
+        """Refuse a degree of the fields that the law does not allow."""
 
     def check_solve(self, steady: bool) -> None:  # noqa: B027, most laws need no check
         """Refuse a steady solve or a time step that the law's data do not allow."""
@@ -69,6 +79,7 @@ class Joint[F: Field]:
         solution: The function of each trial function.
         jump: That of the trial functions, in the first coupling that the law has enforced.
         conductance: That coupling's; None for a tie.
+        closed: For a unilateral law, each component is 1 where the faces are closed, and else 0.
     """
 
     def __init__(
@@ -89,6 +100,9 @@ class Joint[F: Field]:
             self.trial = ufl.TrialFunction(multiplier.function_space, block)
             self.test = ufl.TestFunction(multiplier.function_space, block)
             self.solution[self.trial] = multiplier
+        self.closed: BareFunction | None = None
+        if law.is_unilateral and multiplier is not None:
+            self.closed = BareFunction.like(multiplier)
         mean = (first.function("+") + second.function("-")) / 2 if first.is_variable else None
         self.region = region = Segments(first.body, mean, pairing_of(interface))
         self.values = first.values_on(region, lambda key: f"the {key} of {name}")
@@ -100,6 +114,11 @@ class Joint[F: Field]:
     def moves(self) -> bool:
         """Whether a side has a motion."""
         return bool(self.secondary.body.mover or self.primary.body.mover)
+
+    @property
+    def is_tie(self) -> bool:
+        """Whether the law allows no jump."""
+        return self.conductance is None and not self.law.is_unilateral
 
     def warn_if_unpaired(self) -> None:
         """Warn if the faces pair nothing, unless a motion may bring them together."""

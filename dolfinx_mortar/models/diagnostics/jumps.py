@@ -9,7 +9,7 @@ import math
 import numpy as np
 import ufl
 
-from dolfinx_mortar.errors import Fault, warn
+from dolfinx_mortar.errors import Fault, MortarError, warn
 from dolfinx_mortar.forms.assemble import assemble_scalar
 from dolfinx_mortar.models.coupling.law import Joint
 from dolfinx_mortar.models.diagnostics.faceted_gaps import FacetedGap
@@ -61,7 +61,8 @@ class Jumps:
         scales: dict[Joint, float] = {}
         for description in self._system.descriptions:
             scale = _range([self._system.fields[solid] for solid in description.solids])
-            scales |= {self._system.joints[law]: scale for law in description.laws}
+            laws = [law for law in description.laws if not law.is_unilateral]
+            scales |= {self._system.joints[law]: scale for law in laws}
         return scales
 
     def _mean(self, joint: Joint, scale: float) -> float:
@@ -70,6 +71,8 @@ class Jumps:
 
     def measure(self, joint: Joint) -> float:
         """The root mean square of a jump, over the range of its field in the model."""
+        if joint.law.is_unilateral:
+            raise MortarError("A contact may open and slide, so its jump is no error. Give a tie.")
         return self._mean(joint, self._scales()[joint])
 
     def check(self) -> dict[Joint, float]:

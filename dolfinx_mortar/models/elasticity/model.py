@@ -1,4 +1,4 @@
-"""Tied linear elasticity as a physics, and its model for Python programs."""
+"""Linear elasticity with ties and contacts as a physics, and its model for Python programs."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -13,9 +13,12 @@ from numpy.typing import NDArray
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.forms.assemble import assemble_scalar
 from dolfinx_mortar.models.connectivity import require_constrained
+from dolfinx_mortar.models.contact.contacts import Contacts
+from dolfinx_mortar.models.contact.joint import ContactFields, ContactFigures
 from dolfinx_mortar.models.description import DEFAULT_DEGREE, Description, Physics
 from dolfinx_mortar.models.elasticity import stresses
 from dolfinx_mortar.models.elasticity.conditions import Boundary, Displacement
+from dolfinx_mortar.models.elasticity.contact import Contact
 from dolfinx_mortar.models.elasticity.solid import DisplacementField, Solid
 from dolfinx_mortar.models.elasticity.tie import Tie, TieTraction, traction_of
 from dolfinx_mortar.models.flows import Flows, SteadyBalance
@@ -28,6 +31,7 @@ ELASTICITY = Physics(
     solid=Solid,
     boundary=Boundary,
     law=Tie,
+    contact=Contact,
     field=DisplacementField,
     floating="Nothing holds {names} against {motions}.",
     floating_cure="Add a Displacement, or a tie to a solid that has one.",
@@ -46,6 +50,7 @@ class Model(Front):
         solids: The bodies, each on a mesh of its own.
         boundaries: Their conditions. Any other free surface bears no load.
         ties: The faces that join them.
+        contacts: The faces at which they may touch, part and slide.
         degree: The polynomial degree of the displacement. Leaving it out on a mesh of higher order
             gives a warning.
         plane: In 2D, "strain" for plane strain or "stress" for plane stress.
@@ -59,6 +64,7 @@ class Model(Front):
         solids: Sequence[Solid],
         boundaries: Sequence[Boundary] = (),
         ties: Sequence[Tie] = (),
+        contacts: Sequence[Contact] = (),
         *,
         degree: int = DEFAULT_DEGREE,
         plane: str = "strain",
@@ -70,7 +76,7 @@ class Model(Front):
             ELASTICITY,
             list(solids),
             list(boundaries),
-            list(ties),
+            [*ties, *contacts],
             degree,
             {"plane": plane},
             axisymmetric,
@@ -160,29 +166,54 @@ class Model(Front):
         """The forces on all solids: `sources`, `loads` and `reactions`, with their `imbalance`."""
         return self._flows.balance(list(self._fields.values()))
 
-    def traction(self, tie: Tie) -> TieTraction:
+    def _contacts(self, contact: Contact) -> Contacts:
+        contacts = self._stepper.companion.contacts
+        if not (contacts and contact in contacts.joints):
+            raise MortarError("Give one of the model's own contacts.")
+        return contacts
+
+    def contact_figures(self, contact: Contact) -> ContactFigures:
+        """A contact's areas, extreme pressures, penetration and work of friction, as in a summary.
+
+        Args:
+            contact: One of the model's contacts.
+        """
+        return self._contacts(contact).figures(contact)
+
+    def contact_fields(self, contact: Contact) -> ContactFields:
+        """A contact's `pressure`, `gap`, `slip` and `state`, as functions on its secondary facets.
+
+        Args:
+            contact: One of the model's contacts.
+        """
+        joint = self._contacts(contact).joints[contact]
+        return ContactFields(*map(joint.field, ContactFields._fields))
+
+    def traction(self, tie: Tie | Contact) -> TieTraction:
         """The traction of the primary side on the secondary: `vector`, `normal` and `tangential`.
 
         Args:
-            tie: One of the model's ties.
+            tie: One of the model's ties or contacts.
         """
         return traction_of(self._system.joints[tie])
 
-    def force(self, tie: Tie | Boundary) -> NDArray[np.float64]:
+    def force(self, tie: Tie | Contact | Boundary) -> NDArray[np.float64]:
         """The total force of a tie's primary side on its secondary, or of a boundary on its solid.
 
         Args:
-            tie: One of the model's ties or boundaries.
+            tie: One of the model's ties, contacts or boundaries.
         """
         if tie in self._system.joints:
             return -self._system.joints[cast(Tie, tie)].flow()
         return np.array(self._flows.through([[cast(Boundary, tie)]])[0])
 
-    def moment(self, tie: Tie, about: Sequence[float] | None = None) -> NDArray[np.float64] | float:
+    def moment(
+        self, tie: Tie | Contact, about: Sequence[float] | None = None
+    ) -> NDArray[np.float64] | float:
         """The moment of a tie's force; a number in 2D.
 
         Args:
-            tie: One of the model's ties.
+            tie: One of the model's ties or contacts.
             about: The point that it is taken about. By default the origin.
         """
         joint = self._system.joints[tie]

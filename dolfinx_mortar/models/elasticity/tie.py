@@ -74,8 +74,7 @@ class Tie(Law):
             warn(
                 f"The faces of {joint.name} overlap by about {found.depth:.2g} on at least "
                 f"{fraction:.0%} of their area. A tie ignores that, so an interference fit gives "
-                "no stress. Draw the faces flush; for the stress of a fit, put its pressure on "
-                "both faces in place of the tie.",
+                "no stress. Draw the faces flush; for the stress of a fit, make it a contact.",
                 Fault(self),
             )
 

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse
 from petsc4py import PETSc
 
-from dolfinx_mortar.jit import F1
+from dolfinx_mortar.jit import F1, F3
 from dolfinx_mortar.linalg import matrices
 from dolfinx_mortar.linalg.matrices import times
 from dolfinx_mortar.linalg.sparse_rows import scaled_rows, symmetric_product
@@ -30,7 +30,7 @@ from dolfinx_mortar.solvers.system.scaling import ScaledSystem
 _HARD = 0.3
 #: A multiplier with |c| below this is in perfect contact, and its jump is fixed at zero.
 _PERFECT = 1e-15
-#: An entry of D below this fraction of its row's diagonal is an error of quadrature, and is
+#: An entry of D below this fraction of its row's own node is an error of quadrature, and is
 #: dropped. The series for the inverse of D also ends at a term whose norm is below this.
 _DROPPED = 1e-9
 #: The most terms of that series after the first. It is finite if D is triangular.
@@ -115,18 +115,25 @@ class Condensation:
         return matrices.matrix_from_rows(self._comm, self._dual, self._primal, local)
 
     def _invert(self, D: PETSc.Mat, hard: np.ndarray) -> PETSc.Mat:
-        """The sum of (-O)^k over the diagonal, where O is the rest of D over the diagonal."""
-        diagonal = matrices.diagonal_of(D)
-        reciprocal = hard / np.where(diagonal != 0, diagonal, np.inf)
-        rest = scaled_rows(matrices.owned_rows(D), -reciprocal).tocoo()
-        rows = rest.row + self._dual.start
-        kept = (rows != rest.col) & (np.abs(rest.data) > _DROPPED)
-        entries = rows[kept], rest.col[kept], rest.data[kept]
-        step = self._own(matrices.matrix_from_entries(self._comm, self._dual, self._dual, *entries))
-        inverse = self._own(matrices.diagonal_matrix(self._comm, self._dual, reciprocal))
-        if not on_any_rank(self._comm, kept.any()):
+        """The sum of (-O)^k over the nodes' own blocks, where O is the rest of D over those."""
+        comm, dual = self._comm, self._dual
+        size = self._scaled.system.multipliers.layout.block_size
+        entries = matrices.owned_rows(D).tocoo()
+        node, i = np.divmod(entries.row, size)
+        other, j = np.divmod(entries.col - dual.start, size)
+        is_own = node == other
+        blocks = np.zeros((dual.owned // size, size, size))
+        blocks[node[is_own], i[is_own], j[is_own]] = entries.data[is_own]
+        least = _DROPPED * np.abs(blocks).max(axis=2).ravel()
+        inverse = self._own(matrices.block_diagonal(comm, dual, _inverses(blocks, hard)))
+        kept = ~is_own & (np.abs(entries.data) > least[entries.row])
+        if not on_any_rank(comm, kept.any()):
             return inverse
-        term = self._own(matrices.diagonal_matrix(self._comm, self._dual, reciprocal))
+        rest = entries.row[kept] + dual.start, entries.col[kept], -entries.data[kept]
+        step = self._own(
+            inverse.matMult(self._own(matrices.matrix_from_entries(comm, dual, dual, *rest)))
+        )
+        term = self._own(inverse.copy())
         for _ in range(_MOST_TERMS):
             term = self._own(step.matMult(term))
             if term.norm(PETSc.NormType.INFINITY) < _DROPPED:
@@ -227,3 +234,16 @@ class Condensation:
     def destroy(self) -> None:
         """Free the matrices."""
         self._own.destroy()
+
+
+def _inverses(blocks: F3, used: np.ndarray) -> F3:
+    """The inverse of each block within its used rows and columns; zero if that is singular."""
+    size = blocks.shape[1]
+    if size == 1:
+        return used[:, None, None] / np.where(blocks != 0, blocks, np.inf)
+    used = used.reshape(-1, size)
+    filled = blocks + ~used[:, :, None] * np.eye(size)
+    is_regular = np.linalg.det(filled) != 0
+    inverses = np.zeros_like(blocks)
+    inverses[is_regular] = np.linalg.inv(filled[is_regular])
+    return inverses * (used[:, :, None] & used[:, None, :])

@@ -53,6 +53,9 @@ class BlockSystem:
         numbering: All dofs, the primal ones first; `primal` and `multipliers` number each kind.
         parts: The result of `Constraints.reduce` for the matrix.
         preconditioner_parts: The same for the preconditioner's form, or `parts` if there is none.
+        free: For each block, which owned dofs are unknowns of those parts.
+        is_skew: For each block, which owned multipliers constrain another direction than they act
+            in, as friction makes them.
         lasting: Gives the rows of both kinds of parts.
         version: Counts the changes of the matrices.
         values: Each block's owned Dirichlet values, with zero elsewhere.
@@ -153,6 +156,8 @@ class BlockSystem:
         self.constraints = constraints
         self.version = self.version + 1
         self.parts = self.preconditioner_parts = constraints.reduce(parts)
+        self.free = constraints.free
+        self.is_skew = [np.zeros_like(free) for free in self.free]
         if self.has_P:
             given = constraints.reduce_preconditioner(self._caches[-1].matrices())
             self.preconditioner_parts = _completed(given, self.parts)
@@ -196,11 +201,19 @@ class BlockSystem:
     def residual(self, block: int) -> F1:
         """Right after a solve, the owned residual of a block without its Dirichlet conditions."""
         entries, parts = self._equations
-        total = -entries[block] if parts else entries[block]
-        for (i, j), matrix in parts:
+        return self.product(block) - entries[block] if parts else entries[block]
+
+    def product(self, block: int) -> F1:
+        """One block's owned rows of the matrix without conditions, times the functions."""
+        total = np.zeros(self.layouts[block].owned)
+        for (i, j), matrix in self._cache.matrices():
             if i == block:
                 total += matrices.times(matrix, self.functions[j].x.array[: self.layouts[j].owned])
         return total
+
+    def loads(self) -> list[F1]:
+        """Each block's owned entries of the linear form, as last assembled."""
+        return self._equations[0]
 
     def unknowns(self) -> list[F1]:
         """The functions' owned values at the dofs that are unknowns, with zero elsewhere."""

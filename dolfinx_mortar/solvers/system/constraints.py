@@ -88,6 +88,7 @@ class Constraints:
         self._lumped: dict[int, tuple[F1, F1]] = {}
         reductions = reducer.reduce(fixed, definite, ordinary)
         self._multipliers = sorted(reductions)
+        self._equations = [i for i in self._multipliers if i not in reducer.normals]
         for i, reduction in reductions.items():
             self.free[i] = reduction.active
             if reduction.merges:
@@ -104,10 +105,10 @@ class Constraints:
         rows: dict[int, Blocks] = {i: {} for i in range(len(self._layouts))}
         for i, j in sorted(blocks):
             rows[i][i, j] = blocks[i, j]
-        for i in self._multipliers:
+        for i in self._equations:
             self._switch_off_idle(i, rows[i])
         reduced = self._in_place_of(parts, blocks)
-        for i in self._multipliers:
+        for i in self._equations:
             if (i, i) not in blocks:
                 self._warn_if_redundant(i, list(rows[i].values()))
         return reduced
@@ -194,14 +195,27 @@ class Constraints:
 
     def right_hand_side(self, parts: Matrices, f: Sequence[F1], g: Sequence[F1]) -> list[F1]:
         """E^T (f - K g), from owned entries."""
+        return [self.merged(i, array) for i, array in enumerate(self.lifted(parts, f, g))]
+
+    def lifted(self, parts: Matrices, f: Sequence[F1], g: Sequence[F1]) -> list[F1]:
+        """f - K g, from owned entries."""
         result = [array.copy() for array in f]
-        lifted = on_any_rank_each(self._comm, [bool(array.any()) for array in g])
+        is_given = on_any_rank_each(self._comm, [bool(array.any()) for array in g])
         for (i, j), matrix in parts:
-            if lifted[j]:
+            if is_given[j]:
                 result[i] -= matrices.times(matrix, g[j])
-        for i, extension in self._extensions.items():
-            result[i] = matrices.times(extension, result[i], transposed=True)
-        return [np.where(free, array, 0) for array, free in zip(result, self.free, strict=True)]
+        return result
+
+    def merged(self, block: int, f: F1) -> F1:
+        """E^T f for one block."""
+        if block in self._extensions:
+            f = matrices.times(self._extensions[block], f, transposed=True)
+        return np.where(self.free[block], f, 0)
+
+    def spread(self, block: int, y: F1) -> F1:
+        """E y for one block."""
+        y = np.where(self.free[block], y, 0)
+        return matrices.times(self._extensions[block], y) if block in self._extensions else y
 
     def lump(self, residual: list[F1], y: Sequence[F1]) -> None:
         """Change a residual E^T F(E y + g), in place, as lumping has changed its Jacobian."""
@@ -212,10 +226,7 @@ class Constraints:
 
     def extend(self, y: Sequence[F1], g: Sequence[F1]) -> list[F1]:
         """E y + g, from owned entries."""
-        result = [np.where(free, array, 0) for array, free in zip(y, self.free, strict=True)]
-        for i, extension in self._extensions.items():
-            result[i] = matrices.times(extension, result[i])
-        return [array + values for array, values in zip(result, g, strict=True)]
+        return [self.spread(i, array) + g[i] for i, array in enumerate(y)]
 
     def destroy(self) -> None:
         """Free the matrices."""

@@ -43,7 +43,7 @@ class ScaledSystem:
         self.comm = system.comm
         primal = system.primal
         self.count = primal.layout.owned
-        self.free = system.numbering.join(system.constraints.free)
+        self.free = system.numbering.join(system.free)
         self._bulk = [
             ((i, j), matrix)
             for (i, j), matrix in system.parts

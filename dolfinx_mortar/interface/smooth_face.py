@@ -1,0 +1,90 @@
+"""The smooth face that the facets of a side stand for: its normals, and its height above them."""
+
+from mpi4py import MPI
+
+import numpy as np
+import scipy.sparse
+
+from dolfinx_mortar.geometry import quadrics, reference
+from dolfinx_mortar.geometry.surface import Surface
+from dolfinx_mortar.interface.pairing import Pairing
+from dolfinx_mortar.interface.trace import split_vertices
+from dolfinx_mortar.jit import F2, F3, I1, I2
+from dolfinx_mortar.parallel import Route, on_any_rank
+
+#: The degree of the polynomial that the height is on each facet.
+HEIGHT_DEGREE = 2
+
+
+class _Neighbours:
+    """For each owned facet, those on any rank that share a vertex with it, itself included.
+
+    Construction and `rows` are collective.
+
+    Attributes:
+        facet: The owned facet that each result of `rows` belongs to.
+    """
+
+    def __init__(self, comm: MPI.Comm, vertices: I2):
+        count, size = vertices.shape
+        ranks = vertices.ravel() % comm.size
+        self._to_vertices = Route(comm, ranks, np.repeat(np.arange(count), size))
+        _, labels = np.unique(Route(comm, ranks).send(vertices.ravel()), return_inverse=True)
+        senders = self._to_vertices.send(np.full(count, comm.rank))
+        places = self._to_vertices.send(np.arange(count))
+        corners = np.arange(len(labels))
+        shape = len(labels), len(labels)
+        at_vertex = scipy.sparse.csr_array((np.ones(len(labels)), (corners, labels)), shape)
+        receivers, givers = (at_vertex @ at_vertex.T).nonzero()
+        self._to_facets = Route(comm, senders[receivers], givers)
+        self.facet: I1 = Route(comm, senders[receivers], receivers).send(places)
+
+    def rows(self, per_facet: F3) -> F3:
+        """The row of each neighbour."""
+        return self._to_facets.send(self._to_vertices.send(per_facet))
+
+
+class SmoothFace:
+    """Construction is collective. A mesh with curved facets is taken as it is.
+
+    Attributes:
+        heights: (owned facets, nodes of a lattice of `HEIGHT_DEGREE`): how far the face lies
+            outside the facets.
+    """
+
+    def __init__(self, pairing: Pairing, side: int):
+        self._side = pairing.sides[side]
+        surface, corners, normals = self._facets()
+        hats = reference.nodal_basis(
+            surface.shape, 1, reference.lattice(surface.shape, HEIGHT_DEGREE)
+        )
+        if on_any_rank(pairing.comm, surface.curved.any()):
+            at_corners = surface.corner_normals()
+            self.heights: F2 = np.zeros((len(corners), len(hats)))
+        else:
+            vertices, _ = split_vertices(self._side, surface, pairing.sharp_angle)
+            at_corners = _fitted_normals(_Neighbours(pairing.comm, vertices), corners, normals)
+            arms = corners[:, None] - (hats @ corners)[:, :, None]
+            self.heights = np.einsum("nc,fnci,fci->fn", hats, arms, at_corners) / 2
+        # In the frame of its facet, a normal follows any rigid motion.
+        self._in_frames = np.einsum("fij,fcj->fci", quadrics.frames(corners, normals), at_corners)
+
+    def _facets(self) -> tuple[Surface, F3, F2]:
+        """The facets where they are now, with their corners and their mean outward normals."""
+        surface = self._side.current_cells().surface(primary=False, search_distance=None)
+        _, areas = surface.evaluate(reference.lattice(surface.shape, 0))
+        normals = areas[:, 0] * (surface.orientation / np.linalg.norm(areas[:, 0], axis=1))[:, None]
+        return surface, surface.nodes[:, : len(reference.lattice(surface.shape, 1))], normals
+
+    def normals(self, points: F2) -> F3:
+        """(owned facets, points, 3): outward normals of about unit length at reference points."""
+        surface, corners, normals = self._facets()
+        hats = reference.nodal_basis(surface.shape, 1, points)
+        return hats @ self._in_frames @ quadrics.frames(corners, normals)
+
+
+def _fitted_normals(neighbours: _Neighbours, corners: F3, normals: F2) -> F3:
+    points = neighbours.rows(corners).reshape(-1, 3)
+    fitted = quadrics.fit(corners, normals, np.repeat(neighbours.facet, corners.shape[1]), points)
+    fitted = quadrics.limited(fitted, neighbours.facet, neighbours.rows(fitted.hessians()))
+    return quadrics.corner_normals(fitted, corners, normals)

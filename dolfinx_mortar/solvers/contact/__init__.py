@@ -1,0 +1,1 @@
+"""Problems whose multipliers obey a nodal inequality, solved by an active set."""

@@ -1,0 +1,92 @@
+"""The nodes of one inequality: their normals, what a model knows of them, and their results."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dolfinx_mortar.geometry import reference
+from dolfinx_mortar.interface.pairing import SECONDARY
+from dolfinx_mortar.interface.smooth_face import SmoothFace
+from dolfinx_mortar.jit import F1, F2
+from dolfinx_mortar.multipliers.dual import DualMultipliers
+
+#: Facets are parallel if 1 plus the product of their normals is below this.
+_PARALLEL = 1e-8
+#: A smaller component of a unit normal is round-off, which would only fill the matrices.
+_ZERO = 1e-14
+
+
+class NodalResults(NamedTuple):
+    """The solution at the local nodes. A merged node has the mean of those that it has joined.
+
+    Attributes:
+        areas: The covered measure that belongs to each node, which is zero if it is not covered.
+        closed: 1 where the node is closed and 0 where it is open.
+        sticks: Likewise for a node that is closed and sticks.
+        pressure: The traction along the normal.
+        gap: A length.
+        slip: (nodes, components): the motion of the secondary side along the primary.
+        shift: Likewise the tangential part of the whole jump.
+        work: That of friction, on a unit of area.
+    """
+
+    areas: F1
+    closed: F1
+    sticks: F1
+    pressure: F1
+    gap: F1
+    slip: F2
+    shift: F2
+    work: F1
+
+
+class ContactFace:
+    """Construction and all methods are collective. Arrays have a row for each owned node.
+
+    Attributes:
+        friction: Coulomb's coefficient.
+        gap: A weighted gap, which adds to that of the linear form.
+        origin: The weighted jump at which the slip is zero. By default that of the first guess.
+        results: Those of the last solve.
+    """
+
+    def __init__(self, multipliers: DualMultipliers, friction: float = 0.0):
+        self.multipliers = multipliers
+        index_map, self.dim = multipliers.dofmap
+        self.owned = index_map.size_local
+        self.friction = np.full(self.owned, friction)
+        self.gap = np.zeros(self.owned)
+        self.origin: F2 | None = None
+        self.smooth = SmoothFace(multipliers.pairing, SECONDARY) if self.dim > 1 else None
+        zeros = np.zeros(self.owned + index_map.num_ghosts)
+        vectors = np.zeros((len(zeros), self.dim))
+        self.results = NodalResults(zeros, zeros, zeros, zeros, zeros, vectors, vectors, zeros)
+
+    def normals(self) -> F2:
+        """The unit normal at each local node, out of the secondary side; 1 for a scalar."""
+        Q = self.multipliers
+        if self.smooth is None:
+            return np.ones((len(self.results.areas), 1))
+        pairing = Q.pairing
+        segments = pairing.overlap.segments
+        secondary, primary = (surface.patches for surface in pairing.surfaces)
+        # At a kink, such as the edge of a chamfer, the facet that lies on the other side decides.
+        own, other = secondary.normals[segments.secondary], primary.normals[segments.primary]
+        closeness = 1 / (1 + _PARALLEL + np.einsum("si,si->s", own, other))
+        of_facets = np.bincount(
+            secondary.facet[segments.secondary], closeness, len(pairing.overlap.covered)
+        )
+        weights = _PARALLEL + pairing.sum_on_owners(SECONDARY, of_facets.astype(np.float64))
+        points = reference.two_columns(Q.ufl_element().basix_element.points)
+        at_nodes = self.smooth.normals(points)[:, :, : self.dim]
+        sums = Q.ghosts.sum_at(Q.facet_dofs, weights[:, None, None] * at_nodes)
+        normals = sums / np.linalg.norm(sums, axis=1, keepdims=True)
+        return np.where(np.abs(normals) > _ZERO, normals, 0)
+
+    def with_ghosts(self, owned: NDArray[np.floating]) -> NDArray[np.float64]:
+        """Values at the local nodes, from those at the owned ones."""
+        local = np.zeros((len(self.results.areas), *owned.shape[1:]))
+        local[: self.owned] = owned
+        self.multipliers.ghosts.update(local)
+        return local

@@ -1,0 +1,230 @@
+"""Bodies that only contact holds, whose rigid motions an active set may leave free.
+
+A free motion that the loads drive is followed until it closes a node, or halts one that slips. One
+that they do not drive is fixed at a few dofs, and is then taken out of the solution. Neither
+changes the stresses, as springs would.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mpi4py import MPI
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from dolfinx_mortar.errors import ConvergenceError
+from dolfinx_mortar.jit import F1, F2
+from dolfinx_mortar.multipliers.reduction import Mask
+from dolfinx_mortar.solvers.contact.coulomb import (
+    ActiveSet,
+    Iterate,
+    NodalLaws,
+    Status,
+    dot,
+    length,
+)
+from dolfinx_mortar.solvers.contact.system import ActiveSystem
+
+#: A motion is free if the closed nodes constrain less than this fraction of how it moves them. The
+#: facets of a pin leave that much of its turning.
+_FREE = 2e-3
+#: A motion that is about 1 across its body does not move the nodes if their mean square is below
+#: this.
+_AT_REST = 1e-9
+#: The loads do not drive a motion if their work is below this fraction of their resultant...
+_OF_RESULTANT = 1e-4
+#: ...or this fraction of the sum of their magnitudes...
+_OF_MAGNITUDES = 1e-8
+#: ...or this multiple of the work that the contact forces can do through the facets' errors.
+_OF_FACETING = 10.0
+#: Nodes are reached together if their distances differ by less than this fraction.
+_TOGETHER = 1e-6
+#: A dof on an interface is pinned only if the others have less than this fraction of its motion.
+_LAST_RESORT = 1e-2
+
+
+class RigidMotions(NamedTuple):
+    """The motions of some bodies that nothing but contact resists.
+
+    Attributes:
+        modes: For each block, (owned dofs, motions). Each motion is about 1 across its body.
+        preference: For each block, a factor near 1 at each dof, which decides between equal ones
+            in the same way on any partition.
+    """
+
+    modes: Sequence[scipy.sparse.csr_array]
+    preference: Sequence[F1]
+
+
+class UnheldError(ConvergenceError):
+    """No contact stops a rigid motion that the loads drive.
+
+    Attributes:
+        motion: That motion, as a combination of the `RigidMotions`.
+        slides: Whether some nodes are closed and slip in it.
+    """
+
+    motion: F1
+    slides: bool
+
+
+class Support(NamedTuple):
+    """How the floating bodies are held in one solve.
+
+    Attributes:
+        active: The active set, with the nodes that stop the driven motions.
+        shift: The rigid motion that leads to them.
+        free: (motions, free ones): an orthonormal basis of those that remain free.
+        excess: The work of all forces on the motions, as far as those are free.
+        is_driven: Whether that is more than an error of the discretisation.
+    """
+
+    active: ActiveSet
+    shift: F1
+    free: F2
+    excess: F1
+    is_driven: bool
+
+
+class FloatingBodies:
+    """Construction and all methods are collective.
+
+    Args:
+        system: The system, which has been assembled.
+        laws: The laws of its nodes.
+        areas: The weight of each node's gap and slip.
+        motions: The motions.
+    """
+
+    def __init__(self, system: ActiveSystem, laws: NodalLaws, areas: F1, motions: RigidMotions):
+        self._system = system
+        self._comm = system.comm
+        self._laws = laws
+        self._areas = areas
+        self._motions = motions
+        self.count = motions.modes[0].shape[1]
+        jumps = [system.jumps(self.displacement(unit)) for unit in np.eye(self.count)]
+        #: (nodes, components, motions): how the secondary side moves against the primary.
+        self._jumps = np.stack(jumps, axis=2) / np.where(areas > 0, areas, np.inf)[:, None, None]
+        loads = system.loads()
+        self._work = self._work_of(loads)
+        self._magnitude = self._comm.allreduce(
+            sum(
+                abs(modes).T @ np.abs(load)
+                for modes, load in zip(motions.modes, loads, strict=True)
+            )
+        ).max()
+        self._mass = self._shared(sum((modes.T @ modes).toarray() for modes in motions.modes))
+
+    def _shared(self, local: np.ndarray) -> np.ndarray:
+        """The sum over the ranks, with the very same round-off on each."""
+        return self._comm.bcast(self._comm.allreduce(local))
+
+    def _work_of(self, blocks: Sequence[F1]) -> F1:
+        pairs = zip(self._motions.modes, blocks, strict=True)
+        return self._shared(sum(modes.T @ block for modes, block in pairs))
+
+    def displacement(self, motion: F1) -> list[F1]:
+        """The owned dofs of each block in a combination of the motions."""
+        return [modes @ motion for modes in self._motions.modes]
+
+    def support(self, active: ActiveSet, iterate: Iterate) -> Support:
+        """Follow the driven motions from an iterate, until the nodes stop all that they can."""
+        shift = np.zeros(self.count)
+        for _ in range(2 * self.count + 1):
+            free, leverage = self._free_motions(active)
+            excess, is_driven = self._excess(active, free, leverage)
+            if not is_driven:
+                break
+            direction = excess / np.linalg.norm(excess)
+            distances = self._distances(active, iterate, shift, direction)
+            nearest = self._comm.allreduce(distances.min(initial=np.inf), op=MPI.MIN)
+            if nearest == np.inf:
+                break
+            shift = shift + nearest * direction
+            active = self._laws.halted(active, distances <= nearest * (1 + _TOGETHER))
+        return Support(active, shift, free, excess, is_driven)
+
+    def _free_motions(self, active: ActiveSet) -> tuple[F2, float]:
+        """A basis of them, and the largest fraction of one that the nodes constrain."""
+        closed = active.status != Status.OPEN
+        jumps = self._jumps[closed]
+        constrained = (self._laws.rows(active).constraints[closed] @ jumps).reshape(-1, self.count)
+        jumps = jumps.reshape(-1, self.count)
+        at_rest = _AT_REST * max(len(jumps), 1) * np.eye(self.count)
+        grams = np.array([constrained.T @ constrained, jumps.T @ jumps + at_rest])
+        squares, vectors = self._comm.bcast(scipy.linalg.eigh(*self._comm.allreduce(grams)))
+        is_free = squares < _FREE**2
+        leverage = np.sqrt(squares[is_free].max(initial=0))
+        return self._comm.bcast(np.linalg.qr(vectors[:, is_free])[0]), leverage
+
+    def _excess(self, active: ActiveSet, free: F2, leverage: float) -> tuple[F1, bool]:
+        laws = self._laws
+        forces = active.pressure * self._areas * (active.status != Status.OPEN)
+        tractions = forces[:, None] * (laws.normals + laws.sliding_friction(active))
+        resisted = self._shared(np.einsum("ni,nim->m", tractions, self._jumps))
+        excess = free @ (free.T @ (self._work - resisted))
+        allowed = max(
+            _OF_RESULTANT * np.abs(self._work).max(),
+            _OF_MAGNITUDES * self._magnitude,
+            _OF_FACETING * leverage * max(self._shared(forces.sum()), np.abs(self._work).max()),
+        )
+        return excess, self._comm.bcast(bool(np.linalg.norm(excess) > allowed))
+
+    def _distances(self, active: ActiveSet, iterate: Iterate, shift: F1, direction: F1) -> F1:
+        """How far the bodies can move in a direction before each node closes or halts."""
+        laws = self._laws
+        areas = np.where(laws.is_unknown, self._areas, 1)
+        is_open = (active.status == Status.OPEN) & laws.is_unknown
+        towards = np.where(is_open[:, None], laws.normals, -laws.sliding_friction(active))
+        towards /= np.maximum(length(towards), np.finfo(np.float64).tiny)[:, None]
+        room = np.where(is_open, iterate.gap, -dot(iterate.slip, towards)) / areas
+        room -= dot(self._jumps @ shift, towards)
+        motion = self._jumps @ direction
+        rates = dot(motion, towards)
+        stops = rates > 2 * _FREE * length(motion) + np.sqrt(_AT_REST)
+        return np.where(stops, room.clip(0) / np.where(stops, rates, 1), np.inf)
+
+    def pins(self, free: F2) -> list[Mask]:
+        """For each block, the owned dofs that fix the free motions, one for each."""
+        system = self._system
+        pinned = np.zeros(system.numbering.layout.owned, dtype=bool)
+        if free.shape[1] == 0:
+            return system.numbering.split(pinned)
+        join = system.numbering.join
+        weights = join(self._motions.preference) * np.where(
+            join(system.on_interfaces()), _LAST_RESORT, 1
+        )
+        rest = weights[:, None] * join([modes @ free for modes in self._motions.modes])
+        for _ in range(free.shape[1]):
+            sizes = np.append(length(rest), -1)
+            best = int(sizes.argmax())
+            _, rank = self._comm.allreduce((sizes[best], self._comm.rank), op=MPI.MAXLOC)
+            is_here = rank == self._comm.rank
+            pinned[best : best + is_here] = True
+            row = self._comm.bcast(rest[best] / sizes[best] if is_here else None, root=rank)
+            rest -= np.outer(rest @ row, row)
+        return system.numbering.split(pinned)
+
+    def within(self, free: F2, work: F1) -> F1:
+        """The free motion on which a field of its own shape does this work."""
+        return free @ np.linalg.solve(free.T @ self._mass @ free, free.T @ work)
+
+    def drift(self, free: F2, change: Sequence[F1]) -> F1:
+        """The free motion that is nearest to a change of the solution."""
+        return self.within(free, self._work_of(change))
+
+    def gaps(self, motion: F1) -> F1:
+        """By how much a motion closes the weighted gaps."""
+        return dot(self._jumps @ motion, self._laws.normals) * self._areas
+
+    def error(self, support: Support) -> UnheldError:
+        """The error for a driven motion that nothing stops."""
+        error = UnheldError("The loads move a body that only contact holds, and nothing stops it.")
+        error.motion = support.excess / np.linalg.norm(support.excess)
+        moves = length(self._jumps @ error.motion) > np.sqrt(_AT_REST)
+        slides = moves & (support.active.status != Status.OPEN)
+        error.slides = self._comm.allreduce(bool(slides.any()), op=MPI.LOR)
+        return error
