@@ -12,7 +12,7 @@ from dolfinx_mortar.errors import ConvergenceError, MortarError
 from dolfinx_mortar.forms.assemble import assemble_matrix, assemble_scalar, assemble_vector
 from dolfinx_mortar.interface.interface import Interface
 from dolfinx_mortar.mesh.bodies import Body, read_mesh
-from dolfinx_mortar.models import elasticity, heat
+from dolfinx_mortar.models import elasticity, heat, thermomechanics
 from dolfinx_mortar.models.coupling import methods
 from dolfinx_mortar.models.motion import RigidMotion
 from dolfinx_mortar.models.tables import Table
@@ -45,4 +45,5 @@ __all__ = [
     "multiplier_space",
     "read_mesh",
     "run_case",
+    "thermomechanics",
 ]

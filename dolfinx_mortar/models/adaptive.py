@@ -20,11 +20,12 @@ from dolfinx_mortar.errors import (
     require_number,
 )
 from dolfinx_mortar.models.balance import State
+from dolfinx_mortar.models.companion import Step
 from dolfinx_mortar.models.conditions import Load
 from dolfinx_mortar.models.extremes import Extremes
 from dolfinx_mortar.models.past import Level, Past
 from dolfinx_mortar.models.step_control import StepControl, Trial
-from dolfinx_mortar.models.stepping import Step, Stepper
+from dolfinx_mortar.models.stepping import Stepper
 from dolfinx_mortar.models.system import System
 from dolfinx_mortar.solvers.nonlinear import NonlinearProblem
 
@@ -88,7 +89,7 @@ class AdaptiveStepper(Stepper):
         self._review_past(length)
         extrapolates = bool(self._past.steps)
         control = self._control
-        undo = self._snapshot()
+        undo = self.snapshot()
         try:
             step, trial = (self._against_past if extrapolates else self._in_halves)(end, length)
         except MortarError as failure:
@@ -97,7 +98,7 @@ class AdaptiveStepper(Stepper):
             self._require_hope(failure, length)
             return False
         if control.excess(trial) <= 1:
-            self._accept(step)
+            self.accept(step)
             self._control = control.after_acceptance(trial)
             return True
         undo()
@@ -116,11 +117,11 @@ class AdaptiveStepper(Stepper):
         return step, self._trial(end, length, order, past.extrapolated(length), factor)
 
     def _in_halves(self, end: float, length: float) -> tuple[Step, Trial]:
-        undo = self._snapshot()
+        undo = self.snapshot()
         self._solve_once(end, length)
         whole = [values.copy() for values in self._present()]
         undo()
-        self._accept(self._solve_once(end - length / 2, length / 2))
+        self.accept(self._solve_once(end - length / 2, length / 2))
         # The first half holds the jump, on which no later step may build.
         self._past = Past()
         return self._solve_once(end, length / 2), self._trial(end, length, 1, whole, 1.0)

@@ -33,6 +33,7 @@ class MovingBody:
         t: The present time, in UFL.
         weight: What each integrand is multiplied by: 2 pi r in axisymmetry.
         axis_radius: A point with a lower x is on the axis; -infinity if there is no axis.
+        temperature: The function of its temperature, if that is solved for.
         mover: None if the body has no motion.
     """
 
@@ -50,6 +51,7 @@ class MovingBody:
         self.dim: int = mesh.geometry.dim
         self.x = ufl.SpatialCoordinate(mesh)
         self.t = Time(mesh)
+        self.temperature: dolfinx.fem.Function | None = None
         self.axisymmetric = axisymmetric
         self.weight = 2 * math.pi * self.x[0] if axisymmetric else 1
         self.axis_radius = snap_to_axis(mesh, str(self)) if axisymmetric else -math.inf

@@ -64,6 +64,10 @@ class Coefficients:
         """The owner's field of this name, whose values must lie in a range."""
         return self._convert(getattr(owner, name), self._subject(owner, name), allowed)
 
+    def constant(self, value: float) -> Expr:
+        """A number that is not compiled into the code."""
+        return dolfinx.fem.Constant(self.region.body.mesh, float(value))
+
     def supply(self, owner: object, name: str) -> Expr:
         """A flux or a source, which is averaged over the step as far as it follows tables."""
         return as_supply(self.scalar(owner, name))
@@ -172,7 +176,7 @@ class Coefficients:
         if isinstance(value, Real):
             if not allowed.holds(float(value)):
                 raise subject.error(f"must be {allowed.description}: {float(value):g} was given.")
-            return dolfinx.fem.Constant(self.region.body.mesh, float(value))
+            return self.constant(float(value))
         if not isinstance(value, Expr) or value.ufl_shape != ():
             raise subject.error(
                 "must be a number, a scalar UFL expression or a function of (x, t) that gives "
@@ -190,10 +194,14 @@ class Coefficients:
             if self.region.unknown is None:
                 raise subject.error("may depend on (x, t) only, since there is no temperature.")
             arguments.append(self.region.unknown)
-        if count == 4:
+        if count >= 4:
             if self.region.gap is None:
                 raise subject.error("may depend on (x, t, T) only. Only an interface has a gap.")
             arguments.append(self.region.gap)
+        if count == 5:
+            if self.region.pressure is None:
+                raise subject.error("may not depend on a pressure, since none is solved for here.")
+            arguments.append(self.region.pressure)
         try:
             return function(*arguments)
         except MortarError as error:

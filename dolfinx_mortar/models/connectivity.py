@@ -85,7 +85,7 @@ def connected_groups(
     first_piece = dict(zip(fields, starts, strict=False))
     count = starts[-1]
     pairs = [np.empty(0, dtype=np.int64)]
-    for joint in (system.joints[law] for law in laws if law.connects):
+    for joint in (system.joints[law] for law in laws if law.connects(fields[0])):
         pairing = pairing_of(joint.interface)
         segments = pairing.overlap.segments
         ends = []

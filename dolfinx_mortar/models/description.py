@@ -1,6 +1,6 @@
 """What a physics declares, and a problem of that physics as a user describes it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -50,6 +50,9 @@ class Physics:
         singular_cure: What to look for if a solution is not unique although nothing floats.
         allow_idle: Whether a free mode that no load excites then gives only a warning.
         has_time_derivative: Whether a step depends on what happens during it.
+        options: The options of its field that are not also those of a physics that drives it.
+        driven: Another physics that is solved along with it, on the same solids and laws.
+        companion: Makes what solves that one, from the system and the groups of loads.
     """
 
     name: str
@@ -63,6 +66,9 @@ class Physics:
     singular_cure: str
     allow_idle: bool = False
     has_time_derivative: bool = False
+    options: tuple[str, ...] = ()
+    driven: "Physics | None" = None
+    companion: Callable[..., Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -81,6 +87,8 @@ class Description:
     #: Further keywords of the physics' field.
     options: Mapping[str, object] = field(default_factory=dict)
     axisymmetric: bool = False
+    #: The part of the input that is for the physics which this one drives.
+    driven: "Description | None" = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         physics = self.physics
@@ -106,9 +114,12 @@ class Description:
                 Fault(None, ("degree",)),
             )
 
+        bases = tuple(own.boundary for own in (physics, physics.driven) if own)
         for k, boundary in enumerate(self.boundaries):
-            if not isinstance(boundary, physics.boundary):
-                listed = ", ".join(kind.__name__ for kind in physics.boundary.__subclasses__())
+            if not isinstance(boundary, bases):
+                listed = ", ".join(
+                    kind.__name__ for base in bases for kind in base.__subclasses__()
+                )
                 raise MortarError(f"Boundary {k} must be one of {listed}.")
             _check_face((boundary.solid, boundary.facets), names, f"Boundary {k}")
         word = physics.law.__name__
@@ -129,6 +140,27 @@ class Description:
         require_communicators(comm, len(solids), for_space_and_matrix + for_edges + for_functions)
         ties = ties_of_pieces(solids, self.laws, physics.law)
         object.__setattr__(self, "laws", [*self.laws, *ties])
+        if physics.driven:
+            self._split(physics.driven)
+
+    def _split(self, physics: Physics) -> None:
+        """Hand the conditions and the options of a driven physics to a description of its own."""
+        boundaries = [own for own in self.boundaries if isinstance(own, physics.boundary)]
+        options = {key: value for key, value in self.options.items() if key in physics.options}
+        driven = Description(
+            physics,
+            self.solids,
+            boundaries,
+            self.laws,
+            int(self.degree),
+            options,
+            self.axisymmetric,
+        )
+        object.__setattr__(self, "driven", driven)
+        object.__setattr__(self, "boundaries", [b for b in self.boundaries if b not in boundaries])
+        object.__setattr__(
+            self, "options", {k: v for k, v in self.options.items() if k not in options}
+        )
 
     def names(self) -> dict[SolidBase, str]:
         """The name of each solid."""

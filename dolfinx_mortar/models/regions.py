@@ -49,6 +49,11 @@ class Region(ABC):
         """What a function of (x, t, T, gap) gets for the gap; None except on an interface."""
         return None
 
+    @cached_property
+    def pressure(self) -> Expr | None:
+        """What a function of (x, t, T, gap, pressure) gets; None except on a solved contact."""
+        return None
+
     @abstractmethod
     def sampler(self, expression: Expr, dense: bool) -> Sampler:
         """Compile an expression for the middle of each entity, or for a dense rule on each."""
@@ -74,7 +79,7 @@ class Cells(Region):
         return np.arange(owned) if self.mask is None else np.flatnonzero(self.mask[:owned])
 
     def sampler(self, expression: Expr, dense: bool) -> Sampler:
-        evaluate = _compiled(expression, self.body, _points(self.body.mesh.basix_cell(), dense))
+        evaluate = compiled_at(expression, self.body, _points(self.body.mesh.basix_cell(), dense))
         count = 1 if is_uniform(expression) else None
         return lambda: evaluate(self._cells()[:count]).ravel()
 
@@ -87,7 +92,7 @@ class Nodes(Cells):
     marked: Callable[[], NDArray[np.bool_]] | None = None
 
     def sampler(self, expression: Expr, dense: bool) -> Sampler:
-        evaluate = _compiled(expression, self.body, self.space.element.interpolation_points)
+        evaluate = compiled_at(expression, self.body, self.space.element.interpolation_points)
         cells = self._cells()
         if self.marked is None:
             return lambda: evaluate(cells).ravel()
@@ -110,7 +115,7 @@ class Facets(Region):
         side = Side("loaded", self.body.mesh, self.facets)
         entities = np.column_stack([side.cells, side.local_facet])
         self.body.mesh.topology.create_entity_permutations()
-        evaluate = _compiled(expression, self.body, _points(side.shape, dense))
+        evaluate = compiled_at(expression, self.body, _points(side.shape, dense))
         return lambda: evaluate(entities).ravel()
 
     def in_effect(self) -> NDArray[np.bool_]:
@@ -173,7 +178,7 @@ def _points(shape: basix.CellType, dense: bool) -> F2:
     return basix.geometry(shape).mean(axis=0, keepdims=True)
 
 
-def _compiled(expression: Expr, body: MovingBody, points: F2) -> Callable[[I1], F2]:
+def compiled_at(expression: Expr, body: MovingBody, points: F2) -> Callable[[I1], F2]:
     """A function from cells or facets to the values on them, as (entities, points)."""
     # The factor is 1. It gives a mesh to an expression that is uniform in space.
     on_mesh = expression * ufl.sign(body.x[0] ** 2 + 1)

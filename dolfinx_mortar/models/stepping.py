@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple
 
 from dolfinx_mortar.errors import ConvergenceError, require_number
 from dolfinx_mortar.models.balance import Balance, State
-from dolfinx_mortar.models.companion import Companion
+from dolfinx_mortar.models.companion import Companion, Step
 from dolfinx_mortar.models.conditions import Load
 from dolfinx_mortar.models.connectivity import FloatingError, require_constrained
 from dolfinx_mortar.models.contact.contacts import Contacts
@@ -30,22 +29,6 @@ from dolfinx_mortar.solvers.problem import expect_time_step, last_solve, require
 _JUMP_INTERVAL = 10
 #: A step with contact that does not converge is halved at most so many times in a row.
 _MOST_CUTS = 5
-
-
-class Step(NamedTuple):
-    """One solve. A steady one has neither lengths nor weights.
-
-    Attributes:
-        end: Its time.
-        since: The time from which the bodies' mean velocities are taken.
-        lengths: Those of the steps that the scheme uses, from this one back.
-        weights: The scheme's weight of each.
-    """
-
-    end: float
-    since: float
-    lengths: Sequence[float] = ()
-    weights: Sequence[float] = ()
 
 
 class Stepper:
@@ -72,9 +55,9 @@ class Stepper:
         self.iterations = 0
         self.jumps = Jumps(system)
         self.bounds = Bounds(system)
-        if load_groups is None:
-            load_groups = [[owner] for owner, _ in system.terms if isinstance(owner, Load)]
-        self.covered_loads = CoveredLoads(system, load_groups)
+        loads = [owner for owner, _ in system.terms if isinstance(owner, Load)]
+        groups = [[load] for load in loads] if load_groups is None else load_groups
+        self.covered_loads = CoveredLoads(system, [group for group in groups if group[0] in loads])
         self.course = Course(system)
         self.watch: Callable[[float, float], None] = lambda end, length: None
         # A static field has no initial value.
@@ -84,8 +67,11 @@ class Stepper:
         self._past = Past()
         #: How many steps the past holds.
         self._memory = system.scheme.depth - 1 if system.derivatives else 0
-        has_contacts = isinstance(system.problem, InequalityProblem)
-        self.companion = Contacts(system) if has_contacts else Companion()
+        self.companion = Companion()
+        if create := system.descriptions[0].physics.companion:
+            self.companion = create(system, load_groups)
+        elif isinstance(system.problem, InequalityProblem):
+            self.companion = Contacts(system)
         self._values = ValueChecks(system)
 
     @property
@@ -114,7 +100,7 @@ class Stepper:
             for end, length in self._parts(time, dt):
                 self._take(end, length, _MOST_CUTS)
         if dt is None:
-            self.jumps.check()
+            self._check_jumps()
         else:
             self._count_step()
 
@@ -122,9 +108,9 @@ class Stepper:
         """Solve and accept a step; if that fails, in halves, which may be cut so many times."""
         self._review_past(length)
         if not (length and cuts and self.companion.cuts_steps):
-            self._accept(self._solve_once(end, length))
+            self.accept(self._solve_once(end, length))
             return
-        undo = self._snapshot()
+        undo = self.snapshot()
         try:
             step = self._solve_once(end, length)
         except FloatingError:
@@ -132,15 +118,24 @@ class Stepper:
         except ConvergenceError:
             undo()
         else:
-            self._accept(step)
+            self.accept(step)
             return
         for stop in (end - length / 2, end):
             self._take(stop, length / 2, cuts - 1)
 
     def _count_step(self) -> None:
         if self._steps_taken % _JUMP_INTERVAL == 0:
-            self.jumps.check()
+            self._check_jumps()
         self._steps_taken += 1
+
+    @property
+    def steppers(self) -> list["Stepper"]:
+        """This one, and any that it drives."""
+        return [self, self.companion.driven] if self.companion.driven else [self]
+
+    def _check_jumps(self) -> None:
+        for stepper in self.steppers:
+            stepper.jumps.check()
 
     def _parts(self, time: float, dt: float | None) -> Sequence[tuple[float, float | None]]:
         return [(time, None)] if dt is None else self.course.parts(self.time, time, dt)
@@ -156,7 +151,7 @@ class Stepper:
             if length is None or rewritten or self.course.jumps_at(self.time, length):
                 self._past = Past()
 
-    def _snapshot(self) -> Callable[[], None]:
+    def snapshot(self) -> Callable[[], None]:
         """A call that undoes all solves from now on, except for the placing of the bodies."""
         # Steps replace attributes and change none in place, so shallow copies are enough.
         owners = self, self.balance, self.bounds, self.covered_loads
@@ -177,7 +172,7 @@ class Stepper:
 
     @contextmanager
     def _undone_on_failure(self) -> Iterator[None]:
-        undo = self._snapshot()
+        undo = self.snapshot()
         try:
             yield
         except Exception:
@@ -186,22 +181,37 @@ class Stepper:
             raise
 
     def _solve_once(self, time: float, dt: float | None) -> Step:
-        problem = self.system.problem
+        step = self.begin(time, dt)
+        self.solve_problem(step)
+        self.verify(step)
+        return step
+
+    def begin(self, time: float, dt: float | None) -> Step:
+        """Bring the system to the end of one step, which is not cut."""
         step = self._prepare(time, dt)
-        expect_time_step(problem, dt is not None and bool(self.system.derivatives))
+        expect_time_step(self.system.problem, dt is not None and bool(self.system.derivatives))
+        self.companion.start(step)
+        return step
+
+    def solve_problem(self, step: Step) -> None:
+        """Solve the step that has begun. That may be repeated with other data."""
+        system = self.system
         self._values.before_solve()
-        self.companion.start(time if dt is None else self.time, time)
         with self._values.naming_undefined_values():
-            self.companion.solve(self.system.solve_steady if dt is None else problem.solve)
-        for description in self._static(dt):
+            self.companion.solve(system.problem.solve if step.length else system.solve_steady)
+
+    def verify(self, step: Step) -> None:
+        """Refuse a solution that is not unique, or at which a value is out of its range."""
+        problem = self.system.problem
+        for description in self._static(step.length or None):
             physics = description.physics
             require_unique(problem, physics.singular_cure, allow_idle=physics.allow_idle)
         self._values.after_solve()
-        return step
 
-    def _accept(self, step: Step) -> None:
+    def accept(self, step: Step) -> None:
+        """Book a step that has been solved and verified."""
         self.iterations = max(self.iterations, last_solve(self.system.problem).most_iterations)
-        self.companion.accept()
+        self.companion.accept(step)
         self.time = step.end
         self._last = step
         fields = list(self.system.fields.values())
@@ -216,14 +226,18 @@ class Stepper:
         self.bounds.add_step(step.end)
         self.covered_loads.add_step()
 
-    def check(self, time: float, dt: float | None) -> None:
+    def check(self, time: float, dt: float | None, values: bool = True) -> None:
         """Make every check of that solve which needs no solution, and stay at the present time.
 
         A step starts from a physical state, so values that depend on it are checked for it.
+        Without `values` none is checked, as if they depended on fields that are yet to be solved.
         """
         try:
-            self._prepare(*self._parts(time, dt)[0])
-            self._values.without_solve(fields_are_physical=dt is not None)
+            part = self._parts(time, dt)[0]
+            self._prepare(*part)
+            if values:
+                self._values.without_solve(fields_are_physical=dt is not None)
+            self.companion.check(*part)
         finally:
             self._place(self._last)
 
@@ -298,5 +312,5 @@ class Stepper:
         self._extremes = self._extremes.resumed(state)
         self.balance.resume(state)
         self.bounds.resume(state)
-        self.companion.resume(state)
+        self.companion.resume(time, state)
         self.covered_loads.forget()

@@ -43,6 +43,7 @@ class System:
         scheme: The time scheme; by default implicit Euler.
         strategy: As for `LinearProblem`.
         petsc_options: As for `LinearProblem`. The prefix joins the physics' names, as in "heat_".
+        leader: A system of the same bodies and laws, which moves them and shares its interfaces.
 
     Attributes:
         fields: The field of each solid.
@@ -63,7 +64,11 @@ class System:
         scheme: Scheme | None = None,
         strategy: str = "auto",
         petsc_options: OptionValues | None = None,
+        leader: "System | None" = None,
     ):
+        self._solver_choice = strategy, petsc_options
+        self._moves_bodies = leader is None
+        self._shared = {law: j.interface for law, j in leader.joints.items()} if leader else {}
         self.descriptions = descriptions
         self.scheme = scheme or ImplicitEuler()
         self._bodies = {body.mesh: body for body in bodies}
@@ -85,15 +90,23 @@ class System:
                 self._add_condition(condition)
         self.problem = self._create_problem(strategy, petsc_options)
         allow_unpaired(self.problem)
-        slides = any(joint.moves for joint in self.joints.values())
+        slides = any(joint.moves or joint.law.is_unilateral for joint in self.joints.values())
         if self.derivatives and (slides or isinstance(self.problem, NonlinearProblem)):
             expect_changes(self.problem)
         for field, derivative in self.derivatives.items():
             if derivative.mass:
                 load_with(self.problem, field.block, derivative)
         guess_with(self.problem, [field.improve_guess for field in self.fields.values()])
-        for joint in self.joints.values():
+        for joint in self.joints.values() if leader is None else ():
             joint.warn_if_unpaired()
+
+    def follower(self, description: Description) -> "System":
+        """The system of another physics on these bodies, with a problem of its own."""
+        strategy, options = self._solver_choice
+        bodies = self._bodies.values()
+        return System(
+            [description], bodies=bodies, strategy=strategy, petsc_options=options, leader=self
+        )
 
     def _body_of(self, solid: SolidBase, name: str, axisymmetric: bool) -> MovingBody:
         if solid.mesh not in self._bodies:
@@ -116,7 +129,7 @@ class System:
             self.terms.append((solid, field.terms()))
             if field.capacity is not None:
                 self.derivatives[field] = TimeDerivative(field, self.scheme.depth)
-        self._interfaces.append(Interfaces(description.laws, bodies))
+        self._interfaces.append(Interfaces(description.laws, bodies, self._shared))
         self.interfaces |= dict.fromkeys(bodies, self._interfaces[-1])
 
     def _add_joints(self) -> None:
@@ -201,7 +214,7 @@ class System:
 
     def place(self, time: float, since: float) -> None:
         """Bring bodies, interfaces and prescribed values to the end of a step."""
-        for body in self._bodies.values():
+        for body in self._bodies.values() if self._moves_bodies else ():
             body.move(time, since)
         for interfaces in self._interfaces:
             interfaces.update()

@@ -72,7 +72,7 @@ class _Partners(NamedTuple):
     """The secondary dofs that the multipliers of one space constrain."""
 
     block: int
-    #: (local multiplier nodes, 2): the result of `_partner_dofs`.
+    #: (local multiplier nodes, 2): the result of `partner_dofs`.
     dofs: I2
 
 
@@ -100,7 +100,7 @@ class Reducer:
             # Richer multipliers need stabilisation anyway, which makes every one of them definite.
             richer = Q.ufl_element().degree > Q.constrained.ufl_element().embedded_superdegree
             if block is not None and Q.family != "discontinuous" and not richer:
-                self._partners[i] = _Partners(block, _partner_dofs(Q))
+                self._partners[i] = _Partners(block, partner_dofs(Q))
         self._ghosts = {
             block: Ghosts(comm_of(spaces[block].mesh), spaces[block].dofmap.index_map)
             for block in sorted({partners.block for partners in self._partners.values()})
@@ -173,7 +173,7 @@ class Reducer:
         return self._ghosts[block].sum_at(dofs, np.ones(len(dofs))) > 1
 
 
-def _partner_dofs(Q: NodalMultipliers) -> I2:
+def partner_dofs(Q: NodalMultipliers) -> I2:
     """The secondary dof at each local multiplier node, twice; or the two it lies midway between."""
     side = Q.pairing.sides[SECONDARY]
     V = Q.constrained

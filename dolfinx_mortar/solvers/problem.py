@@ -162,6 +162,11 @@ def load_with(problem: Problem, block: int, term: KnownLoad) -> None:
     problem._system.known_loads[block] = term
 
 
+def set_diagonal(problem: Problem, block: int, entries: F1) -> None:
+    """Add these owned entries to a block's diagonal, in place of any before. Collective."""
+    problem._system.set_diagonal(block, entries)
+
+
 def residual_of(problem: Problem, block: int) -> F1:
     """Right after a solve, a block's owned residual; at a fixed dof, the reaction. Collective."""
     return problem._system.residual(block)

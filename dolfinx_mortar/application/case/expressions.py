@@ -25,7 +25,7 @@ PLACE = "xyz"
 PLACE_TIME = "xyzt"
 PLACE_TIME_TEMPERATURE = "xyztT"
 #: A parameter may take the name of one of the later ones.
-VARIABLES = (*PLACE_TIME_TEMPERATURE, "gap")
+VARIABLES = (*PLACE_TIME_TEMPERATURE, "gap", "contact_pressure")
 RESERVED = (*PLACE_TIME_TEMPERATURE, "pi", "and", "or", "not", *FUNCTIONS)
 NAME = r"[^\W\d]\w*"
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"

@@ -27,6 +27,11 @@ def total(entry: Entry) -> Formula:
 
 def scalar_of_gap(entry: Entry) -> Formula:
     """A value on an interface, which may also depend on the temperature and the gap."""
+    return entry.formula((*PLACE_TIME_TEMPERATURE, "gap"))
+
+
+def scalar_of_contact(entry: Entry) -> Formula:
+    """The same on faces that may part, where it may depend on their pressure too."""
     return entry.formula(VARIABLES)
 
 

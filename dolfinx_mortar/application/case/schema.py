@@ -219,7 +219,8 @@ def _boundary(entry: Entry, physics: Declaration, known: Collection[str]) -> spe
         fixes_all = issubclass(record.kind, Prescribed) and isinstance(
             record.values["value"], Formula
         )
-        if fixes_all and len(conditions) > 1:
+        rivals = [r for r in conditions.values() if physics.part_of(r) == physics.part_of(record)]
+        if fixes_all and len(rivals) > 1:
             entry.refuse(f"A {name} leaves no room for another condition. Remove one of them.")
     return specs.BoundarySpec(
         _selection(entry, bodies), conditions, entry["name"].optional(Entry.name)

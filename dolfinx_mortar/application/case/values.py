@@ -21,11 +21,18 @@ class Formula:
         return None if self.tree.names else float(self.tree.head)
 
     def at(
-        self, x: Iterable[Operand] = (), t: Operand = 0.0, T: Operand = 0.0, gap: Operand = 0.0
+        self,
+        x: Iterable[Operand] = (),
+        t: Operand = 0.0,
+        T: Operand = 0.0,
+        gap: Operand = 0.0,
+        pressure: Operand = 0.0,
     ) -> Operand:
         """The value, in NumPy or in UFL. Coordinates that `x` lacks are zero."""
         position = dict(zip(PLACE, [*x, 0.0, 0.0, 0.0], strict=False))
-        return self.tree.evaluate(position | {"t": t, "T": T, "gap": gap})
+        return self.tree.evaluate(
+            position | {"t": t, "T": T, "gap": gap, "contact_pressure": pressure}
+        )
 
 
 @dataclass(frozen=True)

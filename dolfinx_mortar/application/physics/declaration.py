@@ -49,6 +49,8 @@ class Declaration:
             a field and a material point.
         body_results: Gives a body's further results at the end of a run, from its field.
         picture: The series that colours the overview, and its label; by default the solution.
+        probes_key: The table of the summary with its field at the probes.
+        driven: Declares the results of a physics that the model's drives.
     """
 
     model: Physics
@@ -73,8 +75,19 @@ class Declaration:
     probe_results: Mapping[str, Callable[..., Figures]] = field(default_factory=dict)
     body_results: Callable[..., Figures] = lambda _: {}
     picture: tuple[str, str] | None = None
+    probes_key: str = "probes"
+    driven: "Declaration | None" = None
 
     @property
     def series_names(self) -> list[str]:
         """The names of all its series."""
-        return [*self.series, self.interface_series]
+        return [name for part in self.parts for name in (*part.series, part.interface_series)]
+
+    @property
+    def parts(self) -> list["Declaration"]:
+        """It, and the one that it drives."""
+        return [self, self.driven] if self.driven else [self]
+
+    def part_of(self, condition: Record) -> int:
+        """The place in `parts` of the physics that a boundary condition is for."""
+        return int(bool(self.driven and issubclass(condition.kind, self.driven.model.boundary)))

@@ -18,11 +18,16 @@ from dolfinx_mortar.models.points import MaterialPoint
 from dolfinx_mortar.models.stepping import Stepper
 
 
-def _friction(entry: Entry) -> Formula:
+def refuse_given_pressure(entry: Entry) -> None:
+    """Check the table `friction` of a contact."""
     if not isinstance(entry.value, dict):
         entry.wrong("a table, as in friction.coefficient = 0.3")
     if entry["pressure"]:
         entry["pressure"].refuse("With contact = true the pressure is solved for. Leave it out.")
+
+
+def _friction(entry: Entry) -> Formula:
+    refuse_given_pressure(entry)
     return scalar(entry.table("coefficient")["coefficient"])
 
 

@@ -48,16 +48,18 @@ def write_checkpoint(
     fields: Mapping[str, Function],
     comm: MPI.Comm,
     earlier: Sequence[Level] = (),
+    driven: Mapping[str, Function] | None = None,
 ) -> None:
     """Replace the checkpoint. Collective.
 
-    `header["bodies"]` and each of the `earlier` levels must be in the order of `fields`.
+    `header["bodies"]` and each of the `earlier` levels must be in the order of `fields`. A body
+    may have a second field, which is `driven` by the first and has no earlier levels.
     """
     stem = comm.bcast(f"step{header['step']}_{uuid.uuid4().hex[:8]}")
     path = folder / HEADER
     with shared_errors(comm):
         arrays: dict[str, Any] = {}
-        for k, field in enumerate(fields.values()):
+        for k, (name, field) in enumerate(fields.items()):
             V = field.function_space
             topology = V.mesh.topology
             owned = topology.index_map(topology.dim).size_local
@@ -65,6 +67,10 @@ def write_checkpoint(
             for j, dofs in enumerate([field.x.array, *(level[k] for level in earlier)]):
                 nodal = dofs.reshape(-1, V.dofmap.index_map_bs)
                 arrays[_values_key(k, j)] = nodal[V.dofmap.list[:owned]]
+            if driven:
+                dofmap = driven[name].function_space.dofmap
+                nodal = driven[name].x.array.reshape(-1, dofmap.index_map_bs)
+                arrays[f"driven{k}"] = nodal[dofmap.list[:owned]]
         buffer = io.BytesIO()
         np.savez(buffer, **arrays)
         piece = path.with_name(f"{stem}_rank{comm.rank}.npz")
@@ -123,11 +129,32 @@ def restore_fields(
 ) -> list[Level]:
     """Fill the fields, and return their earlier levels. Each rank reads some pieces. Collective."""
     count = 1 + len(header["state"].get("past_steps", []))
+    keys = [[_values_key(k, j) for j in range(count)] for k in range(len(fields))]
+    return _restore(folder, header, fields, comm, keys)
+
+
+def restore_driven(
+    folder: Path, header: Json, fields: Mapping[str, Function], comm: MPI.Comm
+) -> None:
+    """Fill the bodies' second fields, if they have any. Collective."""
+    if fields:
+        _restore(folder, header, fields, comm, [[f"driven{k}"] for k in range(len(fields))])
+
+
+def _restore(
+    folder: Path,
+    header: Json,
+    fields: Mapping[str, Function],
+    comm: MPI.Comm,
+    keys: list[list[str]],
+) -> list[Level]:
+    """From the arrays of these names for each body: the present level, and any earlier ones."""
+    count = len(keys[0])
     pieces = []
     with shared_errors(comm):
         for rank in range(comm.rank, header["ranks"], comm.size):
             path = (folder / HEADER).with_name(f"{header['pieces']}_rank{rank}.npz")
-            pieces.append(_read_piece(path, len(fields), count))
+            pieces.append(_read_piece(path, keys))
     levels: dict[str, list[F1]] = {}
     for k, name in enumerate(header["bodies"]):
         V = fields[name].function_space
@@ -149,13 +176,13 @@ def restore_fields(
     return list(zip(*(levels[name] for name in fields), strict=True))
 
 
-def _read_piece(path: Path, bodies: int, levels: int) -> list[tuple[I1, F3]]:
+def _read_piece(path: Path, keys: list[list[str]]) -> list[tuple[I1, F3]]:
     """Each body's cells and values, with the components of all levels side by side."""
     try:
         with path.open("rb") as file, np.load(file) as piece:
             return [
-                (piece[f"cells{k}"], np.dstack([piece[_values_key(k, j)] for j in range(levels)]))
-                for k in range(bodies)
+                (piece[f"cells{k}"], np.dstack([piece[key] for key in own]))
+                for k, own in enumerate(keys)
             ]
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
         raise _damaged(path, error) from error

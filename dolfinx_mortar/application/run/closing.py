@@ -14,7 +14,7 @@ type Json = dict[str, Any]
 #: Without steps, these repeat other columns.
 _OVER_TIME = ("lowest", "peak", "peak_time")
 #: A column of these is left out if it is zero in every row.
-_OPTIONAL = ("friction_heat", "area", "zz", "yz", "xz")
+_OPTIONAL = ("friction_heat", "friction_work", "stick_area", "area", "zz", "yz", "xz")
 #: A component of a vector is shown as 0 below this fraction of the largest.
 _NEGLIGIBLE = 1e-10
 #: The characters between two columns.
@@ -28,6 +28,7 @@ def print_summary(summary: Json, console: Console) -> None:
     _print_rows("Interface", summary["interfaces"], console)
     _print_rows("Boundary", summary.get("boundaries", {}), console)
     _print_values("Probe", summary["probes"], console)
+    _print_values("Displacement", summary.get("displacements", {}), console)
     _print_rows("Stress", summary.get("stresses", {}), console)
     _print_values("Balance", summary.get("balance", {}), console)
     if summary["steps"] or any(summary["energy"].values()):

@@ -2,7 +2,7 @@
 
 import json
 import time as clock
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
@@ -38,10 +38,12 @@ class Result:
     Attributes:
         summary: What `summary.json` holds, the same on every rank.
         solution: The temperature or the displacement of each body, at the last step.
+        displacements: In thermomechanics, where that is the temperature, the displacement too.
     """
 
     summary: Json
     solution: dict[str, Function]
+    displacements: dict[str, Function] = field(default_factory=dict)
 
 
 def run_case(
@@ -109,16 +111,15 @@ def _run_until_new_contact(
         folders.clear(folder, comm)
     # What only rank 0 does, such as importing Matplotlib, can leave it with stack frames that hold
     # the problem. The others would then wait for it inside MUMPS for ever.
-    problem = simulation.stepper.system.problem
     try:
-        result = Result(run.finish(), run.solution)
+        result = Result(run.finish(), run.solution, run.driven)
     except UnforeseenContact as contact:
         console.say(f"New facets touch at t = {contact.args[0]:g}, so the model is set up again")
         result = None
     except MortarError:
-        problem.destroy()
+        simulation.destroy()
         raise
-    problem.destroy()
+    simulation.destroy()
     return result
 
 
@@ -140,7 +141,9 @@ class _Run:
     """The steps of a simulation. A checkpoint always follows the output of its step."""
 
     def __init__(self, simulation: Simulation, folder: Path, console: Console):
-        self.solution = {name: field.function for name, field in simulation.fields.items()}
+        self.solution = {name: own.function for name, own in simulation.fields.items()}
+        others = simulation.parts[1:]
+        self.driven = {name: own.function for part in others for name, own in part.fields.items()}
         self._simulation = simulation
         self._folder = folder
         self._console = console
@@ -194,6 +197,7 @@ class _Run:
         if not {"lowest", "peak"} <= state.keys():
             state = self._extremes_in_history() | state
         earlier = checkpoint.restore_fields(self._folder, header, self.solution, self._comm)
+        checkpoint.restore_driven(self._folder, header, self.driven, self._comm)
         # A change of the case is a jump, across which no scheme may reach back.
         self._stepper.resume(time, state, [] if changed else earlier)
         self._console.say(f"Continuing after step {self._step}, at t = {time:g}")
@@ -207,9 +211,9 @@ class _Run:
         past = {key: values[: self._step] for key, values in columns.items()}
         times = [0.0, *past.get("time", [])]
         found: Json = {"lowest": {}, "peak": {}, "peak_time": {}}
-        for name, field in self._simulation.fields.items():
-            minima = [self._stepper.lowest[field], *past.get(f"bodies.{name}.min", [])]
-            maxima = [self._stepper.peak[field], *past.get(f"bodies.{name}.max", [])]
+        for name, own in self._simulation.fields.items():
+            minima = [self._stepper.lowest[own], *past.get(f"bodies.{name}.min", [])]
+            maxima = [self._stepper.peak[own], *past.get(f"bodies.{name}.max", [])]
             found["lowest"][name] = min(minima)
             found["peak"][name] = peak = max(maxima)
             found["peak_time"][name] = times[maxima.index(peak)]
@@ -290,7 +294,7 @@ class _Run:
         with self._console.phase("checkpoint"):
             earlier = self._stepper.earlier_levels
             checkpoint.write_checkpoint(
-                self._folder, self._header(), self.solution, self._comm, earlier
+                self._folder, self._header(), self.solution, self._comm, earlier, self.driven
             )
         self._saved_at = clock.monotonic()
 

@@ -1,6 +1,7 @@
 """What a run writes as it goes: the history, the ParaView series and the picture."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from operator import methodcaller
 from pathlib import Path
 
@@ -39,7 +40,7 @@ class Reports:
         self._folder = folder
         self._comm = simulation.comm
         self._stepper = simulation.stepper
-        self._physics = physics = simulation.case.physics
+        physics = simulation.case.physics
         with shared_errors(self._comm):
             self._history = History(folder / HISTORY, step) if self._comm.rank == 0 else None
         suffix, *_ = FORMATS[simulation.case.series_format]
@@ -66,18 +67,14 @@ class Reports:
 
     def add_fields(self, solved: bool = True) -> None:
         """Extend the series. Before the first solve there is only the initial solution."""
-        simulation = self._simulation
-        physics = self._physics
-        for name, derive in physics.series.items():
-            self._write(name, simulation.fields, derive)
-            if not solved:
-                return
-        if simulation.joints:
-            self._write(
-                physics.interface_series,
-                simulation.joints,
-                lambda joint: _facet_means(joint, physics.interface_density(joint)),
-            )
+        for physics, _, fields, joints in self._simulation.parts:
+            for name, derive in physics.series.items():
+                self._write(name, fields, derive)
+                if not solved:
+                    return
+            if joints:
+                means = partial(_facet_means, density=physics.interface_density)
+                self._write(physics.interface_series, joints, means)
         if self._contacts:
             self._has_pressures = True
             for name, series in CONTACT_SERIES.items():
@@ -112,13 +109,14 @@ class Reports:
             series, label = case.physics.picture
 
         def layers() -> Iterator[Layer]:
-            for field in fields:
+            # The last part has the displacement, if any does.
+            for field, last in zip(fields, self._simulation.parts[-1].fields.values(), strict=True):
+                displacement = last.function if last.is_vector else None
                 if series is None:
-                    yield Layer(field.space, field.nodal_values())
+                    yield Layer(field.space, field.nodal_values(), displacement)
                     continue
                 reclaim_communicators(self._comm)
                 shown = case.physics.series[series](field)
-                displacement = field.function if field.is_vector else None
                 yield Layer(shown.function_space, shown.x.array, displacement)
 
         title = case.path.stem + (f" at t = {self._stepper.time:g}" if case.schedule else "")
@@ -129,7 +127,7 @@ class Reports:
             write_pressures(self._folder / PRESSURE_PICTURE, faces, title, self._comm)
 
 
-def _facet_means(joint: Joint, density: Expr) -> Function:
+def _facet_means(joint: Joint, density: Callable[[Joint], Expr]) -> Function:
     """The mean over each secondary facet, where what is uncovered counts as zero.
 
     A dual multiplier's nodal values are no picture of it, and these means add up to the total.
@@ -138,7 +136,7 @@ def _facet_means(joint: Joint, density: Expr) -> Function:
     size = V.dofmap.index_map_bs
     pairing = pairing_of(joint.interface)
     Q = multiplier_space(joint.interface, V, "discontinuous", 0)
-    vector = assemble_vector(ufl.inner(density, ufl.TestFunction(Q)) * joint.interface.dS)
+    vector = assemble_vector(ufl.inner(density(joint), ufl.TestFunction(Q)) * joint.interface.dS)
     totals = vector.array_r.reshape(-1, size)[Q.multipliers.facet_dofs[:, 0]]
     vector.destroy()
     means = totals / pairing.owned_surface.areas[:, None]

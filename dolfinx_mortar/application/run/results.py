@@ -35,13 +35,12 @@ class Results:
         bodies = simulation.bodies
         probes = simulation.case.probes
         self._probes = {
-            name: (
-                simulation.fields[probe.body],
-                locate_probe(bodies[probe.body], probe.at, console),
-            )
+            name: (probe.body, locate_probe(bodies[probe.body], probe.at, console))
             for name, probe in probes.items()
         }
-        self._flows = Flows(simulation.stepper.system, simulation.overriding)
+        self._flows = [
+            Flows(part.stepper.system, part.own(simulation.overriding)) for part in simulation.parts
+        ]
         for body in bodies.values():
             for formula in self._exact(body.dim):
                 require_symbolic(formula, body)
@@ -54,20 +53,18 @@ class Results:
     def record(self) -> Json:
         """The figures of the step just solved, in the summary's shape."""
         simulation = self._simulation
-        physics = simulation.case.physics
-        fields = simulation.fields
+        interfaces: Json = {}
+        for name, joint in simulation.joints.items():
+            interfaces[name] = overlap_of(joint.interface, joint.secondary.body)._asdict()
+            for physics, stepper, _, joints in simulation.parts:
+                interfaces[name] |= physics.interface_totals(stepper, joints[name])
+            interfaces[name] |= self._of_contact(joint.law)
+        energies = (part.physics.energy(part.stepper) for part in simulation.parts)
         return {
             **self._at_probes(),
-            "interfaces": {
-                name: {
-                    **overlap_of(joint.interface, joint.secondary.body)._asdict(),
-                    **physics.interface_totals(simulation.stepper, joint),
-                    **self._of_contact(joint.law),
-                }
-                for name, joint in simulation.joints.items()
-            },
-            "energy": physics.energy(simulation.stepper),
-            "bodies": {name: _extremes(field) for name, field in fields.items()},
+            "interfaces": interfaces,
+            "energy": {key: value for energy in energies for key, value in energy.items()},
+            "bodies": {name: _extremes(field) for name, field in simulation.fields.items()},
             **self._at_boundaries(),
         }
 
@@ -77,9 +74,12 @@ class Results:
 
     def _at_probes(self) -> Json:
         probes = self._probes.items()
-        tables: Json = {"probes": {name: at.value(field.function) for name, (field, at) in probes}}
-        for key, figures in self._simulation.case.physics.probe_results.items():
-            tables[key] = {name: figures(field, at) for name, (field, at) in probes}
+        tables: Json = {}
+        for physics, _, fields, _ in self._simulation.parts:
+            values = {name: at.value(fields[body].function) for name, (body, at) in probes}
+            tables[physics.probes_key] = values
+            for key, figures in physics.probe_results.items():
+                tables[key] = {name: figures(fields[body], at) for name, (body, at) in probes}
         return tables
 
     def _at_boundaries(self) -> Json:
@@ -88,33 +88,30 @@ class Results:
         case = simulation.case
         if not (named := simulation.boundaries):
             return {}
-        flows = dict(zip(named, self._flows.through(named.values()), strict=True))
-        in_order = [entry.name for entry in case.boundaries if entry.name and entry.name in named]
-        tables: Json = {
-            "boundaries": {
-                name: {"area": self._flows.area(named[name]), case.physics.flow_key: flows[name]}
-                for name in in_order
-            }
-        }
+        rows: Json = {entry.name: {} for entry in case.boundaries if entry.name in named}
+        for part, flows in zip(simulation.parts, self._flows, strict=True):
+            groups = {name: own for name in rows if (own := part.own(named[name]))}
+            for name, flow in zip(groups, flows.through(groups.values()), strict=True):
+                rows[name].setdefault("area", flows.area(groups[name]))
+                rows[name][part.physics.flow_key] = flow
+        tables: Json = {"boundaries": rows}
         if not (case.schedule and case.physics.model.has_time_derivative):
-            tables["balance"] = asdict(self._flows.balance(list(simulation.fields.values())))
+            tables["balance"] = asdict(self._flows[0].balance(list(simulation.fields.values())))
         return tables
 
     def sizes(self) -> dict[str, dict[str, int]]:
-        """Each body's cells and dofs."""
-        return {
-            name: {
-                "cells": self._simulation.bodies[name].cell_map.size_global,
-                "dofs": field.space.dofmap.index_map.size_global * field.space.dofmap.index_map_bs,
-            }
-            for name, field in self._simulation.fields.items()
-        }
+        """Each body's cells, and the dofs of all its fields."""
+        sizes = {}
+        for name, body in self._simulation.bodies.items():
+            dofmaps = [part.fields[name].space.dofmap for part in self._simulation.parts]
+            dofs = sum(own.index_map.size_global * own.index_map_bs for own in dofmaps)
+            sizes[name] = {"cells": body.cell_map.size_global, "dofs": dofs}
+        return sizes
 
     def summary(self, steps: int, record: Json) -> Json:
         """The summary after so many steps, of which the last has this record."""
         simulation = self._simulation
         stepper = simulation.stepper
-        contacts = simulation.contacts
         jumps = simulation.conclude()
         measured = record.get("boundaries", {})
         if lacking := [name for name in simulation.boundaries if name not in measured]:
@@ -129,7 +126,7 @@ class Results:
             "time": stepper.time,
             "steps": steps,
             "bodies": {
-                name: size | record["bodies"][name] | self._final(simulation.fields[name])
+                name: size | record["bodies"][name] | self._final(name)
                 for name, size in self.sizes().items()
             },
             "interfaces": {
@@ -143,18 +140,27 @@ class Results:
             **({"balance": record["balance"]} if "balance" in record else {}),
             "energy": record["energy"],
             **({"errors": self._errors()} if simulation.case.exact else {}),
-            "solver": {
-                "strategy": stepper.system.problem.strategy,
-                "iterations": stepper.iterations,
-                **({"contact_iterations": contacts.iterations} if contacts else {}),
-            },
+            "solver": self._solver(),
             "timings": self._console.timings,
             "warnings": self._console.warnings,
         }
 
-    def _final(self, field: Field) -> Json:
+    def _solver(self) -> Json:
+        simulation = self._simulation
+        stepper = simulation.stepper
+        figures = {
+            "strategy": stepper.system.problem.strategy,
+            "iterations": max(part.stepper.iterations for part in simulation.parts),
+        }
+        return figures | stepper.companion.iteration_counts()
+
+    def _final(self, name: str) -> Json:
         """A body's figures that the history does not have."""
         stepper = self._simulation.stepper
+        field = self._simulation.fields[name]
+        further: Json = {}
+        for part in self._simulation.parts:
+            further |= part.physics.body_results(part.fields[name])
         positions = field.space.tabulate_dof_coordinates()[:, : field.body.dim]
         _, place = maximum_with_place(field.body.comm, field.nodal_values(), positions)
         return {
@@ -163,7 +169,7 @@ class Results:
             "lowest": stepper.lowest[field],
             "peak": stepper.peak[field],
             "peak_time": stepper.peak_time[field],
-            **self._simulation.case.physics.body_results(field),
+            **further,
         }
 
     def _errors(self) -> dict[str, float]:

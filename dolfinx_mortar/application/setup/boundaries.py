@@ -75,14 +75,24 @@ def assign_conditions(
             entries[name].append((entry, facets))
     conditions: list[Assignment] = []
     for name, body in bodies.items():
-        own = _conditions_on(body, entries[name], sides[name], console)
-        overriding = _find_conflicts(body, own, console)
-        conditions += [c._replace(overrides=(c.key, c.kind) in overriding) for c in own]
+        # The conditions of one physics take no facets from those of another.
+        for part in range(len(case.physics.parts)):
+            of_part = [(_part_of(entry, case, part), place) for entry, place in entries[name]]
+            of_part = [(entry, place) for entry, place in of_part if entry.conditions]
+            own = _conditions_on(body, of_part, sides[name], console)
+            overriding = _find_conflicts(body, own, console)
+            conditions += [c._replace(overrides=(c.key, c.kind) in overriding) for c in own]
     used = {condition.key for condition in conditions}
     for key in (entry.selection.key for entry in case.boundaries):
         if key not in used:
             console.warn(f"{key}: Interfaces and other entries leave it no facets. Remove it.")
     return conditions
+
+
+def _part_of(entry: BoundarySpec, case: Case, part: int) -> BoundarySpec:
+    """The entry with only its conditions for one of the case's physics."""
+    own = {kind: r for kind, r in entry.conditions.items() if case.physics.part_of(r) == part}
+    return replace(entry, conditions=own)
 
 
 def _with_shared_totals(entry: BoundarySpec, number: int) -> BoundarySpec:

@@ -119,6 +119,8 @@ def _value(formula: Formula, body: PlacedBody) -> Value:
         return formula.constant
     require_symbolic(formula, body)
     # The models tell a nonlinear value by its number of arguments.
+    if "contact_pressure" in formula.tree.names:
+        return Strict(lambda x, t, T, gap, pressure: formula.at(x, t, T, gap, pressure))
     if "gap" in formula.tree.names:
         return Strict(lambda x, t, T, gap: formula.at(x, t, T, gap))
     if "T" in formula.tree.names:
@@ -135,7 +137,9 @@ def require_symbolic(formula: Formula, body: PlacedBody) -> None:
                 'periodic switch, write a condition such as "sin(2*pi*t) > 0".'
             )
     try:
-        value = ufl.as_ufl(formula.at(body.x, body.t, T=body.x[0], gap=body.x[0]))
+        value = ufl.as_ufl(
+            formula.at(body.x, body.t, T=body.x[0], gap=body.x[0], pressure=body.x[0])
+        )
     except MortarError as error:
         raise MortarError(f"{formula.key}: {error}") from error
     except (ArithmeticError, ValueError) as error:

@@ -1,15 +1,17 @@
 """A case with its bodies read, its interfaces found and its system built."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from typing import NamedTuple
 
 from mpi4py import MPI
 
 from dolfinx_mortar.application.case.specs import Case
 from dolfinx_mortar.application.case.values import ByGroup
 from dolfinx_mortar.application.console import Console
+from dolfinx_mortar.application.physics.declaration import Declaration
 from dolfinx_mortar.application.setup.bodies import read_bodies
 from dolfinx_mortar.application.setup.body_checks import (
     warn_of_copies,
@@ -26,10 +28,31 @@ from dolfinx_mortar.communicators import require_communicators
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.models.adaptive import AdaptiveStepper, create_stepper
 from dolfinx_mortar.models.conditions import Condition, Load
+from dolfinx_mortar.models.coupling.law import Joint
 from dolfinx_mortar.models.description import Description
+from dolfinx_mortar.models.fields import Field
 from dolfinx_mortar.models.schemes import scheme_named
+from dolfinx_mortar.models.stepping import Stepper
 from dolfinx_mortar.models.system import System
 from dolfinx_mortar.solvers.problem import report_iterations
+
+
+class Part(NamedTuple):
+    """One physics of a simulation.
+
+    Attributes:
+        fields: The field of each body, by its name.
+        joints: The joint of each interface, by its name.
+    """
+
+    physics: Declaration
+    stepper: Stepper
+    fields: dict[str, Field]
+    joints: dict[str, Joint]
+
+    def own(self, conditions: Iterable[Condition]) -> list[Condition]:
+        """Those of some conditions that are for this physics."""
+        return [own for own in conditions if isinstance(own, self.physics.model.boundary)]
 
 
 class Simulation:
@@ -43,8 +66,9 @@ class Simulation:
         late_contacts: Those of that run. One that a step finds is added to this attribute.
 
     Attributes:
-        fields: The field of each body, by its name.
-        joints: The joint of each interface, by its name.
+        parts: Its physics, and any that this one drives.
+        fields: Those of the first part.
+        joints: Likewise.
         contacts: The interfaces whose faces may part, or None.
         boundaries: The conditions of each boundary entry that has a name.
         overriding: The prescribed values that replace those of earlier entries.
@@ -140,7 +164,6 @@ class Simulation:
             strategy=case.strategy,
             petsc_options=case.petsc_options,
         )
-        report_iterations(system.problem, console.show_iteration)
         # A default entry is meant for whatever is exposed, so only the others can miss their mark.
         load_groups = defaultdict(list)
         self.boundaries: dict[str, list[Condition]] = {}
@@ -159,10 +182,15 @@ class Simulation:
             self.contacts.report_to(partial(console.show_active_set, always=not schedule))
         # A bound method would make a cycle, which keeps PETSc's objects alive on some ranks.
         self.stepper.watch = partial(require_foreseen, self._searches)
-        for name, law in laws.items():
-            self._input.add_joint(system.joints[law], self.pairs[name].spec.ordered)
-        self.fields = {body.name: system.fields[solid] for body, solid in solids.items()}
-        self.joints = {name: system.joints[law] for name, law in laws.items()}
+        self.parts: list[Part] = []
+        for physics, stepper in zip(case.physics.parts, self.stepper.steppers, strict=True):
+            report_iterations(stepper.system.problem, console.show_iteration)
+            fields = {body.name: stepper.system.fields[solid] for body, solid in solids.items()}
+            joints = {name: stepper.system.joints[law] for name, law in laws.items()}
+            self.parts.append(Part(physics, stepper, fields, joints))
+        _, _, self.fields, self.joints = self.parts[0]
+        for name, joint in self.joints.items():
+            self._input.add_joint(joint, self.pairs[name].spec.ordered)
 
     def next_step(self) -> tuple[float, float | None]:
         """The end and the length of the next fixed step, or the time of the steady state."""
@@ -206,13 +234,19 @@ class Simulation:
             self._checks.watch_gap(name, joint.interface, stepper.time)
 
     def conclude(self) -> dict[str, dict[str, float]]:
-        """Give the warnings that need the whole run, and return the `jump` of each tie."""
-        stepper = self.stepper
-        with self._console.taking_warnings(self._input.describe):
-            stepper.bounds.check()
-            stepper.covered_loads.conclude()
-            jumps = stepper.jumps.check()
-        return {
-            name: {"jump": jumps[joint]} if joint.is_tie else {}
-            for name, joint in self.joints.items()
-        }
+        """Give the warnings that need the whole run, and return the largest `jump` of each tie."""
+        figures: dict[str, dict[str, float]] = {name: {} for name in self.joints}
+        for _, stepper, _, joints in self.parts:
+            with self._console.taking_warnings(self._input.describe):
+                stepper.bounds.check()
+                stepper.covered_loads.conclude()
+                jumps = stepper.jumps.check()
+            for name, joint in joints.items():
+                if joint.is_tie:
+                    figures[name]["jump"] = max(jumps[joint], figures[name].get("jump", 0.0))
+        return figures
+
+    def destroy(self) -> None:
+        """Free the matrices and the solvers."""
+        for part in self.parts:
+            part.stepper.system.problem.destroy()

@@ -6,7 +6,7 @@ import numpy as np
 
 from dolfinx_mortar.errors import ConvergenceError
 from dolfinx_mortar.models.balance import State
-from dolfinx_mortar.models.companion import Companion
+from dolfinx_mortar.models.companion import Companion, Step
 from dolfinx_mortar.models.contact.joint import ContactFigures, ContactJoint
 from dolfinx_mortar.models.contact.rigid_motions import FloatingParts
 from dolfinx_mortar.models.coupling.law import Law
@@ -50,7 +50,8 @@ class Contacts(Companion):
             face = face_of(problem, joint.test.ufl_function_space())
             self.joints[joint.law] = ContactJoint(joint, face, self._starts)
         self._parts: FloatingParts | None = None
-        self._work = dict.fromkeys(self.joints, 0.0)
+        #: The work of friction so far, and in the last step.
+        self._work = self._recent = dict.fromkeys(self.joints, 0.0)
         self.iterations = self._spent = 0
 
     @property
@@ -61,12 +62,12 @@ class Contacts(Companion):
         """Let each linear solve be followed by this call, which must not communicate."""
         report_active_sets(self._problem, report)
 
-    def start(self, since: float, time: float) -> None:
+    def start(self, step: Step) -> None:
         for field, start in self._starts.items():
             start.x.array[:] = field.function.x.array
         for contact in self.joints.values():
             contact.widen(from_start=True)
-            contact.start_step(since, time)
+            contact.start_step(step.end - step.length, step.end)
         if self._parts is None or any(field.body.mover for field in self._system.fields.values()):
             self._parts = FloatingParts(self._system, self._system.descriptions[0])
             allow_floating(self._problem, self._parts.motions)
@@ -103,8 +104,15 @@ class Contacts(Companion):
         joint.closed.x.array[:] = closed
         return on_any_rank(joint.secondary.body.comm, has_changed)
 
-    def accept(self) -> None:
-        self._work = {law: self._work[law] + own.work() for law, own in self.joints.items()}
+    def accept(self, step: Step) -> None:
+        recent = {law: own.work() for law, own in self.joints.items()}
+        if len(step.weights) > 1:
+            # The work is that of the rate at the step's end, which the heat's scheme integrates.
+            first, second = step.weights
+            for law, work in recent.items():
+                recent[law] = (work / step.length - second * self._recent[law]) / first
+        self._recent = recent
+        self._work = {law: self._work[law] + work for law, work in recent.items()}
         self.iterations = max(self.iterations, self._spent)
         for contact in self.joints.values():
             contact.warn_if_not_small()
@@ -114,11 +122,11 @@ class Contacts(Companion):
         return self.joints[law].figures(self._work[law])
 
     def snapshot(self) -> Callable[[], None]:
-        work, iterations = self._work, self.iterations
+        sums = self._work, self._recent, self.iterations
         results = {contact.face: contact.face.results for contact in self.joints.values()}
 
         def undo() -> None:
-            self._work, self.iterations = work, iterations
+            self._work, self._recent, self.iterations = sums
             for face, own in results.items():
                 face.results = own
             for contact in self.joints.values():
@@ -136,11 +144,16 @@ class Contacts(Companion):
             keys[law] = key
         return keys
 
-    def state(self) -> State:
-        work = {key: self._work[law] for law, key in self._keys().items()}
-        return {"friction_work": work, "contact_iterations": self.iterations}
+    def iteration_counts(self) -> dict[str, int]:
+        return {"contact_iterations": self.iterations}
 
-    def resume(self, state: State) -> None:
-        work = state.get("friction_work", {})
-        self._work = {law: work.get(key, 0.0) for law, key in self._keys().items()}
+    def state(self) -> State:
+        work = {key: [self._work[law], self._recent[law]] for law, key in self._keys().items()}
+        return {"friction_work": work, **self.iteration_counts()}
+
+    def resume(self, time: float, state: State) -> None:
+        stored = state.get("friction_work", {})
+        work = {law: stored.get(key, [0.0, 0.0]) for law, key in self._keys().items()}
+        self._work = {law: total for law, (total, _) in work.items()}
+        self._recent = {law: last for law, (_, last) in work.items()}
         self.iterations = state.get("contact_iterations", 0)

@@ -21,7 +21,6 @@ from dolfinx_mortar.jit import F2, F3
 from dolfinx_mortar.models.contact.law import Unilateral
 from dolfinx_mortar.models.coupling.law import Joint
 from dolfinx_mortar.models.fields import Field
-from dolfinx_mortar.models.ranges import NOT_NEGATIVE
 from dolfinx_mortar.multipliers.families import multiplier_space
 from dolfinx_mortar.parallel import extremes_over_ranks, sum_over_ranks
 from dolfinx_mortar.solvers.contact.faces import ContactFace
@@ -85,7 +84,7 @@ class ContactJoint:
         self._law = law
         self._comm = joint.secondary.body.comm
         self._test = ufl.TestFunction(joint.test.ufl_function_space())
-        self._friction = joint.values.scalar(law, "friction", NOT_NEGATIVE)
+        self._friction = law.coefficient(joint.values)
         self._gap = joint.integral(self._initial_gap() * self._test[0])
         mesh = joint.secondary.body.mesh
         self._length = dolfinx.fem.Constant(mesh, 0.0)

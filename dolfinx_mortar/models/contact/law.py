@@ -1,7 +1,11 @@
 """The law of two faces that do not penetrate, as far as the models' machinery needs it."""
 
+from abc import abstractmethod
+
+from ufl.core.expr import Expr
+
 from dolfinx_mortar.errors import Fault, MortarError
-from dolfinx_mortar.models.coefficients import Value
+from dolfinx_mortar.models.coefficients import Coefficients, Value
 from dolfinx_mortar.models.coupling.law import Joint, Law
 from dolfinx_mortar.models.coupling.methods import Mortar
 from dolfinx_mortar.models.terms import Terms
@@ -10,9 +14,8 @@ _HIGHEST_DEGREE = 2
 
 
 class Unilateral(Law):
-    """The base of a contact, which is a dataclass with these further fields."""
+    """The base of a contact, which is a dataclass with this further field."""
 
-    friction: Value
     clearance: Value | None
     method = Mortar("dual")
     is_unilateral = True
@@ -26,6 +29,10 @@ class Unilateral(Law):
         if degree > _HIGHEST_DEGREE:
             complaint = f"Contact is solved at degree 1 or 2, not {degree}. Give degree = 2."
             raise MortarError(complaint, fault=Fault(None, ("degree",)))
+
+    @abstractmethod
+    def coefficient(self, values: Coefficients) -> Expr:
+        """Coulomb's coefficient of friction."""
 
     def terms(self, joint: Joint) -> Terms:
         """Those of a tie, whose equations the problem turns into inequalities."""

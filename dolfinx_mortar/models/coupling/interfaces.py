@@ -30,6 +30,7 @@ class Interfaces:
     Args:
         laws: The laws of one physics.
         bodies: The body of each of its solids.
+        shared: The interfaces that another physics has made for some of the laws.
 
     Attributes:
         of: The interface of each law.
@@ -37,9 +38,14 @@ class Interfaces:
             caller fills this before any load is integrated.
     """
 
-    def __init__(self, laws: Sequence[Law], bodies: Mapping[SolidBase, MovingBody]):
+    def __init__(
+        self,
+        laws: Sequence[Law],
+        bodies: Mapping[SolidBase, MovingBody],
+        shared: Mapping[Law, Interface],
+    ):
         self._bodies = bodies
-        self.of = {law: _interface(law, SECONDARY) for law in laws}
+        self.of = {law: shared.get(law) or _interface(law, SECONDARY) for law in laws}
         self.closed: dict[Law, Expr] = {}
         self._masking: set[Law] = set()
         self._reversed: dict[Law, Interface] = {}

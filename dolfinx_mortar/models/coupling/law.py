@@ -45,9 +45,8 @@ class Law(ABC):
         """What is put in at the joint from outside. Unlike the law's own, the joint owns these."""
         return Terms()
 
-    @property
-    def connects(self) -> bool:
-        """Whether one side can keep the other from floating."""
+    def connects(self, field: Field) -> bool:
+        """Whether one side can keep such a field of the other from floating."""
         return True
 
     @property
@@ -79,6 +78,7 @@ class Joint[F: Field]:
         solution: The function of each trial function.
         jump: That of the trial functions, in the first coupling that the law has enforced.
         conductance: That coupling's; None for a tie.
+        made: A source that is known only at the multiplier's nodes, if the law has one.
         closed: For a unilateral law, each component is 1 where the faces are closed, and else 0.
     """
 
@@ -103,7 +103,10 @@ class Joint[F: Field]:
         self.closed: BareFunction | None = None
         if law.is_unilateral and multiplier is not None:
             self.closed = BareFunction.like(multiplier)
-        mean = (first.function("+") + second.function("-")) / 2 if first.is_variable else None
+        self.made: BareFunction | None = None
+        mean = None
+        if first.unknown is not None and second.unknown is not None:
+            mean = (first.unknown("+") + second.unknown("-")) / 2
         self.region = region = Segments(first.body, mean, pairing_of(interface))
         self.values = first.values_on(region, lambda key: f"the {key} of {name}")
         self._flux: Expr = 0

@@ -3,10 +3,12 @@
 from dataclasses import KW_ONLY, dataclass
 
 from numpy.typing import ArrayLike
+from ufl.core.expr import Expr
 
-from dolfinx_mortar.models.coefficients import Value
+from dolfinx_mortar.models.coefficients import Coefficients, Value
 from dolfinx_mortar.models.contact.law import Unilateral
 from dolfinx_mortar.models.elasticity.solid import Solid
+from dolfinx_mortar.models.ranges import NOT_NEGATIVE
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,3 +34,6 @@ class Contact(Unilateral):
     clearance: Value | None = None
     search_distance: float | None = None
     touching: bool = False
+
+    def coefficient(self, values: Coefficients) -> Expr:
+        return values.scalar(self, "friction", NOT_NEGATIVE)

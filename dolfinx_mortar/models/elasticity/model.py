@@ -24,6 +24,7 @@ from dolfinx_mortar.models.elasticity.tie import Tie, TieTraction, traction_of
 from dolfinx_mortar.models.flows import Flows, SteadyBalance
 from dolfinx_mortar.models.front import Front
 from dolfinx_mortar.models.points import MaterialPoint
+from dolfinx_mortar.models.stepping import Stepper
 from dolfinx_mortar.solvers.petsc_options import OptionValues
 
 ELASTICITY = Physics(
@@ -40,62 +41,26 @@ ELASTICITY = Physics(
         "it is thick."
     ),
     allow_idle=True,
+    options=("plane",),
 )
 
 
-class Model(Front):
-    """Linear elasticity in any number of solids. Construction and all methods are collective.
+class ElasticResults(Front):
+    """What a model with displacements offers."""
 
-    Args:
-        solids: The bodies, each on a mesh of its own.
-        boundaries: Their conditions. Any other free surface bears no load.
-        ties: The faces that join them.
-        contacts: The faces at which they may touch, part and slide.
-        degree: The polynomial degree of the displacement. Leaving it out on a mesh of higher order
-            gives a warning.
-        plane: In 2D, "strain" for plane strain or "stress" for plane stress.
-        axisymmetric: Whether 2D meshes are sections of revolution, with x as the radius.
-        strategy: How the linear system is solved, as for `LinearProblem`.
-        petsc_options: Options that override the strategy's, without the prefix "elasticity_".
-    """
+    @property
+    def _elastic(self) -> Stepper:
+        """The stepper of the displacements."""
+        return self._stepper
 
-    def __init__(
-        self,
-        solids: Sequence[Solid],
-        boundaries: Sequence[Boundary] = (),
-        ties: Sequence[Tie] = (),
-        contacts: Sequence[Contact] = (),
-        *,
-        degree: int = DEFAULT_DEGREE,
-        plane: str = "strain",
-        axisymmetric: bool = False,
-        strategy: str = "auto",
-        petsc_options: OptionValues | None = None,
-    ):
-        description = Description(
-            ELASTICITY,
-            list(solids),
-            list(boundaries),
-            [*ties, *contacts],
-            degree,
-            {"plane": plane},
-            axisymmetric,
-        )
-        super().__init__(description, strategy, petsc_options)
-        self._fields = cast(dict[Solid, DisplacementField], self._system.fields)
-        joints = self._system.joints.values()
-        # Each solve makes the whole check. Bodies that move may come to touch only then.
-        if not any(joint.moves for joint in joints):
-            require_constrained(self._system, description, pieces=False)
+    @property
+    def _fields(self) -> dict[Solid, DisplacementField]:
+        return cast(dict[Solid, DisplacementField], self._elastic.system.fields)
 
     @property
     def displacements(self) -> Mapping[Solid, Function]:
         """The displacement of each solid."""
         return {solid: field.function for solid, field in self._fields.items()}
-
-    def solve(self) -> None:
-        """Solve for the displacements, with the solids and the values as they are at `time`."""
-        self._stepper.solve(self.time, None)
 
     @overload
     def stress(self, solid: Solid) -> Function: ...
@@ -149,8 +114,8 @@ class Model(Front):
         return sum(field.strain_energy() for field in self._fields.values())
 
     @cached_property
-    def _flows(self) -> Flows:
-        return Flows(self._system)
+    def _forces(self) -> Flows:
+        return Flows(self._elastic.system)
 
     def reaction(self, boundary: Displacement) -> NDArray[np.float64]:
         """The force of a support on its solid. A dof that two supports fix counts for the first.
@@ -158,16 +123,12 @@ class Model(Front):
         Args:
             boundary: One of the model's `Displacement` conditions.
         """
-        if not any(given is boundary for given, _ in self._system.dirichlet):
+        if not any(given is boundary for given, _ in self._elastic.system.dirichlet):
             raise MortarError("Only a Displacement of this model has a reaction.")
         return self.force(boundary)
 
-    def balance(self) -> SteadyBalance:
-        """The forces on all solids: `sources`, `loads` and `reactions`, with their `imbalance`."""
-        return self._flows.balance(list(self._fields.values()))
-
     def _contacts(self, contact: Contact) -> Contacts:
-        contacts = self._stepper.companion.contacts
+        contacts = self._elastic.companion.contacts
         if not (contacts and contact in contacts.joints):
             raise MortarError("Give one of the model's own contacts.")
         return contacts
@@ -195,7 +156,7 @@ class Model(Front):
         Args:
             tie: One of the model's ties or contacts.
         """
-        return traction_of(self._system.joints[tie])
+        return traction_of(self._elastic.system.joints[tie])
 
     def force(self, tie: Tie | Contact | Boundary) -> NDArray[np.float64]:
         """The total force of a tie's primary side on its secondary, or of a boundary on its solid.
@@ -203,9 +164,9 @@ class Model(Front):
         Args:
             tie: One of the model's ties, contacts or boundaries.
         """
-        if tie in self._system.joints:
-            return -self._system.joints[cast(Tie, tie)].flow()
-        return np.array(self._flows.through([[cast(Boundary, tie)]])[0])
+        if tie in self._elastic.system.joints:
+            return -self._elastic.system.joints[cast(Tie, tie)].flow()
+        return np.array(self._forces.through([[cast(Boundary, tie)]])[0])
 
     def moment(
         self, tie: Tie | Contact, about: Sequence[float] | None = None
@@ -216,7 +177,7 @@ class Model(Front):
             tie: One of the model's ties or contacts.
             about: The point that it is taken about. By default the origin.
         """
-        joint = self._system.joints[tie]
+        joint = self._elastic.system.joints[tie]
         body = joint.secondary.body
         if body.axisymmetric:
             raise MortarError("In axisymmetry a tie passes no moment. Ask for its force.")
@@ -227,6 +188,59 @@ class Model(Front):
         if body.dim == 2:
             return assemble_scalar((arm[0] * traction[1] - arm[1] * traction[0]) * dS)
         return np.array([assemble_scalar(part * dS) for part in ufl.cross(arm, traction)])
+
+
+class Model(ElasticResults):
+    """Linear elasticity in any number of solids. Construction and all methods are collective.
+
+    Args:
+        solids: The bodies, each on a mesh of its own.
+        boundaries: Their conditions. Any other free surface bears no load.
+        ties: The faces that join them.
+        contacts: The faces at which they may touch, part and slide.
+        degree: The polynomial degree of the displacement. Leaving it out on a mesh of higher order
+            gives a warning.
+        plane: In 2D, "strain" for plane strain or "stress" for plane stress.
+        axisymmetric: Whether 2D meshes are sections of revolution, with x as the radius.
+        strategy: How the linear system is solved, as for `LinearProblem`.
+        petsc_options: Options that override the strategy's, without the prefix "elasticity_".
+    """
+
+    def __init__(
+        self,
+        solids: Sequence[Solid],
+        boundaries: Sequence[Boundary] = (),
+        ties: Sequence[Tie] = (),
+        contacts: Sequence[Contact] = (),
+        *,
+        degree: int = DEFAULT_DEGREE,
+        plane: str = "strain",
+        axisymmetric: bool = False,
+        strategy: str = "auto",
+        petsc_options: OptionValues | None = None,
+    ):
+        description = Description(
+            ELASTICITY,
+            list(solids),
+            list(boundaries),
+            [*ties, *contacts],
+            degree,
+            {"plane": plane},
+            axisymmetric,
+        )
+        super().__init__(description, strategy, petsc_options)
+        joints = self._system.joints.values()
+        # Each solve makes the whole check. Bodies that move may come to touch only then.
+        if not any(joint.moves for joint in joints):
+            require_constrained(self._system, description, pieces=False)
+
+    def solve(self) -> None:
+        """Solve for the displacements, with the solids and the values as they are at `time`."""
+        self._stepper.solve(self.time, None)
+
+    def balance(self) -> SteadyBalance:
+        """The forces on all solids: `sources`, `loads` and `reactions`, with their `imbalance`."""
+        return self._forces.balance(list(self._fields.values()))
 
 
 def _position(name: str, given: Sequence[float], dim: int) -> NDArray[np.float64]:

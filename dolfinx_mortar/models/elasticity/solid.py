@@ -71,9 +71,10 @@ class DisplacementField(Field):
         super().__init__(body, block, degree)
         self._solid = solid
         self._is_thin = body.dim == 2 and plane == "stress"
-        T = None
+        T = self.unknown = body.temperature
         if solid.temperature is not None:
             T = self.material.scalar(solid, "temperature")
+        if T is not None:
             self.material = replace(self.material, region=Cells(body, T))
         young = self.material.scalar(solid, "young", POSITIVE)
         # Only in plane stress does Lamé's constant stay finite for an incompressible solid.
@@ -87,7 +88,7 @@ class DisplacementField(Field):
             rise = T - self.material.scalar(solid, "reference_temperature")
             stiffness = (2 if self._is_thin else 3) * self._lam + 2 * self._mu
             self.thermal_pressure = stiffness * self.material.scalar(solid, "expansion") * rise
-        elif T is not None and not self._depends_on(T):
+        elif solid.temperature is not None and not self._depends_on(T):
             warn(
                 f"The temperature of {body} has no effect. Give its expansion too.",
                 Fault(solid, ("temperature",), "It has no effect. Give the expansion too."),

@@ -16,7 +16,7 @@ from dolfinx_mortar.models.ranges import FRACTION, NOT_NEGATIVE, POSITIVE, Range
 #: Where faces close, a conductance that depends on the gap is at most this multiple of the
 #: secondary cell's own. What it leaves of a jump is as many times less than the drop in that cell.
 _CLOSED = 1e9
-_UP_TO_INFINITE = Range("zero or more", lambda value: value >= 0)
+UP_TO_INFINITE = Range("zero or more", lambda value: value >= 0)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,7 +58,7 @@ def conduction(joint: Joint[TemperatureField], law: Value | PressureLaw) -> Expr
     unchecked = replace(values, checks=[]).scalar(joint.law, "conductance", NOT_NEGATIVE)
     if not joint.region.holds_gap(unchecked):
         return values.scalar(joint.law, "conductance", NOT_NEGATIVE)
-    conductance = values.scalar(joint.law, "conductance", _UP_TO_INFINITE)
+    conductance = values.scalar(joint.law, "conductance", UP_TO_INFINITE)
     limit = _CLOSED * joint.secondary.trace("+").stiffness()
     # Unlike min_value, this keeps an infinite slope out of the Jacobian, and does not hide NaN.
     return ufl.conditional(ufl.gt(conductance, limit), limit, conductance)
@@ -74,6 +74,14 @@ def _under_pressure(law: PressureLaw, values: Coefficients) -> Expr:
 
 def radiation(joint: Joint[TemperatureField], law: GapRadiation) -> Expr:
     """The radiant flux over the jump of the temperature, with which every method can take it."""
+    sides = joint.secondary.function("+"), joint.primary.function("-")
+    return radiation_between(joint, law, joint.values, sides)
+
+
+def radiation_between(
+    joint: Joint[TemperatureField], law: GapRadiation, values: Coefficients, sides: Sequence[Expr]
+) -> Expr:
+    """The same on the region of some values, for these temperatures of the two sides."""
     if not isinstance(law, GapRadiation):
         raise MortarError(f"The radiation of {joint.name} must be a GapRadiation, not {law!r}.")
     if not isinstance(law.emissivity, list | tuple | np.ndarray) or len(law.emissivity) != 2:
@@ -82,12 +90,13 @@ def radiation(joint: Joint[TemperatureField], law: GapRadiation) -> Expr:
             fault=Fault(law, ("emissivity",)),
         )
     emissivities, temperatures = [], []
-    for k, field in enumerate((joint.secondary, joint.primary)):
-        T = field.function("+-"[k])
-        values = replace(joint.values, region=replace(joint.region, unknown=T))
-        emissivities.append(values.item(law, "emissivity", k, FRACTION))
+    for k, T in enumerate(sides):
+        of_side = replace(values, region=replace(values.region, unknown=T))
+        emissivities.append(of_side.item(law, "emissivity", k, FRACTION))
         # An iterate may lie below absolute zero, and heat must still flow from warm to cold.
-        temperatures.append(abs(field.absolute(T)))
+        temperatures.append(
+            abs((joint.secondary, joint.primary)[k].absolute(T, values.region.body.mesh))
+        )
     e1, e2 = emissivities
     T1, T2 = temperatures
     either = e1 + e2 - e1 * e2

@@ -7,6 +7,7 @@ and each side's part of the heat that is made there enters as a source.
 
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
+from typing import Protocol
 
 import ufl
 from numpy.typing import ArrayLike
@@ -17,11 +18,20 @@ from dolfinx_mortar.models.coefficients import Value
 from dolfinx_mortar.models.coupling.law import Joint, Law
 from dolfinx_mortar.models.coupling.method import Method
 from dolfinx_mortar.models.coupling.methods import Mortar
+from dolfinx_mortar.models.fields import Field
 from dolfinx_mortar.models.heat.conductance import GapRadiation, PressureLaw, conduction, radiation
 from dolfinx_mortar.models.heat.solid import Solid, TemperatureField
 from dolfinx_mortar.models.ranges import FRACTION, NOT_NEGATIVE
 from dolfinx_mortar.models.terms import Terms
 from dolfinx_mortar.models.time import as_supply
+
+
+class Partitioned(Protocol):
+    """A friction that may say what fraction of its heat enters the secondary side."""
+
+    @property
+    def partition(self) -> Value | None:
+        """That fraction."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -75,10 +85,9 @@ class Contact(Law):
     search_distance: float | None = None
     touching: bool = False
 
-    @property
-    def connects(self) -> bool:
+    def connects(self, field: Field) -> bool:
         insulates = isinstance(self.conductance, Real) and self.conductance == 0
-        return self.radiation is not None or not insulates
+        return field.is_vector or self.radiation is not None or not insulates
 
     def check_solve(self, steady: bool) -> None:
         if steady and self.friction and self.friction.speed is None:
@@ -92,19 +101,11 @@ class Contact(Law):
         internal = joint.enforce(coupling)
         if self.friction is None:
             return Terms(internal)
-        # Only the sign of this source matters, and that is known without integrating it.
-        for side in (joint.secondary, joint.primary):
-            side.sources.append((joint.region, coupling.constant(1)))
-        heating = _heating(joint, *_frictional_heat(self.friction, joint))
+        heating = frictional_heating(joint, _frictional_heat(self.friction, joint), self.friction)
         return Terms([*internal, *heating.internal], heating.supply)
 
     def source_terms(self, joint: Joint[TemperatureField]) -> Terms:
-        if self.source is None:
-            return Terms()
-        source = joint.values.supply(self, "source")
-        for side in (joint.secondary, joint.primary):
-            side.sources.append((joint.region, source))
-        return _heating(joint, source / 2, source / 2)
+        return Terms() if self.source is None else film_heating(joint)
 
     def _conductance(self, joint: Joint[TemperatureField]) -> Expr | None:
         parts = []
@@ -113,6 +114,27 @@ class Contact(Law):
         if self.radiation is not None:
             parts.append(radiation(joint, self.radiation))
         return sum(parts) if parts else None
+
+
+def film_heating(joint: Joint[TemperatureField]) -> Terms:
+    """The terms of the `source` of a joint's law."""
+    source = joint.values.supply(joint.law, "source")
+    for side in (joint.secondary, joint.primary):
+        side.sources.append((joint.region, source))
+    return _heating(joint, source / 2, source / 2)
+
+
+def frictional_heating(joint: Joint[TemperatureField], heat: Expr, friction: Partitioned) -> Terms:
+    """The terms of the heat that friction makes on a unit of area."""
+    # Only the sign of this source matters, and that is known without integrating it.
+    for side in (joint.secondary, joint.primary):
+        side.sources.append((joint.region, joint.values.constant(1)))
+    if friction.partition is None:
+        k1, k2 = joint.secondary.trace("+").modulus, joint.primary.trace("-").modulus
+        partition = k1 / (k1 + k2)
+    else:
+        partition = joint.values.scalar(friction, "partition", FRACTION)
+    return _heating(joint, partition * heat, (1 - partition) * heat)
 
 
 def _heating(joint: Joint[TemperatureField], into_secondary: Expr, into_primary: Expr) -> Terms:
@@ -129,8 +151,7 @@ def _heating(joint: Joint[TemperatureField], into_secondary: Expr, into_primary:
     return Terms(joint.enforce(known), [joint.integral(heating)])
 
 
-def _frictional_heat(friction: Friction, joint: Joint[TemperatureField]) -> tuple[Expr, Expr]:
-    """The heat that enters the secondary side and the primary, on a unit of area."""
+def _frictional_heat(friction: Friction, joint: Joint[TemperatureField]) -> Expr:
     if not isinstance(friction, Friction):
         raise MortarError(f"The friction of {joint.name} must be a Friction, not {friction!r}.")
     values = joint.values
@@ -140,13 +161,7 @@ def _frictional_heat(friction: Friction, joint: Joint[TemperatureField]) -> tupl
         heat *= _sliding_speed(friction, joint)
     else:
         heat *= values.scalar(friction, "speed", NOT_NEGATIVE)
-    heat = as_supply(heat)
-    if friction.partition is None:
-        k1, k2 = joint.secondary.trace("+").modulus, joint.primary.trace("-").modulus
-        partition = k1 / (k1 + k2)
-    else:
-        partition = values.scalar(friction, "partition", FRACTION)
-    return partition * heat, (1 - partition) * heat
+    return as_supply(heat)
 
 
 def _sliding_speed(friction: Friction, joint: Joint[TemperatureField]) -> Expr:

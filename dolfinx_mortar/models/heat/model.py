@@ -39,52 +39,8 @@ HEAT = Physics(
 )
 
 
-class Model(Front):
-    """Heat conduction in any number of solids. Construction and all methods are collective.
-
-    Args:
-        solids: The bodies, each on a mesh of its own.
-        boundaries: Their conditions. Any other free surface is insulated.
-        contacts: The faces through which they exchange heat.
-        degree: The polynomial degree of the temperature. Leaving it out on a mesh of higher order
-            gives a warning.
-        capacity: "consistent", or "lumped" for a diagonal capacity matrix, which keeps a sudden
-            heating from undershooting.
-        axisymmetric: Whether 2D meshes are sections of revolution, with x as the radius.
-        absolute_zero: 0 for kelvins, or -273.15 for degrees Celsius. Radiation needs it.
-        stefan_boltzmann: The constant of radiation, by default in SI units.
-        scheme: "euler" for implicit Euler steps, or "bdf2" for steps of second order.
-        tolerance: Makes the steps adaptive: the error allowed in one step, relative to the range
-            of the temperature so far.
-        strategy: How linear systems are solved, as for `LinearProblem`.
-        petsc_options: Options that override the strategy's, without the prefix "heat_".
-    """
-
-    def __init__(
-        self,
-        solids: Sequence[Solid],
-        boundaries: Sequence[Boundary] = (),
-        contacts: Sequence[Contact] = (),
-        *,
-        degree: int = DEFAULT_DEGREE,
-        capacity: str = "consistent",
-        axisymmetric: bool = False,
-        absolute_zero: float | None = None,
-        stefan_boltzmann: float = STEFAN_BOLTZMANN,
-        scheme: str = "euler",
-        tolerance: float | None = None,
-        strategy: str = "auto",
-        petsc_options: OptionValues | None = None,
-    ):
-        options = {
-            "capacity": capacity,
-            "absolute_zero": absolute_zero,
-            "stefan_boltzmann": stefan_boltzmann,
-        }
-        description = Description(
-            HEAT, list(solids), list(boundaries), list(contacts), degree, options, axisymmetric
-        )
-        super().__init__(description, strategy, petsc_options, scheme, tolerance)
+class HeatResults(Front):
+    """What a model with temperatures offers."""
 
     @property
     def temperatures(self) -> Mapping[SolidBase, Function]:
@@ -151,3 +107,51 @@ class Model(Front):
     def solve_steady(self) -> None:
         """Solve for the steady state, with the solids and the values as they are at `time`."""
         self._stepper.solve(self.time, None)
+
+
+class Model(HeatResults):
+    """Heat conduction in any number of solids. Construction and all methods are collective.
+
+    Args:
+        solids: The bodies, each on a mesh of its own.
+        boundaries: Their conditions. Any other free surface is insulated.
+        contacts: The faces through which they exchange heat.
+        degree: The polynomial degree of the temperature. Leaving it out on a mesh of higher order
+            gives a warning.
+        capacity: "consistent", or "lumped" for a diagonal capacity matrix, which keeps a sudden
+            heating from undershooting.
+        axisymmetric: Whether 2D meshes are sections of revolution, with x as the radius.
+        absolute_zero: 0 for kelvins, or -273.15 for degrees Celsius. Radiation needs it.
+        stefan_boltzmann: The constant of radiation, by default in SI units.
+        scheme: "euler" for implicit Euler steps, or "bdf2" for steps of second order.
+        tolerance: Makes the steps adaptive: the error allowed in one step, relative to the range
+            of the temperature so far.
+        strategy: How linear systems are solved, as for `LinearProblem`.
+        petsc_options: Options that override the strategy's, without the prefix "heat_".
+    """
+
+    def __init__(
+        self,
+        solids: Sequence[Solid],
+        boundaries: Sequence[Boundary] = (),
+        contacts: Sequence[Contact] = (),
+        *,
+        degree: int = DEFAULT_DEGREE,
+        capacity: str = "consistent",
+        axisymmetric: bool = False,
+        absolute_zero: float | None = None,
+        stefan_boltzmann: float = STEFAN_BOLTZMANN,
+        scheme: str = "euler",
+        tolerance: float | None = None,
+        strategy: str = "auto",
+        petsc_options: OptionValues | None = None,
+    ):
+        options = {
+            "capacity": capacity,
+            "absolute_zero": absolute_zero,
+            "stefan_boltzmann": stefan_boltzmann,
+        }
+        description = Description(
+            HEAT, list(solids), list(boundaries), list(contacts), degree, options, axisymmetric
+        )
+        super().__init__(description, strategy, petsc_options, scheme, tolerance)

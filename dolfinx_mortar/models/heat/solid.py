@@ -81,6 +81,7 @@ class TemperatureField(Field):
             require_number("absolute_zero", absolute_zero, "a finite number", FINITE.holds)
         require_number("stefan_boltzmann", stefan_boltzmann, POSITIVE.description, POSITIVE.holds)
         super().__init__(body, block, degree)
+        body.temperature = self.function
         self.absolute_zero = absolute_zero
         self._radiates = False
         self.stefan_boltzmann = dolfinx.fem.Constant(body.mesh, float(stefan_boltzmann))
@@ -116,8 +117,8 @@ class TemperatureField(Field):
             )
         return self.material.supply(solid, "source") + self.material.spread(solid, "power")
 
-    def absolute(self, T: Expr) -> Expr:
-        """A temperature as measured from absolute zero."""
+    def absolute(self, T: Expr, mesh: dolfinx.mesh.Mesh | None = None) -> Expr:
+        """A temperature as measured from absolute zero, in UFL on this or another mesh."""
         if self.absolute_zero is None:
             cure = "Give 0 for kelvins, or -273.15 for degrees Celsius."
             raise MortarError(
@@ -125,7 +126,7 @@ class TemperatureField(Field):
                 fault=Fault(None, ("absolute_zero",), f"Radiation needs it. {cure}"),
             )
         self._radiates = True
-        return T - dolfinx.fem.Constant(self.body.mesh, float(self.absolute_zero))
+        return T - dolfinx.fem.Constant(mesh or self.body.mesh, float(self.absolute_zero))
 
     def black_body(self, T: Expr) -> Expr:
         """The power that a unit of black area gives off at a temperature."""

@@ -102,6 +102,7 @@ class BlockSystem:
         self._cache = KeptMatrices(bilinear)
         #: That cache, and the preconditioner's if there is one.
         self._caches = [self._cache, *map(KeptMatrices, others)]
+        self._diagonals: dict[int, PETSc.Mat] = {}
         self.has_P = bool(others)
         self.parts: Matrices = []
         self.preconditioner_parts: Matrices = []
@@ -114,6 +115,22 @@ class BlockSystem:
         self.known_loads: dict[int, KnownLoad] = {}
         #: The linear form as last assembled, and the matrices whose right-hand side it is.
         self._equations: tuple[list[F1], Matrices] = [], []
+
+    def set_diagonal(self, block: int, entries: F1) -> None:
+        """Add these owned entries to a block's diagonal, beside the terms of the forms."""
+        if block in self._diagonals:
+            matrix = self._diagonals[block]
+            if not on_any_rank(
+                self.comm, not np.array_equal(matrices.diagonal_of(matrix), entries)
+            ):
+                return
+            matrix.destroy()
+        self._diagonals[block] = matrices.diagonal_matrix(self.comm, self.layouts[block], entries)
+        self._fixed = None
+
+    def _matrices(self) -> Matrices:
+        """The parts of the matrix without conditions."""
+        return [*self._cache.matrices(), *(((i, i), own) for i, own in self._diagonals.items())]
 
     def _nested_vector(self) -> PETSc.Vec:
         blocks = [matrices.ghosted_vector(self.comm, V) for V in self.spaces]
@@ -144,7 +161,7 @@ class BlockSystem:
         self._fixed = fixed
 
     def _constrain(self, fixed: list[Mask], keep_roles: bool) -> None:
-        parts = self._cache.matrices()
+        parts = self._matrices()
         definite = {i for (i, j), _ in parts if i == j}
         if self.finds_roles and not keep_roles:
             self.ordinary = ordinary_unknowns(self.comm, parts, self._on_interfaces)
@@ -189,7 +206,10 @@ class BlockSystem:
         entries = self._linear.entries()
         for block, term in self.known_loads.items():
             entries[block] += term.load() if lift else -term.load()
-        parts = self._cache.matrices() if lift else []
+        for block, matrix in self._diagonals.items() if not lift else ():
+            values = self.functions[block].x.array[: self.layouts[block].owned]
+            entries[block] += matrices.times(matrix, values)
+        parts = self._matrices() if lift else []
         self._equations = entries, parts
         result = self.constraints.right_hand_side(parts, entries, self.values)
         if not lift:
@@ -206,7 +226,7 @@ class BlockSystem:
     def product(self, block: int) -> F1:
         """One block's owned rows of the matrix without conditions, times the functions."""
         total = np.zeros(self.layouts[block].owned)
-        for (i, j), matrix in self._cache.matrices():
+        for (i, j), matrix in self._matrices():
             if i == block:
                 total += matrices.times(matrix, self.functions[j].x.array[: self.layouts[j].owned])
         return total
@@ -232,6 +252,7 @@ class BlockSystem:
         """Free the PETSc objects."""
         if self.version:
             self.constraints.destroy()
+        matrices.destroy_all(self._diagonals.values())
         matrices.destroy_all([*self._caches, *self.known_loads.values(), self._A, self.b, self.x])
 
 
