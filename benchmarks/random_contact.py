@@ -119,8 +119,8 @@ def create_trial(seed):
     contact = elasticity.Contact(*sides, friction=friction)
     model = elasticity.Model([pad, base], boundaries, contacts=[contact], degree=degree)
     description = (
-        f"{'/'.join(cells)} {counts}, degree {degree}, {shape}, {control}, friction {friction:.2f}, "
-        f"moduli {moduli[0] / moduli[1]:.3g}, secondary {sides[0][0].name}"
+        f"{'/'.join(cells)} {counts}, degree {degree}, {shape}, {control}, "
+        f"friction {friction:.2f}, moduli {moduli[0] / moduli[1]:.3g}, secondary {sides[0][0].name}"
     )
     return Trial(model, contact, description)
 
@@ -186,9 +186,7 @@ def main(count=200, first=0):
                 outcome = f"FAILED: {error}"
         trial.model.problem.destroy()
         say(f"{seed}: {trial.description}: {outcome}", *(w.message for w in given), flush=True)
-    say(
-        f"{passed} of {count} meet the laws; solves: median {np.median(counts):g}, most {max(counts)}"
-    )
+    say(f"{passed} of {count} pass; solves: median {np.median(counts):g}, most {max(counts)}")
 
 
 if __name__ == "__main__":

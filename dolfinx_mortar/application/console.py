@@ -94,7 +94,7 @@ class Console:
             self._set_shown_at = now
         if always or now - self._set_shown_at >= _LONG_SOLVE:
             self._set_shown_at = now
-            self.say(f"contact solve {solves}  {closed} nodes closed  {changed} change their state")
+            self.say(f"contact solve {solves}  closed nodes {closed}  changed state {changed}")
 
     def counted(self, label: str, times: Sequence[float]) -> Iterator[float]:
         """Yield the times, and show how many are done."""
@@ -129,7 +129,7 @@ class Progress:
             left = _duration((now - start) * (1 - fraction) / gained if gained else 0)
             line = f"{self._label} {count}  t = {value:.6g}  {left} left"
             if self._console.changes is not None:
-                line += f"  {self._console.changes} changes of contact nodes"
+                line += f"  contact nodes that changed state {self._console.changes}"
                 self._console.changes = 0
             end = "\r" if redraw and fraction < 1 else "\n"
             self._console.say(f"{line}\x1b[K" if redraw else line, end)

@@ -47,6 +47,10 @@ class Companion:
         """The contacts that it solves, if there are any."""
         return None
 
+    def proves_uniqueness(self) -> bool:
+        """Whether its solve has shown that the system's own solution is the only one."""
+        return False
+
     def check(self, time: float, dt: float | None) -> None:
         """Make the checks of a solve that need no solution, with the bodies in place."""
 

@@ -42,6 +42,7 @@ class Stepper:
         time: The time of the present solution.
         balance: The balance of the steps so far.
         iterations: The most Krylov iterations for any linear system so far.
+        cuts: How often a step has been halved because it did not converge.
         course: Tells where steps must end.
         companion: Solves each step's problem, as often as it takes.
         watch: Gets the end and the length of each step or part once the bodies are in place, and
@@ -53,6 +54,7 @@ class Stepper:
         self.time = 0.0
         self.balance = Balance(system)
         self.iterations = 0
+        self.cuts = 0
         self.jumps = Jumps(system)
         self.bounds = Bounds(system)
         loads = [owner for owner, _ in system.terms if isinstance(owner, Load)]
@@ -120,6 +122,7 @@ class Stepper:
         else:
             self.accept(step)
             return
+        self.cuts += 1
         for stop in (end - length / 2, end):
             self._take(stop, length / 2, cuts - 1)
 
@@ -205,7 +208,8 @@ class Stepper:
         problem = self.system.problem
         for description in self._static(step.length or None):
             physics = description.physics
-            require_unique(problem, physics.singular_cure, allow_idle=physics.allow_idle)
+            if not self.companion.proves_uniqueness():
+                require_unique(problem, physics.singular_cure, allow_idle=physics.allow_idle)
         self._values.after_solve()
 
     def accept(self, step: Step) -> None:
@@ -294,7 +298,11 @@ class Stepper:
 
     def state(self) -> State:
         """All that `resume` needs beside the fields and their `earlier_levels`."""
-        own: State = {"iterations": self.iterations, "past_steps": self._past.steps}
+        own: State = {
+            "iterations": self.iterations,
+            "cuts": self.cuts,
+            "past_steps": self._past.steps,
+        }
         for part in (self.balance, self.bounds, self._extremes, self.companion):
             own |= part.state()
         return own
@@ -309,6 +317,7 @@ class Stepper:
             levels = [values.copy() for values in self._present()], *earlier_levels
             self._past = Past(tuple(state["past_steps"]), levels).last(self._memory)
         self.iterations = state["iterations"]
+        self.cuts = state.get("cuts", 0)
         self._extremes = self._extremes.resumed(state)
         self.balance.resume(state)
         self.bounds.resume(state)

@@ -148,10 +148,12 @@ class Results:
     def _solver(self) -> Json:
         simulation = self._simulation
         stepper = simulation.stepper
-        figures = {
+        figures: Json = {
             "strategy": stepper.system.problem.strategy,
             "iterations": max(part.stepper.iterations for part in simulation.parts),
         }
+        if simulation.contacts:
+            figures["step_cuts"] = stepper.cuts
         return figures | stepper.companion.iteration_counts()
 
     def _final(self, name: str) -> Json:

@@ -1,10 +1,12 @@
 """The contacts of a system over its steps: their history, their reach, and what they cover."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from dolfinx_mortar.errors import ConvergenceError
+from dolfinx_mortar.mesh.connected_pieces import connected_pieces
 from dolfinx_mortar.models.balance import State
 from dolfinx_mortar.models.companion import Companion, Step
 from dolfinx_mortar.models.contact.joint import ContactFigures, ContactJoint
@@ -31,7 +33,7 @@ class Contacts(Companion):
 
     Attributes:
         joints: By law.
-        iterations: The most linear systems that one step has taken.
+        iterations: The most linear systems that one step has taken, with any attempts that failed.
     """
 
     cuts_steps = True
@@ -62,6 +64,18 @@ class Contacts(Companion):
         """Let each linear solve be followed by this call, which must not communicate."""
         report_active_sets(self._problem, report)
 
+    def proves_uniqueness(self) -> bool:
+        return self._moves_only_rigidly
+
+    @cached_property
+    def _moves_only_rigidly(self) -> bool:
+        """Without ties or hinges, a body moves freely only in ways that each solve accounts for."""
+        bodies = [field.body for field in self._system.fields.values()]
+        return len(self.joints) == len(self._system.joints) and all(
+            connected_pieces(body.mesh, by_facets=True).total == body.pieces.total
+            for body in bodies
+        )
+
     def start(self, step: Step) -> None:
         for field, start in self._starts.items():
             start.x.array[:] = field.function.x.array
@@ -71,7 +85,6 @@ class Contacts(Companion):
         if self._parts is None or any(field.body.mover for field in self._system.fields.values()):
             self._parts = FloatingParts(self._system, self._system.descriptions[0])
             allow_floating(self._problem, self._parts.motions)
-        self._spent = 0
 
     def solve(self, own: Callable[[], object]) -> None:
         assert self._parts is not None
@@ -82,7 +95,8 @@ class Contacts(Companion):
                 own()
             except UnheldError as error:
                 raise self._parts.refusal(error) from None
-            self._spent += self._problem.iterations
+            finally:
+                self._spent += self._problem.iterations
             # Each contact must have its turn, so no generator is cut short here.
             changes = [self._cover(contact) | contact.widen() for contact in self.joints.values()]
             if not any(changes):
@@ -114,6 +128,7 @@ class Contacts(Companion):
         self._recent = recent
         self._work = {law: self._work[law] + work for law, work in recent.items()}
         self.iterations = max(self.iterations, self._spent)
+        self._spent = 0
         for contact in self.joints.values():
             contact.warn_if_not_small()
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import dolfinx
 import numpy as np
 import ufl
+from basix import CellType
 from dolfinx.fem import Function
 from numpy.typing import NDArray
 from ufl.core.expr import Expr
@@ -28,7 +29,14 @@ from dolfinx_mortar.solvers.contact.faces import ContactFace
 #: An overlap or a displacement is not small above this fraction of the smaller body's diagonal.
 _LARGE = 0.1
 #: The numbers by which `ContactFields.state` shows each status.
-_STICK, _SLIP = 2, 1
+_STICK = 2
+_SLIP = 1
+#: The pieces into which the nodes of degree 2 cut a facet.
+_HALVED = {
+    CellType.interval: [[0, 2], [2, 1]],
+    CellType.triangle: [[0, 5, 4], [5, 1, 3], [4, 3, 2], [3, 4, 5]],
+    CellType.quadrilateral: [[0, 4, 5, 8], [4, 1, 8, 6], [5, 8, 2, 7], [8, 6, 7, 3]],
+}
 
 
 class ContactFigures(NamedTuple):
@@ -238,6 +246,20 @@ class ContactJoint:
             "slip": results.slip,
             "state": np.round(_SLIP * results.closed + (_STICK - _SLIP) * results.sticks),
         }[name]
+        return self._function(name, values)
+
+    def tractions(self) -> tuple[Function, Function, Function]:
+        """Of the primary side on the secondary: the vector, its normal part, and the rest."""
+        results = self.face.results
+        vector = -results.shear - results.pressure[:, None] * self.face.normals()
+        return (
+            self._function("traction", vector),
+            self._function("normal_traction", -results.pressure),
+            self._function("tangential_traction", -results.shear),
+        )
+
+    def _function(self, name: str, values: NDArray[np.float64]) -> Function:
+        """The Lagrange function with these nodal values, which is how dual ones are drawn."""
         secondary = self.joint.secondary
         V = secondary.space if values.ndim > 1 else self._scalar_space
         Q = multiplier_space(self.joint.interface, V, "discontinuous", secondary.degree)
@@ -247,13 +269,18 @@ class ContactJoint:
         return function
 
     def corner_pressures(self) -> tuple[F3, F3, F2]:
-        """The position, the normal and the pressure at each corner of the owned facets."""
+        """The position, normal and pressure at each corner of the pieces between the nodes."""
         surface = pairing_of(self.joint.interface).owned_surface
-        corners = reference.lattice(surface.shape, 1)
+        degree = self.joint.secondary.degree
+        nodes = reference.lattice(surface.shape, degree)
         assert self.face.smooth is not None
-        dofs = self.face.multipliers.facet_dofs[:, : len(corners)]
-        normals = self.face.smooth.normals(corners)
-        return surface.nodes[:, : len(corners)], normals, self.face.results.pressure[dofs]
+        pressures = self.face.results.pressure[self.face.multipliers.facet_dofs]
+        pieces = np.array(_HALVED[surface.shape] if degree == 2 else [range(len(nodes))])
+        x, normals, pressures = (
+            values[:, pieces].reshape(-1, pieces.shape[1], *values.shape[2:])
+            for values in (surface.evaluate(nodes)[0], self.face.smooth.normals(nodes), pressures)
+        )
+        return x, normals, pressures
 
     @property
     def _scalar_space(self) -> dolfinx.fem.FunctionSpace:

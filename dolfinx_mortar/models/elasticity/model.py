@@ -15,6 +15,7 @@ from dolfinx_mortar.forms.assemble import assemble_scalar
 from dolfinx_mortar.models.connectivity import require_constrained
 from dolfinx_mortar.models.contact.contacts import Contacts
 from dolfinx_mortar.models.contact.joint import ContactFields, ContactFigures
+from dolfinx_mortar.models.coupling.law import Law
 from dolfinx_mortar.models.description import DEFAULT_DEGREE, Description, Physics
 from dolfinx_mortar.models.elasticity import stresses
 from dolfinx_mortar.models.elasticity.conditions import Boundary, Displacement
@@ -127,7 +128,7 @@ class ElasticResults(Front):
             raise MortarError("Only a Displacement of this model has a reaction.")
         return self.force(boundary)
 
-    def _contacts(self, contact: Contact) -> Contacts:
+    def _contacts(self, contact: Law) -> Contacts:
         contacts = self._elastic.companion.contacts
         if not (contacts and contact in contacts.joints):
             raise MortarError("Give one of the model's own contacts.")
@@ -156,6 +157,8 @@ class ElasticResults(Front):
         Args:
             tie: One of the model's ties or contacts.
         """
+        if tie.is_unilateral:
+            return TieTraction(*self._contacts(tie).joints[tie].tractions())
         return traction_of(self._elastic.system.joints[tie])
 
     def force(self, tie: Tie | Contact | Boundary) -> NDArray[np.float64]:

@@ -57,7 +57,7 @@ class FaceNodes(Region):
     def sampler(self, expression: Expr, dense: bool = False) -> Sampler:
         V = self.gaps.function_space
         evaluate = compiled_at(expression, self.body, V.element.interpolation_points)
-        cells = self.multipliers.pairing.sides[SECONDARY].cells.astype(np.int32)
+        cells = self.multipliers.pairing.sides[SECONDARY].cells
 
         def sample() -> F1:
             values = np.zeros(len(self.gaps.x.array))

@@ -16,6 +16,7 @@ from dolfinx_mortar.models.heat.contact import film_heating, frictional_heating
 from dolfinx_mortar.models.ranges import NOT_NEGATIVE
 from dolfinx_mortar.models.terms import Terms
 from dolfinx_mortar.models.thermomechanics.solid import Solid
+from dolfinx_mortar.multipliers.families import multiplier_space
 from dolfinx_mortar.multipliers.space import BareFunction
 
 
@@ -109,7 +110,13 @@ class Contact(Unilateral):
                 f"The friction of {joint.name} must be a thermomechanics.Friction, as in "
                 f"Friction(coefficient=0.3), not {self.friction!r:.60}."
             )
-        joint.made = BareFunction.like(joint.solution[joint.trial])
+        # Both families have the same integrals at degree 1, and the Lagrange one is not negative.
+        first = joint.secondary
+        family = "continuous" if first.degree == 1 else "dual"
+        Q = multiplier_space(
+            joint.interface, first.space, family, axisymmetric=first.body.axisymmetric
+        )
+        joint.made = BareFunction(Q.multipliers)
         heating = frictional_heating(joint, joint.made, self.friction)
         return Terms([*terms.internal, *heating.internal], heating.supply)
 

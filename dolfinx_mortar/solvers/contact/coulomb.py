@@ -207,7 +207,7 @@ class NodalLaws:
         order = np.arange(count)[:, None], np.argsort(_places(forces, self._free), axis=1)
         constraints, forces = (used[:, :, None] * vectors for vectors in (constraints, forces))
         parts = constraints, forces, compliance, known, is_tangent, used
-        return Rows(*(part[order] for part in parts))
+        return Rows._make(part[order] for part in parts)
 
 
 def _tangents(normals: F2, free: Mask) -> F3:

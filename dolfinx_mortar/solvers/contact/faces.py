@@ -26,6 +26,7 @@ class NodalResults(NamedTuple):
         sticks: Likewise for a node that is closed and sticks.
         pressure: The traction along the normal.
         gap: A length.
+        shear: (nodes, components): the tangential traction on the primary side.
         slip: (nodes, components): the motion of the secondary side along the primary.
         shift: Likewise the tangential part of the whole jump.
         work: That of friction, on a unit of area.
@@ -36,6 +37,7 @@ class NodalResults(NamedTuple):
     sticks: F1
     pressure: F1
     gap: F1
+    shear: F2
     slip: F2
     shift: F2
     work: F1
@@ -61,7 +63,7 @@ class ContactFace:
         self.smooth = SmoothFace(multipliers.pairing, SECONDARY) if self.dim > 1 else None
         zeros = np.zeros(self.owned + index_map.num_ghosts)
         vectors = np.zeros((len(zeros), self.dim))
-        self.results = NodalResults(zeros, zeros, zeros, zeros, zeros, vectors, vectors, zeros)
+        self.results = NodalResults._make([zeros] * 5 + [vectors] * 3 + [zeros])
 
     def normals(self) -> F2:
         """The unit normal at each local node, out of the secondary side; 1 for a scalar."""

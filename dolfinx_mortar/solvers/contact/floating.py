@@ -13,6 +13,7 @@ from mpi4py import MPI
 import numpy as np
 import scipy.linalg
 import scipy.sparse
+from numpy.typing import ArrayLike
 
 from dolfinx_mortar.errors import ConvergenceError
 from dolfinx_mortar.jit import F1, F2
@@ -33,12 +34,13 @@ _FREE = 2e-3
 #: A motion that is about 1 across its body does not move the nodes if their mean square is below
 #: this.
 _AT_REST = 1e-9
-#: The loads do not drive a motion if their work is below this fraction of their resultant...
+#: The loads do not drive a motion if their work is below this fraction of their resultant, or of
+#: the force of friction...
 _OF_RESULTANT = 1e-4
 #: ...or this fraction of the sum of their magnitudes...
 _OF_MAGNITUDES = 1e-8
 #: ...or this multiple of the work that the contact forces can do through the facets' errors.
-_OF_FACETING = 10.0
+_OF_FACETING = 3.0
 #: Nodes are reached together if their distances differ by less than this fraction.
 _TOGETHER = 1e-6
 #: A dof on an interface is pinned only if the others have less than this fraction of its motion.
@@ -118,7 +120,7 @@ class FloatingBodies:
         ).max()
         self._mass = self._shared(sum((modes.T @ modes).toarray() for modes in motions.modes))
 
-    def _shared(self, local: np.ndarray) -> np.ndarray:
+    def _shared(self, local: ArrayLike) -> np.ndarray:
         """The sum over the ranks, with the very same round-off on each."""
         return self._comm.bcast(self._comm.allreduce(local))
 
@@ -134,8 +136,8 @@ class FloatingBodies:
         """Follow the driven motions from an iterate, until the nodes stop all that they can."""
         shift = np.zeros(self.count)
         for _ in range(2 * self.count + 1):
-            free, leverage = self._free_motions(active)
-            excess, is_driven = self._excess(active, free, leverage)
+            free = self._free_motions(active)
+            excess, is_driven = self._excess(active, free)
             if not is_driven:
                 break
             direction = excess / np.linalg.norm(excess)
@@ -147,8 +149,7 @@ class FloatingBodies:
             active = self._laws.halted(active, distances <= nearest * (1 + _TOGETHER))
         return Support(active, shift, free, excess, is_driven)
 
-    def _free_motions(self, active: ActiveSet) -> tuple[F2, float]:
-        """A basis of them, and the largest fraction of one that the nodes constrain."""
+    def _free_motions(self, active: ActiveSet) -> F2:
         closed = active.status != Status.OPEN
         jumps = self._jumps[closed]
         constrained = (self._laws.rows(active).constraints[closed] @ jumps).reshape(-1, self.count)
@@ -157,19 +158,23 @@ class FloatingBodies:
         grams = np.array([constrained.T @ constrained, jumps.T @ jumps + at_rest])
         squares, vectors = self._comm.bcast(scipy.linalg.eigh(*self._comm.allreduce(grams)))
         is_free = squares < _FREE**2
-        leverage = np.sqrt(squares[is_free].max(initial=0))
-        return self._comm.bcast(np.linalg.qr(vectors[:, is_free])[0]), leverage
+        return self._comm.bcast(np.linalg.qr(vectors[:, is_free])[0])
 
-    def _excess(self, active: ActiveSet, free: F2, leverage: float) -> tuple[F1, bool]:
+    def _excess(self, active: ActiveSet, free: F2) -> tuple[F1, bool]:
         laws = self._laws
         forces = active.pressure * self._areas * (active.status != Status.OPEN)
-        tractions = forces[:, None] * (laws.normals + laws.sliding_friction(active))
+        friction = forces[:, None] * laws.sliding_friction(active)
+        tractions = forces[:, None] * laws.normals + friction
         resisted = self._shared(np.einsum("ni,nim->m", tractions, self._jumps))
         excess = free @ (free.T @ (self._work - resisted))
+        leverages = length(np.einsum("ni,nim->nm", laws.normals, self._jumps) @ free)
+        resultant = np.abs(self._work).max()
+        closed = active.status != Status.OPEN
+        leverage = self._comm.allreduce(leverages[closed].max(initial=0), op=MPI.MAX)
         allowed = max(
-            _OF_RESULTANT * np.abs(self._work).max(),
+            _OF_RESULTANT * max(resultant, self._shared(length(friction).sum())),
             _OF_MAGNITUDES * self._magnitude,
-            _OF_FACETING * leverage * max(self._shared(forces.sum()), np.abs(self._work).max()),
+            _OF_FACETING * min(leverage, _FREE) * max(self._shared(forces.sum()), resultant),
         )
         return excess, self._comm.bcast(bool(np.linalg.norm(excess) > allowed))
 
@@ -212,9 +217,17 @@ class FloatingBodies:
         """The free motion on which a field of its own shape does this work."""
         return free @ np.linalg.solve(free.T @ self._mass @ free, free.T @ work)
 
-    def drift(self, free: F2, change: Sequence[F1]) -> F1:
-        """The free motion that is nearest to a change of the solution."""
-        return self.within(free, self._work_of(change))
+    def drift(self, support: Support, change: Sequence[F1]) -> F1:
+        """The free motion that is nearest to a change of the solution.
+
+        One that friction resists is left out, since it decides how far each side has slipped.
+        """
+        rubs = self._laws.sliding_friction(support.active).any(axis=1)
+        jumps = self._jumps[rubs] @ support.free
+        gram = np.einsum("nia,nib->ab", jumps, jumps)
+        squares, vectors = self._comm.bcast(np.linalg.eigh(self._shared(gram)))
+        idle = support.free @ vectors[:, squares < _AT_REST * max(int(self._shared(rubs.sum())), 1)]
+        return self.within(idle, self._work_of(change))
 
     def gaps(self, motion: F1) -> F1:
         """By how much a motion closes the weighted gaps."""

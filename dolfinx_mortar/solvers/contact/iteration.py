@@ -103,6 +103,7 @@ class ActiveSetIteration:
         is_rough = True
         for _ in range(_MOST_SOLVES):
             last = support.active
+            count = self.count
             rtol, drift = self._solve(support, is_rough)
             iterate = self._iterate()
             tolerance = self._tolerance(iterate, rtol)
@@ -111,7 +112,9 @@ class ActiveSetIteration:
             is_lawful = not on_any_rank(self._comm, (violation > tolerance).any())
             support = self._supported(self._without_cycles(last, active, violation), iterate)
             changed = self._comm.allreduce(np.count_nonzero(support.active.status != last.status))
-            report(self.count, self._comm.allreduce(np.count_nonzero(last.status)), changed)
+            closed = self._comm.allreduce(np.count_nonzero(last.status))
+            if changed or self.count > count:
+                report(self.count, closed, changed)
             unheld = support if support.is_driven else unheld
             if is_lawful and not changed:
                 if support.is_driven:
@@ -192,7 +195,7 @@ class ActiveSetIteration:
         self.x = system.with_nodal(y, tractions)
         if not floating:
             return rtol, np.zeros(len(tractions))
-        drift = floating.drift(support.free, _plus(self.x, [-block for block in self._start]))
+        drift = floating.drift(support, _plus(self.x, [-block for block in self._start]))
         self.x = _plus(self.x, floating.displacement(-drift))
         return rtol, self._laws.stiffness * np.abs(floating.gaps(drift))
 
@@ -208,6 +211,7 @@ class ActiveSetIteration:
             sticks=(active.status == Status.STICK) * 1.0,
             pressure=dot(iterate.traction, laws.normals).clip(0),
             gap=iterate.gap * per_area,
+            shear=laws.tangential(iterate.traction),
             slip=slip,
             shift=laws.tangential(system.jumps(self.x) + self._prescribed) * per_area[:, None],
             work=dot(laws.tangential(iterate.traction), slip) * (laws.friction > 0),

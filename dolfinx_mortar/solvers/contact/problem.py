@@ -102,8 +102,10 @@ class InequalityProblem(Problem):
         system.assemble_matrix(self.bcs)
         b = system.assemble_vector(lift=True)
         iteration = ActiveSetIteration(system, self._solver, b, self._motions)
-        iteration.run(self._report)
-        self.iterations = iteration.count
+        try:
+            iteration.run(self._report)
+        finally:
+            self.iterations = iteration.count
         system.store(iteration.x)
         self._options.warn_of_unread(self.strategy)
         return list(system.functions)

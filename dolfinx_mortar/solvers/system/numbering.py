@@ -7,7 +7,6 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
-from dolfinx_mortar.jit import F1
 from dolfinx_mortar.linalg.matrices import Layout
 
 
@@ -44,7 +43,7 @@ class Numbering:
         """One array of owned entries, from those of every block of the system."""
         return np.concatenate([arrays[i] for i in self.slices] or [np.empty(0)])
 
-    def split(self, array: F1) -> list[F1]:
+    def split(self, array: np.ndarray) -> list[np.ndarray]:
         """The reverse of `join`, for a numbering of all blocks."""
         return [array[self.slices[i]] for i in sorted(self.slices)]
 
