@@ -12,7 +12,7 @@ import numpy as np
 from dolfinx_mortar.jit import F1, F2, F3, I1
 
 #: Each pass fits again in the tangent plane of the one before.
-_PASSES = 3
+_PASSES = 4
 #: The weight that draws a curvature to zero, relative to that of the points. It decides where they
 #: do not, as across a strip that is one facet wide.
 _RIDGE = 1e-7
@@ -50,18 +50,30 @@ def fit(corners: F3, normals: F2, facet: I1, points: F2) -> Quadrics:
     """The quadric of each facet, from the `points` around it and the `facet` of each."""
     origins = corners.mean(axis=1)
     along_normal = np.zeros(len(corners))
+    weights = _weights(corners, normals, facet, points)
     for _ in range(_PASSES):
         axes = frames(corners, normals)
         x, y, z = np.einsum("pij,pj->ip", axes[facet], points - origins[facet])
         columns = np.array([np.ones_like(x), x, y, -x * x / 2, -x * y, -y * y / 2])
         heights = z + along_normal[facet] * z * z / 2
-        solution = _least_squares(columns, heights, facet, len(corners), ridged=3)
+        solution = _least_squares(weights * columns, weights * heights, facet, len(corners), 3)
         curvatures, directions = np.linalg.eigh(solution[:, [[3, 4], [4, 5]]])
         along_normal = _greater(curvatures)
         origins = origins + solution[:, :1] * normals
         normals = _unit(normals - np.einsum("fk,fki->fi", solution[:, 1:3], axes[:, :2]))
     axes[:, :2] = np.einsum("fkd,fki->fdi", directions, axes[:, :2])
     return Quadrics(axes, curvatures)
+
+
+def _weights(corners: F3, normals: F2, facet: I1, points: F2) -> F1:
+    """They fall with the square of the distance, so that no far point rules the fit."""
+    middles = corners.mean(axis=1)
+    tangents = frames(corners, normals)[:, : min(corners.shape[1] - 1, 2)]
+    own = np.einsum("fki,fci->fck", tangents, corners - middles[:, None])
+    # Distances count in the facet's own lengths, however stretched it is.
+    metrics = np.linalg.inv(own.transpose(0, 2, 1) @ own)
+    arms = np.einsum("pki,pi->pk", tangents[facet], points - middles[facet])
+    return 1 / (1 + np.einsum("pk,pkl,pl->p", arms, metrics[facet], arms))
 
 
 def limited(quadrics: Quadrics, facet: I1, hessians: F3) -> Quadrics:
@@ -88,7 +100,11 @@ def corner_normals(quadrics: Quadrics, corners: F3, normals: F2) -> F3:
     facet = np.repeat(np.arange(count), size)
     plane = _least_squares(np.array([np.ones_like(x), x, y]), heights, facet, count, ridged=0)
     at_middle = normals - np.einsum("fk,fki->fi", plane[:, 1:], axes[:, :2])
-    return _unit(at_middle[:, None] + slopes)
+    # The middle lies within the surface, where the gradient is shorter than on it.
+    along = np.einsum("fci,fi->fc", slopes, normals)
+    across = np.einsum("fci,fci->fc", slopes, slopes) - along**2
+    lengths = (np.sqrt((1 - across).clip(0)) - along).mean(axis=1)
+    return _unit(lengths[:, None, None] * _unit(at_middle)[:, None] + slopes)
 
 
 def _least_squares(columns: F2, values: F1, facet: I1, count: int, ridged: int) -> F2:

@@ -189,12 +189,12 @@ class FacetValues(ufl.Coefficient):
     """A polynomial on each owned facet of one side of an interface, as a UFL coefficient.
 
     Its `values` are a number for each facet, or for a higher degree a row with those at the nodes
-    of `reference.lattice`.
+    of `reference.lattice`. Terms above the second degree count as small, and raise no quadrature.
     """
 
     def __init__(self, pairing: Pairing, side: int, values: F1, degree: int = 0):
         mesh = pairing.sides[side].mesh
-        element = basix.ufl.element("DG", mesh.basix_cell(), degree)
+        element = basix.ufl.element("DG", mesh.basix_cell(), min(degree, 2))
         super().__init__(ufl.FunctionSpace(mesh.ufl_domain(), element))
         self.pairing = pairing
         self.side = side

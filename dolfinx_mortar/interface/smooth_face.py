@@ -12,8 +12,8 @@ from dolfinx_mortar.interface.trace import split_vertices
 from dolfinx_mortar.jit import F2, F3, I1, I2
 from dolfinx_mortar.parallel import Route, on_any_rank
 
-#: The degree of the polynomial that the height is on each facet.
-HEIGHT_DEGREE = 2
+#: The degree of the polynomial that stands for the height on each facet.
+HEIGHT_DEGREE = 4
 
 
 class _Neighbours:
@@ -65,7 +65,9 @@ class SmoothFace:
             vertices, _ = split_vertices(self._side, surface, pairing.sharp_angle)
             at_corners = _fitted_normals(_Neighbours(pairing.comm, vertices), corners, normals)
             arms = corners[:, None] - (hats @ corners)[:, :, None]
-            self.heights = np.einsum("nc,fnci,fci->fn", hats, arms, at_corners) / 2
+            # On a circle this is (R^2 - r^2) / R, and the interpolated normal has the length r / R.
+            quadratic = np.einsum("nc,fnci,fci->fn", hats, arms, at_corners)
+            self.heights = quadratic / (1 + np.linalg.norm(hats @ at_corners, axis=2))
         # In the frame of its facet, a normal follows any rigid motion.
         self._in_frames = np.einsum("fij,fcj->fci", quadrics.frames(corners, normals), at_corners)
 
@@ -77,10 +79,11 @@ class SmoothFace:
         return surface, surface.nodes[:, : len(reference.lattice(surface.shape, 1))], normals
 
     def normals(self, points: F2) -> F3:
-        """(owned facets, points, 3): outward normals of about unit length at reference points."""
+        """(owned facets, points, 3): the outward unit normals at reference points."""
         surface, corners, normals = self._facets()
         hats = reference.nodal_basis(surface.shape, 1, points)
-        return hats @ self._in_frames @ quadrics.frames(corners, normals)
+        between = hats @ self._in_frames @ quadrics.frames(corners, normals)
+        return between / np.linalg.norm(between, axis=2, keepdims=True)
 
 
 def _fitted_normals(neighbours: _Neighbours, corners: F3, normals: F2) -> F3:

@@ -37,6 +37,8 @@ Mask = NDArray[np.bool_]
 #: support, relative to that over all of it. It is barely covered if that fraction is below this
 #: multiple of a neighbour's. The value is not round, so that no regular mesh meets it exactly.
 _BARELY_COVERED = 0.00937
+#: The same for an inequality, whose nodal values are results and must not be extrapolated far.
+_BARELY_PRESSED = 0.0537
 #: A covered fraction below this, of a multiplier or a facet, is round-off along an edge.
 _NEGLIGIBLE = 1e-8
 #: A merged multiplier is at most this number of facets away from those that it joins.
@@ -198,7 +200,8 @@ def _cover(Q: NodalMultipliers, is_inequality: bool) -> Cover:
     on_covered, on_whole, touching_facets = sums.T
     fractions = on_covered / on_whole
     dofs = Q.facet_dofs[pairing.covered > 0]
-    barely = fractions[dofs] < _BARELY_COVERED * fractions[dofs].max(axis=1, keepdims=True)
+    least = _BARELY_PRESSED if is_inequality else _BARELY_COVERED
+    barely = fractions[dofs] < least * fractions[dofs].max(axis=1, keepdims=True)
     really = (fractions > _NEGLIGIBLE) & ~Q.vanishing()
     if is_inequality and isinstance(Q, DualMultipliers):
         really &= Q.has_weight()

@@ -93,6 +93,7 @@ class ContactJoint:
         self._comm = joint.secondary.body.comm
         self._test = ufl.TestFunction(joint.test.ufl_function_space())
         self._friction = law.coefficient(joint.values)
+        self._normal: list[FacetValues] = []
         self._gap = joint.integral(self._initial_gap() * self._test[0])
         mesh = joint.secondary.body.mesh
         self._length = dolfinx.fem.Constant(mesh, 0.0)
@@ -112,8 +113,17 @@ class ContactJoint:
         assert self.face.smooth is not None
         faces = {SECONDARY: self.face.smooth, PRIMARY: SmoothFace(pairing, PRIMARY)}
         heights = [FacetValues(pairing, k, f.heights, HEIGHT_DEGREE) for k, f in faces.items()]
-        between_facets = ufl.dot(second.x("-") - first.x("+"), ufl.FacetNormal(first.mesh)("+"))
-        return between_facets - sum(heights)
+        # An error that varies from facet to facet is magnified in the pressure, so even the facets'
+        # own normal would not do.
+        self._normal = [FacetValues(pairing, SECONDARY, np.empty(0), 2) for _ in range(first.dim)]
+        return ufl.dot(second.x("-") - first.x("+"), ufl.as_vector(self._normal)) - sum(heights)
+
+    def _turn_normal(self) -> None:
+        assert self.face.smooth is not None
+        shape = pairing_of(self.joint.interface).sides[SECONDARY].shape
+        normals = self.face.smooth.normals(reference.lattice(shape, 2))
+        for k, component in enumerate(self._normal):
+            component.values = normals[:, :, k]
 
     def _jump_without_slip(self, starts: dict[Field, Function]) -> Expr:
         """What the jump would be if the points that now face each other had stuck in this step."""
@@ -145,6 +155,7 @@ class ContactJoint:
         face = self.face
         version = pairing_of(self.joint.interface).version
         if version != self._version:
+            self._turn_normal()
             face.gap = self._nodal(self._gap)[:, 0]
             face.origin = self._nodal(self._origin)
             self._version = version
