@@ -14,7 +14,11 @@ from dolfinx_mortar.models.diagnostics.jumps import LEAST_RANGE
 from dolfinx_mortar.models.stepping import Stepper
 from dolfinx_mortar.models.system import System
 from dolfinx_mortar.models.thermomechanics.exchange import HeatExchange
-from dolfinx_mortar.models.thermomechanics.fixed_point import FixedPoint, RunawayError
+from dolfinx_mortar.models.thermomechanics.fixed_point import (
+    FixedPoint,
+    RunawayError,
+    UnsettledError,
+)
 from dolfinx_mortar.parallel import extremes_over_ranks
 
 #: The fields agree if one more round changes the temperature by less than this fraction of its
@@ -90,6 +94,13 @@ class Coupling(Companion):
             iteration.solve(start, reach)
         except RunawayError as error:
             raise _no_solution(length) from error
+        except UnsettledError as error:
+            raise ConvergenceError(
+                f"The temperature and the contact have not agreed in {iteration.evaluations} "
+                "rounds. There may be no steady state, or none that is stable. Take "
+                f"{'shorter' if length else 'time'} steps, or give a conductance that falls "
+                "smoothly with the pressure and the gap."
+            ) from error
         self._spent = iteration.evaluations
 
     def _temperatures(self) -> F1:

@@ -28,6 +28,10 @@ _MARGIN = 0.05
 _RUNAWAY = 1e5
 
 
+class UnsettledError(ConvergenceError):
+    """The iterates neither converge nor grow."""
+
+
 class RunawayError(ConvergenceError):
     """The iterates grow without bound."""
 
@@ -52,7 +56,7 @@ class FixedPoint:
         self._tolerance = tolerance
         self.evaluations = 0
         self._history: list[tuple[F1, F1]] = []
-        self._has_converged = False
+        self._has_converged = self._is_far = False
         self._reach = np.inf
 
     def _largest(self, vector: F1) -> float:
@@ -63,33 +67,35 @@ class FixedPoint:
 
     def _residual(self, x: F1) -> F1:
         if self.evaluations == _MOST_EVALUATIONS:
-            raise ConvergenceError(f"They have not settled in {_MOST_EVALUATIONS} rounds.")
+            raise UnsettledError(f"The iterates have not settled in {_MOST_EVALUATIONS} rounds.")
         self.evaluations += 1
         image = self._function(x)
         residual = image - x
         size = self._largest(residual)
         self._has_converged = size <= self._tolerance(image)
         # A body that has lost its only contact would be sent to any temperature.
-        return residual * (self._reach / size) if size > self._reach else residual
+        self._is_far = size > self._reach
+        return residual * (self._reach / size) if self._is_far else residual
 
     def solve(self, start: F1, reach: float = np.inf) -> None:
         """Iterate from a start. The first steps change no entry by more than `reach`."""
         self._reach = reach
         x, residual = start, self._residual(start)
         farthest = _RUNAWAY * (reach if reach < np.inf else self._largest(residual))
-        stretch = 1.0
         while not self._has_converged:
             step = self._anderson(x, residual)
-            stretch = 1.0 if self._dot(step, residual) > 0 else 2 * stretch
-            if stretch > 1:
-                self._history = self._history[-1:]
-                step = stretch * residual
-            step *= min(1, 2 * stretch * self._reach / self._largest(step))
+            # Against the residual lies an unstable solution, so go as far the other way.
+            step *= np.sign(self._dot(step, residual)) * min(1, self._reach / self._largest(step))
             x, residual = self._advance(x, residual, step)
-            if self._largest(x - start) > farthest:
-                raise RunawayError("They grow without bound.")
+            distance = self._largest(x - start)
+            if distance > farthest:
+                raise RunawayError("The iterates grow without bound.")
+            self._reach = max(self._reach, distance)
 
     def _anderson(self, x: F1, residual: F1) -> F1:
+        if self._is_far:
+            self._history = []
+            return residual.copy()
         self._history = [*self._history[-_MEMORY:], (x, residual)]
         if len(self._history) == 1:
             return residual.copy()
@@ -97,7 +103,7 @@ class FixedPoint:
         gram = self._dot(changes, changes.T)
         scales = np.sqrt(np.diag(gram))
         if not scales.all():
-            return 0 * residual
+            return residual.copy()
         inverse = np.linalg.pinv(gram / np.outer(scales, scales), _DEPENDENT**2, hermitian=True)
         weights = inverse @ (self._dot(changes, residual) / scales) / scales
         return residual - self._comm.bcast(weights) @ (moves + changes)

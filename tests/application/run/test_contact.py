@@ -100,7 +100,8 @@ def test_thermomechanics_reports_both_fields(shared_path):
 
 
 def test_a_support_takes_no_facets_from_a_default_convection(shared_path):
-    cooling = '[[boundaries]]\nname = "air"\nbody = "lower"\nconvection = { coefficient = 1, ambient = 0 }\n'
+    cooling = '[[boundaries]]\nname = "air"\nbody = "lower"\n'
+    cooling += "convection = { coefficient = 1, ambient = 0 }"
     summary = cases.solve(shared_path, HEATED + cooling, ("end = 4", "end = 1"))
     assert summary["boundaries"]["air"]["area"] == pytest.approx(3)
 

@@ -143,7 +143,7 @@ def test_convection_acts_where_the_faces_are_open_and_no_law_applies(gap, spans_
 
 
 def test_a_heated_body_grows_until_it_touches_its_only_sink():
-    rods = Rods(1e-3, source=30.0)
+    rods = Rods(1e-3, ("triangle", "quadrilateral"), source=30.0)
     model = rods.solved([rods.sink], conductance=lambda x, t, T, gap, p: 0.5 * p)
 
     def misfit(p):
@@ -232,7 +232,7 @@ def test_without_contacts_a_step_is_one_solve_of_each_field():
 
 
 def test_a_negative_conductance_is_named():
-    with pytest.raises(dm.MortarError, match="conductance.*zero or more"):
+    with pytest.raises(dm.MortarError, match=r"conductance.*zero or more"):
         Rods(2e-4).solved(conductance=lambda x, t, T, gap, p: -1 - p)
 
 
