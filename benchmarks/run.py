@@ -10,6 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import bracket
+import contact
 import interface
 import reading
 from launch import measure
@@ -83,6 +84,29 @@ def stress(rounds):
             raise RuntimeError(f"CalculiX has solved another problem: the tip is at {peer['tip']}.")
         found = f"{auto['seconds'] / peer['seconds']:.2f} ({auto['seconds']:.1f} s)"
     yield "The bracket's whole run over CalculiX", "≤ 0.25", found, peer
+
+
+def hertz(rounds):
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        contact.write_mesh(folder, cells=3)
+        contact.run_case(folder)  # Compiles.
+        contact.write_mesh(folder)
+        ours = min((contact.run_case(folder) for _ in range(rounds)), key=lambda r: r["seconds"])
+        peer = contact.run_calculix(folder)
+    ratio = "CalculiX is missing"
+    errors = f"{ours['error']:+.1%}"
+    if peer:
+        if abs(peer["force"] / ours["force"] - 1) > 0.02:
+            raise RuntimeError(
+                f"CalculiX has solved another problem: its force is {peer['force']}."
+            )
+        ratio = f"{peer['seconds'] / ours['seconds']:.1f}"
+        errors += f"; CalculiX {peer['error']:+.1%}"
+    unknowns = sum(body["dofs"] for body in ours["bodies"].values())
+    what = f"CalculiX's mortar contact over our whole run, Hertz's sphere, {unknowns:,} unknowns"
+    yield what, "≥ 6", f"{ratio} ({ours['seconds']:.1f} s)", ours
+    yield "The error of its peak pressure", "within 2%", errors, peer
 
 
 def choices(_):
@@ -179,6 +203,7 @@ ROWS = {
         growth,
         cost,
         stress,
+        hertz,
         choices,
         iterations,
         sliding,
