@@ -27,7 +27,9 @@ _HIGHEST_BAR = 0.4
 _LOWEST_BAR = 0.006
 #: A face is seen from straight ahead if the mean of its unit normals is longer than this.
 _FLAT = 0.9
-_PIXELS = 600
+#: An open facet is then left out if the cosine of its angle to that mean is below this.
+_UPRIGHT = 0.5
+_PIXELS = 800
 
 
 class Face(NamedTuple):
@@ -42,6 +44,8 @@ class _Panel(NamedTuple):
     picture: Picture
     view: F2
     peak: float
+    #: The lower left and the upper right corner of the part of the picture that is shown.
+    window: F2
 
 
 def write_pressures(path: Path, faces: Mapping[str, Face], title: str, comm: MPI.Comm) -> None:
@@ -59,22 +63,35 @@ def write_pressures(path: Path, faces: Mapping[str, Face], title: str, comm: MPI
 
 
 def _panel(face: Face, peak: float, comm: MPI.Comm) -> _Panel:
-    pressed = face.pressures.max(axis=1) >= (peak > 0) * math.ulp(0)
-    low, high = extremes_over_ranks(comm, face.corners[pressed].reshape(-1, 3))
+    is_pressed = (face.pressures.max(axis=1) > 0) | (peak == 0)
+    pressed = face.corners[is_pressed].reshape(-1, 3)
+    low, high = extremes_over_ranks(comm, pressed)
     extent = (high - low).max()
-    inside = np.abs(face.corners - (low + high) / 2) <= (high - low) / 2 + _MARGIN * extent
-    corners, normals, pressures = (array[inside.all(axis=(1, 2))] for array in face)
+    margin = _MARGIN * extent
+    is_shown = (face.corners.max(axis=1) >= low - margin).all(axis=1)
+    is_shown &= (face.corners.min(axis=1) <= high + margin).all(axis=1)
+    corners, normals, pressures = face
     view = np.eye(3)
     if corners.shape[1] == 2:
         heights = extent * (_LOWEST_BAR + _HIGHEST_BAR * pressures / (peak or 1))
         corners = np.hstack([corners, corners - heights[:, :, None] * normals])
         pressures = np.hstack([pressures, pressures])
+        pressed = corners[is_pressed].reshape(-1, 3)
     else:
-        total = comm.allreduce(np.append(normals.sum(axis=(0, 1)), normals.size / 3))
-        view = _view_along(comm.bcast(total[:3] / total[3]))
-    data = np.dstack([corners, pressures, np.ones_like(pressures)])
+        normals = normals.mean(axis=1)
+        total = comm.allreduce(np.append(normals[is_pressed].sum(axis=0), is_pressed.sum()))
+        normal = comm.bcast(total[:3] / total[3])
+        view = _view_along(normal)
+        if np.linalg.norm(normal) >= _FLAT:
+            # Open faces that stand upright, as a bolt's shank does, would hide the flat one.
+            is_shown &= is_pressed | (normals @ normal > _UPRIGHT)
+    data = np.dstack([corners, pressures, np.ones_like(pressures)])[is_shown]
     halves = [[0, 1, 2]] if corners.shape[1] == 3 else [[0, 1, 2], [1, 3, 2]]
-    return _Panel(render(data[:, halves].reshape(-1, 3, 5), view, comm, _PIXELS), view, peak)
+    picture = render(data[:, halves].reshape(-1, 3, 5), view, comm, _PIXELS)
+    low, high = extremes_over_ranks(comm, pressed @ view[:2].T)
+    left, right, bottom, top = picture.extent
+    window = np.clip([low - margin, high + margin], [left, bottom], [right, top])
+    return _Panel(picture, view, peak, window)
 
 
 def _view_along(normal: np.ndarray) -> F2:
@@ -95,12 +112,13 @@ def _figure(panels: Mapping[str, _Panel], title: str, is_plane: bool) -> bytes:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(6.5 * columns, 4.5 * rows), layout="constrained")
         figure.suptitle(title.encode(errors="replace").decode())
-        for k, (name, (picture, view, peak)) in enumerate(panels.items(), 1):
+        for k, (name, (picture, view, peak, window)) in enumerate(panels.items(), 1):
             axes = figure.add_subplot(rows, columns, k)
             axes.set_title(f"{name}: " + (f"at most {peak:.4g}" if peak else "open"))
             colours = colour_scale(0, peak or 1)
             figure.colorbar(colours, ax=axes, label="contact pressure", shrink=0.85)
             axes.imshow(coloured(picture, colours, False), origin="lower", extent=picture.extent)
+            axes.set(xlim=window[:, 0], ylim=window[:, 1])
             if is_plane or np.allclose(view, np.eye(3), atol=1e-3):
                 axes.set(xlabel="x", ylabel="y")
             else:
