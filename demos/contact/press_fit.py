@@ -2,7 +2,7 @@
 
 The overlap of 0.05 mm is drawn in the meshes. On the coarsest, a straight facet lies further than
 that inside its circle. The gap is measured between the smooth surfaces through the nodes, so the
-pressure is Lamé's all the same. A quarter is meshed. Units are N and mm.
+pressure is near Lamé's all the same. A quarter is meshed. Units are N and mm.
 
     mpirun -n 2 python demos/contact/press_fit.py --full
 """
@@ -58,7 +58,7 @@ def solve(shaft_facets, hub_facets):
 def study(folder, full=False):
     """The extremes of the pressure on each pair of meshes. The last one is drawn."""
     rows = []
-    for shaft_facets, hub_facets in [(16, 11), (32, 23), (64, 45)][: 3 if full else 1]:
+    for shaft_facets, hub_facets in [(16, 11), (32, 23), (64, 45)][: 3 if full else 2]:
         model, contact = solve(shaft_facets, hub_facets)
         figures = model.contact_figures(contact)
         rows.append(

@@ -53,3 +53,21 @@ def test_the_plate_of_the_bracket_carries_the_load(shared_path):
     order += 'interfaces.c = { between = ["rib", "shelf"] }'
     joints = worked("bracket", shared_path, 2, ("degree = 2", f"degree = 1\n{order}"))["interfaces"]
     assert np.add(joints["a"]["force"], joints["b"]["force"]) == approx([0, 0, 1000], abs=1e-5)
+
+
+def test_the_lap_joint_slips_on_two_faces_at_mu_times_the_clamping_force(shared_path):
+    summary = worked("lap_joint", shared_path, 2, ("degree = 2", "degree = 1"))
+    rows = history(shared_path / "case_results")
+    clamping = np.array(rows["interfaces.head.force.z"])
+    assert rows["interfaces.plates.force.z"] == approx(clamping, rel=1e-6)
+    assert rows["interfaces.nut.force.z"] == approx(-clamping, rel=1e-6)
+    # The usual estimate: the bolt and two cones of 30 degrees in the plates are springs in series.
+    bolt = (16 + 0.8 * 10) / (210e3 * np.pi * 5**2)
+    widest = 17 + 16 * np.tan(np.pi / 6)
+    cones = np.log((widest - 11) * (17 + 11) / ((widest + 11) * (17 - 11)))
+    plates = 2 * cones / (np.pi * 210e3 * 11 * np.tan(np.pi / 6))
+    assert 2 * clamping[0] == approx(0.05 / (bolt + plates), rel=0.15)
+    # The plates slip first, while the bolt still sticks.
+    assert rows["interfaces.plates.force.x"][1] == approx(-0.15 * clamping[1], rel=0.01)
+    assert rows["interfaces.head.stick_area"][1] > 0
+    assert summary["boundaries"]["pull"]["force"][0] == approx(2 * 0.15 * clamping[-1], rel=1e-3)
