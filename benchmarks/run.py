@@ -97,7 +97,8 @@ def hertz(rounds):
     ratio = "CalculiX is missing"
     errors = f"{ours['error']:+.1%}"
     if peer:
-        if abs(peer["force"] / ours["force"] - 1) > 0.02:
+        # CalculiX measures the gap to the cap's facets, not to the sphere, so its force is lower.
+        if abs(peer["force"] / ours["force"] - 1) > 0.04:
             raise RuntimeError(
                 f"CalculiX has solved another problem: its force is {peer['force']}."
             )
