@@ -71,3 +71,4 @@ def test_the_lap_joint_slips_on_two_faces_at_mu_times_the_clamping_force(shared_
     assert rows["interfaces.plates.force.x"][1] == approx(-0.15 * clamping[1], rel=0.01)
     assert rows["interfaces.head.stick_area"][1] > 0
     assert summary["boundaries"]["pull"]["force"][0] == approx(2 * 0.15 * clamping[-1], rel=1e-3)
+    assert summary["solver"]["step_cuts"] == 0

@@ -56,6 +56,8 @@ def test_a_pushed_cylinder_sticks_over_cattaneos_width(shared_path):
     cell = cattaneo.EXPECTED_HALF_WIDTH / row["cells"]
     assert row["Q"] / (cattaneo.FRICTION * row["P"]) == approx(0.5, abs=0.05)
     assert row["c"] == approx(row["Cattaneo's c"], abs=cell / 2)
+    # Most of it is the effect of the curvature that docs/verification.md describes.
+    assert row["L2 error of shear %"] < 10
     assert is_picture(shared_path / "cattaneo.png")
 
 
