@@ -4,22 +4,29 @@ from collections.abc import Callable
 
 import dolfinx
 import numpy as np
+from basix import MapType
 
 from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.geometry.overlap import Points
 from dolfinx_mortar.interface.cells import FacetCells
 from dolfinx_mortar.interface.pairing import Pairing
+from dolfinx_mortar.interface.side import Side
 from dolfinx_mortar.jit import F2, F3, I2
 from dolfinx_mortar.multipliers.space import AnyFunction, multipliers_in
 from dolfinx_mortar.tabulation import kernels
 from dolfinx_mortar.tabulation.elements import FacetElement, inverse_jacobians
+from dolfinx_mortar.tabulation.piola import PiolaMap, transformed
+from dolfinx_mortar.tabulation.sub_elements import SubElement, global_dofs
 
 
 class Basis:
-    """The scalar basis functions of a space on one side of an interface.
+    """The basis functions of a sub-element of a space, on one side of an interface.
+
+    A block of equal scalars, such as a vector Lagrange element, has the functions of one scalar.
 
     Args:
         V: A space on that side's mesh, or of the interface's multipliers.
+        sub: One of its sub-elements.
         pairing: The interface.
         side: `SECONDARY` or `PRIMARY`.
         gradient: Whether to tabulate the gradient too.
@@ -28,10 +35,20 @@ class Basis:
     Attributes:
         count: The number of functions on a facet.
         parts: The number of equal parts of an edge on which they are polynomials.
+        value_size: The number of components of one function.
+        block_size: The number of equal scalars in the block.
+        unrolled: The number of indices of a function in the dofmap. It is `block_size` within a
+            mixed space, which numbers each component, and otherwise 1.
     """
 
     def __init__(
-        self, V: dolfinx.fem.FunctionSpace, pairing: Pairing, side: int, gradient: bool, nodal: bool
+        self,
+        V: dolfinx.fem.FunctionSpace,
+        sub: SubElement,
+        pairing: Pairing,
+        side: int,
+        gradient: bool,
+        nodal: bool,
     ):
         self.V = V
         self.side = side
@@ -40,32 +57,57 @@ class Basis:
         own_side = pairing.sides[side]
         self._nodal = nodal
         self.parts = 1
+        self.value_size: int = sub.element.basix_element.value_size
+        self.block_size: int = sub.element.block_size
+        self.unrolled: int = self.block_size // V.dofmap.bs
+        self._piola: PiolaMap | None = None
+        #: DOLFINx's element, if its functions depend on the numbering of a cell's vertices.
+        self._oriented: dolfinx.fem.FiniteElement | None = None
         self._multipliers = multipliers_in(V)
         if self._multipliers:
             self.count = self._multipliers.facet_dofs.shape[1]
             self.parts = self._multipliers.parts
             self._coordinates = reference.lattice_element(own_side.shape, own_side.element.degree)
         else:
-            self._element = FacetElement(V.ufl_element().basix_element, own_side.shape, gradient)
-            self._dofs = own_side.select(V.dofmap.list, self._element.dofs)
-            self.count = self._dofs.shape[1]
+            self._take_element(sub, own_side)
             self._coordinates = own_side.element
         self._geometry = FacetElement(self._coordinates, own_side.shape, derivatives=True)
         self._version = self._halo_version = 0
+
+    def _take_element(self, sub: SubElement, side: Side) -> None:
+        element = sub.element.basix_element
+        if not element.dof_transformations_are_permutations:
+            space = self.V
+            for index in sub.path:
+                space = space.sub(index)
+            self._oriented = (space.sub(0) if space.num_sub_spaces else space).element
+            side.mesh.topology.create_entity_permutations()
+            permutations = side.mesh.topology.get_cell_permutation_info()
+            self._owned_permutations = permutations[side.cells].astype(np.int64)
+        if element.map_type != MapType.identity:
+            self._piola = PiolaMap(element.map_type, side.element, side.shape, self.gradient)
+        whole = self._oriented is not None
+        self._element = FacetElement(element, side.shape, self.gradient, whole)
+        functions = self._element.dofs
+        self.count = functions.shape[1]
+        places = sub.first_dof + functions[:, :, None] * self.unrolled + np.arange(self.unrolled)
+        self._dofs = side.select(self.V.dofmap.list, places.reshape(len(places), -1))
 
     def prepare(self) -> None:
         """Fetch what `tabulate` needs for the facets now on this rank. Collective."""
         if self._multipliers:
             self._multipliers.prepare()
+        if self._oriented is not None:
+            self._permutations = self._pairing.distribute(self.side, self._owned_permutations)
 
     def global_dofs(self) -> I2:
-        """(facets on this rank, functions): global indices of the blocks of dofs. Collective."""
+        """(facets on this rank, functions * unrolled): global blocks of dofs. Collective."""
         if self._halo_version != self._pairing.halo_version:
             if self._multipliers:
                 dofs = self._multipliers.global_dofs()
             else:
-                dofs = self.V.dofmap.index_map.local_to_global(self._dofs.ravel())
-            self._global = self._pairing.distribute(self.side, dofs.reshape(-1, self.count))
+                dofs = global_dofs(self.V, self._dofs)
+            self._global = self._pairing.distribute(self.side, dofs)
             self._halo_version = self._pairing.halo_version
         return self._global
 
@@ -82,17 +124,28 @@ class Basis:
         return self._facets_as_cells
 
     def tabulate(self, points: Points) -> F3:
-        """Values, then any physical derivatives, as (derivatives, functions, points)."""
+        """Values, then any physical derivatives, as (value size * those, functions, points)."""
         if self._multipliers:
             table = self._multipliers.tabulate(points, self.gradient, self._nodal)
         else:
             table = self._element.tabulate(self._cells().local_facet, points, self.side)
-        if not self.gradient:
-            return table
+        if self._oriented is not None:
+            permutations = self._permutations[points.facet_of_point(self.side)]
+            table = transformed(self._oriented, table, permutations)
+        shape = table.shape
+        vectors = table.reshape(self.value_size, len(table) // self.value_size, *shape[1:])
+        if self._piola:
+            vectors = self._piola.apply(vectors, self._cells(), points, self.side)
+        if self.gradient:
+            vectors = self._with_gradient(vectors, points)
+        return np.ascontiguousarray(vectors.reshape(-1, *shape[1:]))
+
+    def _with_gradient(self, vectors: np.ndarray, points: Points) -> np.ndarray:
+        """Physical derivatives for reference ones, in (components, derivatives, ...)."""
         inverse = inverse_jacobians(self._geometry, self._cells(), points, self.side)
         dim = self._pairing.sides[self.side].mesh.geometry.dim
-        slopes = np.einsum("rgq,rfq->gfq", inverse[:, :dim], table[1:])
-        return np.ascontiguousarray(np.concatenate([table[:1], slopes]))
+        slopes = np.einsum("rgq,crfq->cgfq", inverse[:, :dim], vectors[:, 1:])
+        return np.concatenate([vectors[:, :1], slopes], axis=1)
 
     def interpolant(
         self, function: AnyFunction, tabulate: Callable[["Basis", Points], F3]
@@ -101,7 +154,8 @@ class Basis:
         if self._multipliers:
             values = self._multipliers.coefficients(function)
         else:
-            values = function.x.array.reshape(-1, self.V.dofmap.index_map_bs)[self._dofs]
+            values = function.x.array.reshape(-1, self.V.dofmap.bs)[self._dofs]
+            values = values.reshape(-1, self.count, self.block_size)
         weights = self._pairing.distribute(
             self.side, np.ascontiguousarray(values.transpose(0, 2, 1))
         )

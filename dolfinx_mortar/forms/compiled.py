@@ -165,7 +165,8 @@ class CompiledForm:
             return matrix_from_entries(self.comm, rows, columns, i, j, values[:, 0])
         # Components that the form does not couple would multiply the matrix's size.
         entry, component = np.nonzero(values)
-        test_component, trial_component = np.divmod(component, columns.block_size)
-        i = i[entry] * rows.block_size + test_component
-        j = j[entry] * columns.block_size + trial_component
+        test_size, trial_size = (self.spaces[k][block[k]].dofmap.bs for k in range(2))
+        test_component, trial_component = np.divmod(component, trial_size)
+        i = i[entry] * test_size + test_component
+        j = j[entry] * trial_size + trial_component
         return matrix_from_entries(self.comm, rows, columns, i, j, values[entry, component])

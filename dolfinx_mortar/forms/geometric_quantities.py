@@ -16,6 +16,7 @@ from dolfinx_mortar.interface.pairing import Pairing
 from dolfinx_mortar.interface.side import Side
 from dolfinx_mortar.jit import F1, F2
 from dolfinx_mortar.multipliers.space import multipliers_in
+from dolfinx_mortar.tabulation.sub_elements import SubElement
 
 SIZES: dict[type, Callable[[FacetCells, Surface], F1]] = {
     classes.CellDiameter: lambda cells, _: cells.diameters,
@@ -30,13 +31,18 @@ SIZES: dict[type, Callable[[FacetCells, Surface], F1]] = {
 GEOMETRY = (classes.SpatialCoordinate, classes.FacetNormal, *SIZES)
 
 
-def degree_on_facet(terminal: classes.Terminal, side: Side, gradient: bool) -> int:
-    """The total degree of a terminal, or of its gradient, on a flat facet of an affine cell."""
+def degree_on_facet(
+    terminal: classes.Terminal, sub: SubElement | None, side: Side, gradient: bool
+) -> int:
+    """The total degree of a terminal, or of its gradient, on a flat facet of an affine cell.
+
+    Of a function, only the sub-element `sub` counts.
+    """
     simplex = side.element.cell_type in (CellType.triangle, CellType.tetrahedron)
-    if isinstance(terminal, classes.FormArgument):
+    if sub is not None:
         if multipliers := multipliers_in(terminal.ufl_function_space()):
             return max(multipliers.degree - 1, 0) if gradient else multipliers.degree
-        degree = reference.total_degree(side.shape, terminal.ufl_element().embedded_superdegree)
+        degree = reference.total_degree(side.shape, sub.element.embedded_superdegree)
         return max(degree - 1, 0) if gradient and simplex else degree
     if isinstance(terminal, classes.Circumradius) and not simplex:
         raise MortarError(

@@ -15,7 +15,7 @@ from dolfinx_mortar.geometry import own_points
 from dolfinx_mortar.geometry.overlap import POINTS_AT_ONCE, Points
 from dolfinx_mortar.interface.interface import FacetValues
 from dolfinx_mortar.interface.pairing import Pairing
-from dolfinx_mortar.jit import F1, F2, F3, compile_kernels
+from dolfinx_mortar.jit import F1, F2, F3, I1, compile_kernels
 from dolfinx_mortar.linalg.matrices import Block
 from dolfinx_mortar.multipliers.space import AnyFunction
 from dolfinx_mortar.tabulation import entries, kernels
@@ -41,6 +41,7 @@ class _BasisKey(NamedTuple):
     """What two terminals must have in common to use the same `Basis`."""
 
     space_id: int
+    path: tuple[int, ...]
     side: int
     gradient: bool
     nodal: bool
@@ -100,7 +101,7 @@ class InterfaceIntegral:
         total = math.prod(self._kernel.shape) + sum(slot.size for slot in self._kernel.data)
         for basis in self._bases.values():
             # A gradient adds up to three derivatives to each value.
-            total += 4 * basis.count if basis.gradient else basis.count
+            total += (4 if basis.gradient else 1) * basis.value_size * basis.count
         return total
 
     def _basis(self, slot: Slot) -> Basis:
@@ -108,9 +109,10 @@ class InterfaceIntegral:
         gradient = slot.derivatives > 1
         is_test = isinstance(slot.terminal, ufl.Argument) and slot.terminal.number() == 0
         nodal = self._rule.nodal_tests and is_test
-        key = _BasisKey(id(V), slot.side, gradient, nodal)
+        assert slot.sub is not None
+        key = _BasisKey(id(V), slot.sub.path, slot.side, gradient, nodal)
         if key not in self._bases:
-            self._bases[key] = Basis(V, self.pairing, slot.side, gradient, nodal)
+            self._bases[key] = Basis(V, slot.sub, self.pairing, slot.side, gradient, nodal)
         return self._bases[key]
 
     def _chunks(self) -> Iterator[Points]:
@@ -158,10 +160,10 @@ class InterfaceIntegral:
         tensor_at = self._prepare()
         arguments = [slot for term in self._terms for slot in term]
         dofs = {id(slot): self._basis_of[id(slot)].global_dofs() for slot in arguments}
-        collectors = [
-            EntryCollector(math.prod(slot.components for slot in term), len(self.pairing.overlap))
-            for term in self._terms
-        ]
+        collectors = []
+        for term in self._terms:
+            components = math.prod(self._basis_of[id(slot)].V.dofmap.bs for slot in term)
+            collectors.append(EntryCollector(components, len(self.pairing.overlap)))
         for points in self._chunks():
             tensor = tensor_at(points)
             for term, collector in zip(self._terms, collectors, strict=True):
@@ -169,10 +171,13 @@ class InterfaceIntegral:
                 values = []
                 indices = []
                 window = np.array([[0, 1], [0, 1]])
+                unrolled = [1, 1]
                 for k, slot in enumerate(term):
-                    values.append(self._tabulate(self._basis_of[id(slot)], points))
+                    basis = self._basis_of[id(slot)]
+                    values.append(self._tabulate(basis, points))
                     indices.append((dofs[id(slot)], points.facets[slot.side]))
-                    window[k] = slot.start, slot.components
+                    window[k] = slot.start, basis.block_size
+                    unrolled[k] = basis.unrolled
                 for _ in range(len(term), 2):
                     values.append(np.ones((1, 1, len(points.weights))))
                     only_dof = np.zeros((1, 1), dtype=np.int64)
@@ -182,6 +187,8 @@ class InterfaceIntegral:
                 local = kernels.contract(
                     test, trial, tensor, window, points.weights, points.offsets
                 )
+                if unrolled != [1, 1]:
+                    local = _unrolled(local, test.shape[1], window[:, 1], unrolled)
                 collector.add(local, rows, columns)
         return [collector.entries for collector in collectors]
 
@@ -208,3 +215,11 @@ class InterfaceIntegral:
             return run(np.concatenate([source(points) for source in sources]).T.copy())
 
         return at_points
+
+
+def _unrolled(local: F3, num_tests: int, block_sizes: I1, unrolled: list[int]) -> F3:
+    """A result of `contract`, with a row or column for each component that has its own index."""
+    kept = block_sizes // unrolled
+    split = local.reshape(len(local), num_tests, -1, unrolled[0], kept[0], unrolled[1], kept[1])
+    ordered = np.einsum("sijacbd->siajbcd", split)
+    return np.ascontiguousarray(ordered.reshape(len(local), -1, kept.prod()))

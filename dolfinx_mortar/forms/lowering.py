@@ -14,7 +14,7 @@ import dolfinx.jit
 import numpy as np
 import ufl
 from ufl import classes
-from ufl.algorithms import estimate_total_polynomial_degree
+from ufl.algorithms import estimate_total_polynomial_degree, extract_coefficients
 from ufl.core.expr import Expr
 
 from dolfinx_mortar.errors import MortarError
@@ -23,7 +23,9 @@ from dolfinx_mortar.forms.geometric_quantities import GEOMETRY, degree_on_facet
 from dolfinx_mortar.forms.structure import couplings
 from dolfinx_mortar.interface.interface import RESTRICTIONS, FacetValues
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing
-from dolfinx_mortar.multipliers.space import AnyFunction, multipliers_in, require_lagrange
+from dolfinx_mortar.jit import I1
+from dolfinx_mortar.multipliers.space import AnyFunction, multipliers_in
+from dolfinx_mortar.tabulation.sub_elements import SubElement, require_supported, sub_elements
 
 _POINT = ufl.Mesh(basix.ufl.element("Lagrange", "interval", 1, shape=(1,)))
 #: The four vectors. The first two have the numbers of UFL's arguments.
@@ -44,24 +46,29 @@ class Slot:
     Attributes:
         terminal: The UFL terminal.
         side: `SECONDARY` or `PRIMARY`.
+        sub: Of a function, the sub-element that the slot holds.
         derivatives: 1 for the value alone, 1 + the dimension with the gradient.
         start: Its first entry in its vector.
     """
 
     terminal: classes.Terminal
     side: int
+    sub: SubElement | None = None
     derivatives: int = 1
     start: int = 0
 
     @property
-    def components(self) -> int:
-        """The number of the terminal's components."""
-        return prod(self.terminal.ufl_shape)
+    def components(self) -> I1:
+        """For each entry of the value, the number of its component. Symmetric ones share it."""
+        if self.sub is not None:
+            return self.sub.components
+        shape = self.terminal.ufl_shape
+        return np.arange(prod(shape)).reshape(shape)
 
     @property
     def size(self) -> int:
         """The number of its entries."""
-        return self.components * self.derivatives
+        return (int(self.components.max()) + 1) * self.derivatives
 
 
 class Integrand:
@@ -79,7 +86,19 @@ class Integrand:
         self._stand_ins: dict[tuple[int, bool], Expr] = {}
         self._done: dict[tuple[Expr, int | None], Expr] = {}
         self._expression = self._replace(expression, None)
+        self._keep_used()
         self.degree = estimate_total_polynomial_degree(self._expression)
+
+    def _keep_used(self) -> None:
+        """Forget the sub-elements that indexing has dropped, as the velocity's in a pressure."""
+        used = set(extract_coefficients(self._expression))
+        self._stand_ins = {key: found for key, found in self._stand_ins.items() if found in used}
+        for (index, gradient), stand_in in self._stand_ins.items():
+            slot = self.slots[index]
+            if slot.sub is not None:
+                require_supported(slot.sub.element)
+            if gradient:
+                slot.derivatives = 1 + stand_in.ufl_shape[-1]
 
     def _replace(self, node: Expr, side: int | None) -> Expr:
         if (node, side) not in self._done:
@@ -112,23 +131,39 @@ class Integrand:
         self, terminal: classes.Terminal, restriction: int | None, gradient: bool
     ) -> Expr:
         side = _side_of(terminal, restriction, self._pairing)
-        index = self._slot_index(terminal, side)
+        if not isinstance(terminal, classes.FormArgument):
+            return self._slot_stand_in(Slot(terminal, side), gradient)
+        slots = [Slot(terminal, side, sub) for sub in sub_elements(terminal.ufl_element())]
+        values = [self._slot_stand_in(slot, gradient) for slot in slots]
+        if not terminal.ufl_element().is_mixed:
+            return values[0]
+        # The value of a mixed element is the vector of all entries of its sub-elements' values.
+        return ufl.as_tensor(
+            [
+                value[(*entry, ...)] if entry else value
+                for slot, value in zip(slots, values, strict=True)
+                for entry in np.ndindex(slot.components.shape)
+            ]
+        )
+
+    def _slot_stand_in(self, slot: Slot, gradient: bool) -> Expr:
+        index = self._slot_index(slot)
         if (index, gradient) not in self._stand_ins:
-            shape = terminal.ufl_shape
+            side = self._pairing.sides[slot.side]
+            shape = slot.components.shape
             if gradient:
-                shape += (self._pairing.sides[side].mesh.geometry.dim,)
-                self.slots[index].derivatives = 1 + shape[-1]
-            degree = degree_on_facet(terminal, self._pairing.sides[side], gradient)
+                shape += (side.mesh.geometry.dim,)
+            degree = degree_on_facet(slot.terminal, slot.sub, side, gradient)
             self._stand_ins[index, gradient] = ufl.Coefficient(_space(shape, degree))
         return self._stand_ins[index, gradient]
 
-    def _slot_index(self, terminal: classes.Terminal, side: int) -> int:
-        """The index of a terminal's slot, which is added at its first use."""
+    def _slot_index(self, new: Slot) -> int:
+        """The index of a slot, which is added at its first use."""
         for index, slot in enumerate(self.slots):
-            same_kind = slot.side == side and type(slot.terminal) is type(terminal)
-            if same_kind and slot.terminal == terminal:
+            same_kind = slot.side == new.side and type(slot.terminal) is type(new.terminal)
+            if same_kind and slot.terminal == new.terminal and slot.sub == new.sub:
                 return index
-        self.slots.append(Slot(terminal, side))
+        self.slots.append(new)
         return len(self.slots) - 1
 
     def couplings(self, rank: int) -> list[tuple[int, ...]]:
@@ -145,7 +180,8 @@ class Integrand:
     ) -> "CompiledIntegrand":
         """Number the slots' entries and compile. Collective."""
         groups: list[list[Slot]] = [[], [], [], []]
-        for slot in self.slots:
+        for index in sorted({index for index, _ in self._stand_ins}):
+            slot = self.slots[index]
             group = groups[_vector_of(slot.terminal)]
             slot.start = sum(other.size for other in group)
             group.append(slot)
@@ -161,7 +197,8 @@ class Integrand:
         mapping = {}
         for (index, gradient), stand_in in self._stand_ins.items():
             slot = self.slots[index]
-            entries = slot.start + np.arange(slot.size).reshape(*slot.terminal.ufl_shape, -1)
+            entries = slot.start + np.arange(slot.size).reshape(-1, slot.derivatives)
+            entries = entries[slot.components]
             entries = entries[..., 1:] if gradient else entries[..., 0]
             mapping[stand_in] = _gather(vectors[_vector_of(slot.terminal)], entries)
         form = ufl.replace(self._expression, mapping) * ufl.dx(domain=_POINT, degree=0)
@@ -230,10 +267,13 @@ def _side_of(terminal: classes.Terminal, restriction: int | None, pairing: Pairi
             raise _unsupported(f"{terminal}, which is UFL's and not DOLFINx's,")
         if isinstance(terminal, dolfinx.fem.Function) and terminal.dtype != np.float64:
             raise _unsupported(f"The function {terminal} of type {terminal.dtype}")
-        if not multipliers:
-            require_lagrange(V)
-        elif multipliers.pairing is pairing:
+        if multipliers and multipliers.pairing is pairing:
             return SECONDARY
+        if not multipliers and V.component() and V.mesh.topology.dim < V.mesh.geometry.dim:
+            raise MortarError(
+                f"{terminal} lies in a subspace of multipliers, which is not supported on an "
+                "interface. Index the whole function in UFL, as in lam[i]."
+            )
     elif type(terminal) not in GEOMETRY:
         raise _unsupported(type(terminal).__name__)
 

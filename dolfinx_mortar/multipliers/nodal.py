@@ -11,7 +11,7 @@ from dolfinx_mortar.geometry.overlap import Points
 from dolfinx_mortar.geometry.revolution import swept_weights
 from dolfinx_mortar.interface.pairing import SECONDARY, Pairing
 from dolfinx_mortar.jit import F2, F3
-from dolfinx_mortar.multipliers.space import Multipliers
+from dolfinx_mortar.multipliers.space import Multipliers, value_layout
 from dolfinx_mortar.tabulation import kernels
 from dolfinx_mortar.tabulation.elements import FacetElement
 
@@ -34,7 +34,7 @@ class NodalMultipliers(Multipliers):
         shape = pairing.sides[SECONDARY].shape
         broken = family == "discontinuous"
         element = basix.ufl.element(
-            "Lagrange", shape, degree, discontinuous=broken, shape=V.value_shape or None
+            "Lagrange", shape, degree, discontinuous=broken, **value_layout(V)
         )
         holder = dolfinx.fem.functionspace(trace.mesh, element)
         super().__init__(holder, pairing, V, family)

@@ -4,6 +4,7 @@ After Hansbo, Lovadina, Perugia and Sangalli, "A Lagrange multiplier method for 
 solution of elliptic domain decomposition problems using non-matching meshes", 2003.
 """
 
+import basix.ufl
 import dolfinx
 import numpy as np
 from basix import CellType
@@ -15,7 +16,12 @@ from dolfinx_mortar.interface.pairing import SECONDARY, Pairing
 from dolfinx_mortar.interface.trace import unpartitioned_mesh
 from dolfinx_mortar.jit import F3, I2
 from dolfinx_mortar.multipliers import smooth_pieces
-from dolfinx_mortar.multipliers.space import AnyFunction, Multipliers, with_derivatives
+from dolfinx_mortar.multipliers.space import (
+    AnyFunction,
+    Multipliers,
+    value_layout,
+    with_derivatives,
+)
 
 
 class PolynomialMultipliers(Multipliers):
@@ -41,7 +47,8 @@ class PolynomialMultipliers(Multipliers):
         x = np.zeros((num_vertices if comm.rank == 0 else 0, V.mesh.geometry.dim))
         x[:, 0] = np.arange(len(x))
         chain = unpartitioned_mesh(comm, CellType.interval, intervals, x)
-        dofs = dolfinx.fem.functionspace(chain, ("Lagrange", 1, V.value_shape or None))
+        element = basix.ufl.element("Lagrange", CellType.interval, 1, **value_layout(V))
+        dofs = dolfinx.fem.functionspace(chain, element)
         super().__init__(dofs, pairing, V, family)
         self.degree = degree * self._map_degree
         owned = dofs.tabulate_dof_coordinates()[: dofs.dofmap.index_map.size_local, 0]

@@ -24,6 +24,7 @@ from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.hashes import scattered
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY
 from dolfinx_mortar.jit import F1, I1, I2
+from dolfinx_mortar.multipliers.constrained_dofs import cell_dofs, lies_in
 from dolfinx_mortar.multipliers.nodal import NodalMultipliers
 from dolfinx_mortar.multipliers.space import multipliers_in
 from dolfinx_mortar.parallel import Ghosts, on_any_rank
@@ -68,8 +69,8 @@ class _Partners(NamedTuple):
     """The secondary dofs that the multipliers of one space constrain."""
 
     block: int
-    #: (local multiplier nodes, 2): the result of `_partner_dofs`.
-    dofs: I2
+    #: (local multiplier nodes, 2, components): the result of `_partner_dofs`.
+    dofs: NDArray[np.int64]
 
 
 class Reducer:
@@ -84,7 +85,7 @@ class Reducer:
                 self._multipliers[i] = Q
         self._partners: dict[int, _Partners] = {}
         for i, Q in self._multipliers.items():
-            block = next((k for k, V in enumerate(spaces) if Q.constrained == V), None)
+            block = next((k for k, V in enumerate(spaces) if lies_in(Q.constrained, V)), None)
             # Richer multipliers need stabilisation anyway, which makes every one of them definite.
             richer = Q.ufl_element().degree > Q.constrained.ufl_element().embedded_superdegree
             if block is not None and Q.family != "discontinuous" and not richer:
@@ -101,8 +102,8 @@ class Reducer:
         other, dofs = self._partners[block]
         owned = dofs[: self._spaces[block].dofmap.index_map.size_local, 0].astype(np.int32)
         dofmap = self._spaces[other].dofmap
-        nodes = dofmap.index_map.local_to_global(owned)[:, None]
-        return other, (nodes * dofmap.index_map_bs + np.arange(dofmap.index_map_bs)).ravel()
+        nodes, components = np.divmod(owned.ravel(), dofmap.index_map_bs)
+        return other, dofmap.index_map.local_to_global(nodes) * dofmap.index_map_bs + components
 
     def reduce(
         self, fixed: Sequence[Mask], definite: Collection[int], ordinary: Collection[int]
@@ -131,8 +132,8 @@ class Reducer:
             partner_fixed = np.zeros_like(free)
             if i in constraints and i in self._partners:
                 block, dofs = self._partners[i]
-                partner_fixed = fixed[block].reshape(-1, size)[dofs].any(axis=1)
-                active &= ~partner_fixed & ~shared[block][dofs].any(axis=1, keepdims=True)
+                partner_fixed = fixed[block][dofs].any(axis=1)
+                active &= ~partner_fixed & ~shared[block][dofs].any(axis=1)
             waiting = cover[i].at_all[:, None] & free & ~active
             reductions[i] = _merge(Q, active, waiting, cover[i], i in definite, partner_fixed)
         return reductions
@@ -140,24 +141,28 @@ class Reducer:
     def _shared_dofs(self, block: int, cover: dict[int, Cover]) -> Mask:
         """The local dofs of a block that more than one multiplier of `cover` has a claim on."""
         V = self._spaces[block]
+        spaces = [self._multipliers[i].constrained for i in cover if i in self._partners]
+        fields = {tuple(field.component()): field for field in spaces if lies_in(field, V)}
         claims = []
         for i in cover:
             Q = self._multipliers[i]
             if i in self._partners and self._partners[i].block == block:
                 owned = slice(Q.dofmap.index_map.size_local)
-                first, last = self._partners[i].dofs[owned][cover[i].well[owned]].T
+                first, last = self._partners[i].dofs[owned][cover[i].well[owned]].swapaxes(0, 1)
                 claims += [first, last[last != first]]
             primary = Q.pairing.sides[PRIMARY]
             if primary.mesh.ufl_domain() == V.mesh.ufl_domain():
-                element = FacetElement(V.ufl_element().basix_element, primary.shape, False)
-                dofs = primary.select(V.dofmap.list, element.dofs)
-                claims.append(dofs[Q.pairing.coverage(PRIMARY) > _NEGLIGIBLE].ravel())
-        dofs = np.concatenate(claims)
-        return self._ghosts[block].sum_at(dofs, np.ones(len(dofs))) > 1
+                covered = Q.pairing.coverage(PRIMARY) > _NEGLIGIBLE
+                for field in fields.values():
+                    element = FacetElement(field.ufl_element().basix_element, primary.shape, False)
+                    claims.append(cell_dofs(field, primary, element.dofs)[covered])
+        size = V.dofmap.index_map_bs
+        nodes, components = np.divmod(np.concatenate(claims, axis=None), size)
+        return self._ghosts[block].sum_at(nodes, np.eye(size)[components]).ravel() > 1
 
 
-def _partner_dofs(Q: NodalMultipliers) -> I2:
-    """The secondary dof at each local multiplier node, twice; or the two it lies midway between."""
+def _partner_dofs(Q: NodalMultipliers) -> NDArray[np.int64]:
+    """The secondary dofs at each local multiplier node, twice; or those it lies midway between."""
     side = Q.pairing.sides[SECONDARY]
     V = Q.constrained
     nodes = reference.two_columns(Q.ufl_element().basix_element.points)
@@ -166,9 +171,10 @@ def _partner_dofs(Q: NodalMultipliers) -> I2:
     largest = np.isclose(values[:, 0], values[:, 0].max(axis=2, keepdims=True))
     first = largest.argmax(axis=2)
     last = -1 - largest[:, :, ::-1].argmax(axis=2)
-    partners = np.zeros((index_map.size_local + index_map.num_ghosts, 2), dtype=np.int64)
+    num_nodes = index_map.size_local + index_map.num_ghosts
+    partners = np.zeros((num_nodes, 2, Q.dofmap.index_map_bs), dtype=np.int64)
     for k, positions in enumerate((first, last)):
-        partners[Q.facet_dofs, k] = side.select(V.dofmap.list, positions)
+        partners[Q.facet_dofs, k] = cell_dofs(V, side, positions)
     return partners
 
 

@@ -25,6 +25,11 @@ class DofMap(NamedTuple):
     index_map: IndexMap
     index_map_bs: int
 
+    @property
+    def bs(self) -> int:
+        """The size of the blocks of dofs, which is that of the index map."""
+        return self.index_map_bs
+
 
 class Multipliers(ufl.FunctionSpace):
     """The numbering of multipliers and their basis on the facets. Construction is collective.
@@ -132,24 +137,28 @@ def with_derivatives(functions: Callable[[np.ndarray], np.ndarray], x: F2, count
     return np.array([functions(x), *derivatives])
 
 
+def value_layout(V: dolfinx.fem.FunctionSpace) -> dict[str, object]:
+    """The arguments that give a Basix element the shape and the symmetry of a space's values."""
+    return {"shape": V.value_shape or None, "symmetry": V.ufl_element().is_symmetric or None}
+
+
 def require_lagrange(V: dolfinx.fem.FunctionSpace) -> None:
     """Refuse a space whose functions are not plain polynomials, component by component."""
     element = V.ufl_element()
+    if element.is_mixed:
+        raise MortarError(
+            "Multipliers constrain one field, but the space has a mixed element. Give the field's "
+            "subspace, such as V.sub(0)."
+        )
     if (
-        element.is_mixed
-        or element.is_quadrature
-        or element.is_symmetric
+        element.is_quadrature
         or element.map_type != basix.MapType.identity
         or element.basix_element.value_size != 1
         or element.polyset_type != basix.PolysetType.standard
         or V.element.needs_dof_transformations
     ):
         raise MortarError(
-            f"The element {element} is not supported on an interface. Use scalar or vector "
-            "Lagrange elements, and ufl.MixedFunctionSpace to combine spaces."
-        )
-    if len(V.component()) > 0:
-        raise MortarError(
-            "A subspace, as from V.sub(i), is not supported on an interface. "
-            "Index the function in UFL, as in u[i], or collapse the subspace."
+            f"The element {element} is not supported by multiplier_space. Give a Lagrange or "
+            "discontinuous Lagrange space on the secondary mesh with the multipliers' value shape. "
+            "For the normal flux of a Raviart-Thomas or BDM field, that is the pressure's space."
         )

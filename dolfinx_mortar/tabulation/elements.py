@@ -1,4 +1,4 @@
-"""A scalar element on the facets of its cell, tabulated at the points of segments."""
+"""An element on the facets of its cell, tabulated at the points of segments."""
 
 import basix
 import numpy as np
@@ -15,9 +15,11 @@ class FacetElement:
     """The restriction of a polynomial element to each facet of its cell.
 
     Args:
-        element: A scalar element. One on the facet's own type of cell is taken as it is.
+        element: Basix's element. One on the facet's own type of cell is taken as it is.
         shape: The type of the facets.
-        derivatives: Also tabulate the derivatives by the cell's reference coordinates.
+        derivatives: Also tabulate the derivatives by the cell's reference coordinates, up to this
+            order. For a basis of vectors, a table's rows run over components, then derivatives.
+        whole: Keep all functions, in their order.
 
     Attributes:
         dofs: (local facets, functions): the element's dof of each tabulated function. Without
@@ -25,13 +27,21 @@ class FacetElement:
     """
 
     def __init__(
-        self, element: basix.finite_element.FiniteElement, shape: CellType, derivatives: bool
+        self,
+        element: basix.finite_element.FiniteElement,
+        shape: CellType,
+        derivatives: int,
+        whole: bool = False,
     ):
         degree = element.embedded_superdegree
         lattice = reference.lattice(shape, degree)
-        values = reference.tabulate_on_facets(element, shape, lattice, int(derivatives))
+        in_cell = reference.points_in_cell(element.cell_type, shape, lattice)
+        values = np.array([element.tabulate(int(derivatives), x) for x in in_cell])
+        # (local facets, components * derivatives, points, dofs)
+        values = np.moveaxis(values, -1, 1).reshape(len(in_cell), -1, len(lattice), element.dim)
+        values = reference.snapped(values)
         needed = values.any(axis=(1, 2))
-        if derivatives:
+        if derivatives or whole:
             needed[:] = True
         needed_first = np.argsort(~needed, axis=1, kind="stable")
         self.dofs: I2 = needed_first[:, : needed.sum(axis=1).max()]
@@ -51,17 +61,23 @@ class FacetElement:
         return table.reshape(-1, self.dofs.shape[1], table.shape[1])
 
 
-def inverse_jacobians(geometry: FacetElement, cells: FacetCells, points: Points, side: int) -> F3:
-    """dX/dx at the points, (cell dimension, 3, points); on a surface, its pseudo-inverse."""
+def map_derivatives(geometry: FacetElement, cells: FacetCells, points: Points, side: int) -> F3:
+    """The derivatives of x by the reference coordinates, (derivatives, 3, points)."""
     slopes = geometry.tabulate(cells.local_facet, points, side)[1:]
     nodes = np.ascontiguousarray(cells.relative_nodes[points.facets[side]].transpose(0, 2, 1))
-    tangents = list(kernels.combine(nodes, np.arange(len(nodes)), points.offsets, slopes))
+    return kernels.combine(nodes, np.arange(len(nodes)), points.offsets, slopes)
+
+
+def inverse_jacobians(geometry: FacetElement, cells: FacetCells, points: Points, side: int) -> F3:
+    """dX/dx at the points, (cell dimension, 3, points); on a surface, its pseudo-inverse."""
+    tangents = list(map_derivatives(geometry, cells, points, side))
+    dim = len(tangents)
     # Directions normal to the cell complete the Jacobian to a square matrix.
     if len(tangents) == 1:
         x, y, z = tangents[0]
         tangents.append(np.array([-y, x, z]))
     if len(tangents) == 2:
         tangents.append(np.cross(tangents[0], tangents[1], axis=0))
-    cofactors = [np.cross(tangents[k - 2], tangents[k - 1], axis=0) for k in range(len(slopes))]
+    cofactors = [np.cross(tangents[k - 2], tangents[k - 1], axis=0) for k in range(dim)]
     determinant = (cofactors[0] * tangents[0]).sum(axis=0)
     return np.array(cofactors) / determinant

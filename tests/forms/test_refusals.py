@@ -26,19 +26,20 @@ def new(mesh, element):
     return dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, element))
 
 
-def dual(c):
-    return dolfinx.fem.Function(dm.multiplier_space(c.gamma, c.V, "dual", 1))
+def dual(c, V=None):
+    return dolfinx.fem.Function(dm.multiplier_space(c.gamma, V or c.V, "dual", 1))
 
 
-TAYLOR_HOOD = basix.ufl.mixed_element([basix.ufl.element("P", "triangle", k) for k in (2, 1)])
+AT_POINTS = basix.ufl.quadrature_element("triangle", degree=2)
 SCALARS = {
     "second derivative": lambda c: ufl.div(ufl.grad(c.f)) * c.dS,
     "Jacobian is not": lambda c: ufl.Jacobian(c.lower)[0, 0] * c.dS,
     "CellAvg is not": lambda c: ufl.cell_avg(c.f) * c.dS,
     "Circumradius is not defined for a quadrilateral": lambda c: ufl.Circumradius(c.upper) * c.dS,
-    "element .*RT.* is not supported": lambda c: new(c.lower, ("RT", 1))[0] * c.dS,
-    "element .*[Mm]ixed.* is not supported": lambda c: new(c.lower, TAYLOR_HOOD)[0] * c.dS,
-    "subspace": lambda c: new(c.lower, ("P", 1, (2,))).sub(1) * c.dS,
+    "Regge.* needs the map doubleCovariant": lambda c: new(c.lower, ("Regge", 1))[0, 0] * c.dS,
+    "values only at its own points": lambda c: new(c.lower, AT_POINTS) * c.dS,
+    "not one polynomial": lambda c: new(c.lower, ("iso", 1)) * c.dS,
+    "subspace of multipliers": lambda c: dual(c, h.space(c.lower, 1, (2,))).sub(1) * c.dS,
     "not DOLFINx's": lambda c: ufl.Coefficient(c.V) * c.dS,
     "Constant is not": lambda c: ufl.Constant(c.lower) * c.dS,
     "pressure lives on the secondary mesh": lambda c: ufl.jump(c.f) * c.dS,

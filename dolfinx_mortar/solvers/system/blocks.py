@@ -264,6 +264,11 @@ def _spaces_of_blocks(forms: dict[str, CompiledForm]) -> list[FunctionSpace]:
                 f"The {missing} function of space {block} of the mixed space, counting from 0, "
                 f"does not occur in {first}. Add its terms, or take the space out."
             )
+        if isinstance(rows[block], FunctionSpace) and rows[block].component():
+            raise MortarError(
+                f"Space {block} of {first} is a subspace, as from V.sub(i), which cannot hold an "
+                "unknown of its own. Collapse it, or use the test functions of the whole space."
+            )
     for name, form in forms.items():
         for spaces in form.spaces:
             for block, V in spaces.items():
