@@ -9,7 +9,7 @@ from dolfinx_mortar import launch as _launch  # noqa: F401
 # isort: split
 from dolfinx_mortar.application.run.loop import run_case
 from dolfinx_mortar.errors import ConvergenceError, MortarError
-from dolfinx_mortar.forms.assemble import assemble_matrix, assemble_scalar, assemble_vector
+from dolfinx_mortar.forms.assemble import assemble_scalar, assemble_vector
 from dolfinx_mortar.interface.interface import Interface
 from dolfinx_mortar.mesh.bodies import Body, read_mesh
 from dolfinx_mortar.models import elasticity, heat
@@ -18,6 +18,7 @@ from dolfinx_mortar.models.motion import RigidMotion
 from dolfinx_mortar.models.tables import Table
 from dolfinx_mortar.multipliers.families import multiplier_space
 from dolfinx_mortar.output.series import TimeSeries
+from dolfinx_mortar.solvers.assemble import assemble_matrix
 from dolfinx_mortar.solvers.linear import LinearProblem
 from dolfinx_mortar.solvers.nonlinear import NonlinearProblem
 

@@ -26,7 +26,7 @@ def _symmetries(cell):
     )
 
 
-def box(cell, bottom, divisions, order=1, distortion=0.12):
+def box(cell, bottom, divisions, order=1, rank=None):
     """The unit square or cube, with its last coordinate from `bottom` up. Its faces stay flat."""
     dim = h.DIMENSION[cell]
     create = dolfinx.mesh.create_unit_square if dim == 2 else dolfinx.mesh.create_unit_cube
@@ -35,17 +35,20 @@ def box(cell, bottom, divisions, order=1, distortion=0.12):
     cells = random.permutation(geometry.dofmaps[0])
     cells = np.take_along_axis(cells, random.choice(_symmetries(cell), len(cells)), axis=1)
     numbers = random.permutation(len(geometry.x))
-    mesh = h.from_arrays(cell, numbers[cells], geometry.x[np.argsort(numbers), :dim])
+    mesh = h.from_arrays(cell, numbers[cells], geometry.x[np.argsort(numbers), :dim], rank)
     if order > 1:
         variant = basix.LagrangeVariant.equispaced
         element = dolfinx.fem.coordinate_element(mesh.topology.cell_type, order, variant)
         mesh = dolfinx.fem.interpolate_geometry(mesh, element)
-    h.distort(mesh, distortion)
+    h.distort(mesh)
     mesh.geometry.x[:, dim - 1] += bottom
     return mesh
 
 
-def stack(cells, divisions=((2, 4, 2), (3, 3, 1)), **options):
+def stack(cells, divisions=((2, 4, 2), (3, 3, 1)), *, order=1, ranks=(None, None)):
     """As `helpers.stack`."""
-    meshes = [box(*given, **options) for given in zip(cells, (-1, 0), divisions, strict=True)]
+    meshes = [
+        box(cell, bottom, counts, order, rank)
+        for cell, bottom, counts, rank in zip(cells, (-1, 0), divisions, ranks, strict=True)
+    ]
     return [(mesh, h.face(mesh, 0)) for mesh in meshes]

@@ -143,12 +143,16 @@ class Constraints:
         bulk = [(block, part) for block, part in parts if block not in blocks]
         return bulk + sorted(blocks.items())
 
-    def blocks(self, reduced: Matrices) -> Blocks:
-        """The blocks of the constrained matrix, all new, from the result of `reduce`."""
+    def blocks(self, reduced: Matrices, diagonals: Sequence[float] | None = None) -> Blocks:
+        """The blocks of the constrained matrix, all new, from the result of `reduce`.
+
+        `diagonals` has for each block the entry of its emptied rows, by default 1.
+        """
+        diagonals = diagonals or [1.0] * len(self._layouts)
         blocks = matrices.sum_by_block(reduced, keep=True)
         self._mask(blocks)
         ones = [
-            ((i, i), matrices.diagonal_matrix(self._comm, layout, ~self.free[i]))
+            ((i, i), matrices.diagonal_matrix(self._comm, layout, diagonals[i] * ~self.free[i]))
             for i, layout in enumerate(self._layouts)
             if self._masked[i] or i in self._multipliers or (i, i) not in blocks
         ]
