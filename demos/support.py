@@ -1,4 +1,4 @@
-"""Printing, arguments and plotting data that the demos share under mpirun."""
+"""Printing, arguments, facets and plotting data that the demos share under mpirun."""
 
 import argparse
 import contextlib
@@ -9,7 +9,11 @@ import time
 
 from mpi4py import MPI
 
+import dolfinx
 import numpy as np
+import ufl
+
+import dolfinx_mortar as dm
 
 COMM = MPI.COMM_WORLD
 
@@ -63,6 +67,25 @@ class Progress:
             left = (time.monotonic() - self.start) * (self.total / done - 1)
             line = f"step {done}/{self.total}  {text}  {left:3.0f} s left"
             print(line, end="\r" if self.redraw and not last else "\n", flush=True)
+
+
+def plane(mesh, **position):
+    """The exterior facets in a plane such as y=0."""
+    ((axis, value),) = position.items()
+    return dolfinx.mesh.locate_entities_boundary(
+        mesh, mesh.topology.dim - 1, lambda x: np.isclose(x["xyz".index(axis)], value)
+    )
+
+
+def outside(mesh, **position):
+    """The exterior facets that do not lie in that plane."""
+    inside = plane(mesh, **position)
+    return np.setdiff1d(dolfinx.mesh.exterior_facet_indices(mesh.topology), inside)
+
+
+def norm(*fields):
+    """The L2 norm of a field that has one expression on each mesh."""
+    return math.sqrt(sum(dm.assemble_scalar(ufl.inner(f, f) * ufl.dx(degree=6)) for f in fields))
 
 
 def boundary_triangles(u, facets):

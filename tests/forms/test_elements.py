@@ -149,6 +149,35 @@ def test_a_mixed_element_couples_with_a_vector_and_with_a_symmetric_tensor(sides
     assert between(A, S, f) == pytest.approx(PRODUCT)
 
 
+def test_a_nonlinear_problem_with_a_mixed_element_follows_a_turning_mesh():
+    sides = shuffled.stack(("triangle", "triangle"), ranks=(0, 1))
+    (lower, _), (upper, _) = sides
+    gamma = dm.Interface(*sides)
+    parts = [element("RT", "triangle", 1), element("DG", "triangle", 0)]
+    w = dolfinx.fem.Function(dolfinx.fem.functionspace(upper, mixed_element(parts)))
+    T = dolfinx.fem.Function(h.space(lower))
+    test, v = ufl.TestFunctions(ufl.MixedFunctionSpace(w.function_space, T.function_space))
+    (q, p), (r, s) = ufl.split(w), ufl.split(test)
+    n = ufl.FacetNormal(upper)
+    # Heat enters the lower body, of conductivity 1 + T, and leaves the upper where p = 0.
+    bottom = own_measure(lower, h.face(lower, -1), 1)
+    F = (1 + T) * ufl.dot(ufl.grad(T), ufl.grad(v)) * ufl.dx - 2 * v * bottom
+    F += (ufl.dot(q, r) - p * ufl.div(r) - s * ufl.div(q)) * ufl.dx
+    F += (T * ufl.dot(r, n) - v * ufl.dot(q, n)) * gamma.dS
+    walls = np.union1d(h.face(upper, 0, 0), h.face(upper, 1, 0))
+    flux = w.function_space.sub(0)
+    V, _ = flux.collapse()
+    dofs = dolfinx.fem.locate_dofs_topological((flux, V), 1, walls)
+    bcs = [dolfinx.fem.dirichletbc(dolfinx.fem.Function(V), dofs, flux)]
+    problem = dm.NonlinearProblem(F, [w, T], bcs=bcs, petsc_options_prefix="test_")
+    for up in np.array([0, 1]), h.rotation(2)[:2, 1]:
+        problem.solve()
+        assert dm.assemble_scalar(ufl.dot(q, ufl.as_vector(up)) * gamma.dS) == pytest.approx(2)
+        assert dm.assemble_scalar(T * gamma.dS) == pytest.approx(2)
+        h.transform([lower, upper], h.rotation(2))
+        gamma.update()
+
+
 def test_an_unsupported_part_of_a_mixed_element_does_no_harm_while_it_is_not_used(sides):
     parts = [element("Regge", "triangle", 0), element("P", "triangle", 1)]
     f = dolfinx.fem.Function(dolfinx.fem.functionspace(sides[0][0], mixed_element(parts)))
