@@ -31,6 +31,7 @@ from dolfinx_mortar.solvers.strategies.condensed import Condensed
 from dolfinx_mortar.solvers.strategies.costs import Costs, estimate_costs
 from dolfinx_mortar.solvers.strategies.fieldsplit import FieldSplit
 from dolfinx_mortar.solvers.strategies.monolithic import Monolithic
+from dolfinx_mortar.solvers.strategies.obstacles import evident_obstacle, obstacle
 from dolfinx_mortar.solvers.strategies.pace import Pace
 from dolfinx_mortar.solvers.system.blocks import BlockSystem
 from dolfinx_mortar.solvers.system.scaling import ScaledSystem
@@ -82,6 +83,7 @@ CAUSES = (
     "Check that every body is held by a Dirichlet or Robin condition or is coupled to one that is, "
     "and that the multipliers are stable and do not contradict the conditions."
 )
+_USE_DIRECT = "Use strategy='direct'."
 
 
 class _SlowerThanDirectError(UnsuitableError):
@@ -128,6 +130,10 @@ class BlockSolver:
         self._is_free = strategy == "auto" and not options.tunes_iteration()
         #: Whether an iteration is only an attempt to be faster than a small factorisation.
         self._falls_back_silently = False
+        self._is_auto = strategy == "auto"
+        #: Why iterations may not suit the matrix, or "", and the version that was searched for it.
+        self._obstacle = ""
+        self._searched_version = 0
         self._costs: Costs | None = None
         self.pace = Pace()
         self.is_time_step = False
@@ -186,12 +192,24 @@ class BlockSolver:
 
     def _budget(self) -> float:
         """The iterations beyond which "direct" is to take over. Raises if it is to do so now."""
-        if not self._is_free or self.strategy == "direct" or not may_choose_direct(self._system):
+        if not self._is_free or self.strategy == "direct":
+            return math.inf
+        if not (may_choose_direct(self._system) or self._obstacle or evident_obstacle(self.scaled)):
             return math.inf
         self._costs = self._costs or estimate_costs(self._system)
         if self._costs.direct < self._costs.multigrid and not self.is_time_step:
             raise _SlowerThanDirectError("The bodies are thin, or their cells are stretched.")
         return self._costs.direct
+
+    def _find_obstacle(self) -> str:
+        """After a failure, why the present strategy does not suit the matrix; "" if it should."""
+        # Nothing is known of what suits a preconditioner of the user's own.
+        if self.strategy == "direct" or self._by_block or self.options.is_set("pc_type"):
+            return ""
+        if self._searched_version != self._system.version:
+            self._obstacle = obstacle(self.scaled)
+            self._searched_version = self._system.version
+        return self._obstacle
 
     @contextmanager
     def _replacing_failed_method(self) -> Iterator[None]:
@@ -251,22 +269,30 @@ class BlockSolver:
             self._is_free = not (self.options.tunes_iteration() or self.method.is_customised())
         first = self.strategy
         others = self._candidates[self._candidates.index(first) + 1 :]
+        tried = []
         while True:
+            tried.append(self.strategy)
             try:
                 with self._replacing_failed_method():
                     return self._solve_or_shift(b, x, largest_rtol)
             except (UnsuitableError, ConvergenceError, PETScError) as error:
+                is_expected = isinstance(error, UnsuitableError) or self._falls_back_silently
                 if isinstance(error, _SlowerThanDirectError):
                     # Should the factorisation fail, as for lack of memory, slowness is no fault.
                     self._is_free = False
                     others = ["direct", self.strategy, *(s for s in others if s != "direct")]
+                elif self._is_auto and not (is_expected and others) and self._find_obstacle():
+                    is_expected |= self._is_free
+                    # However large the system, only a factorisation is sure to solve it.
+                    if "direct" not in (*tried, *others):
+                        others.append("direct")
                 if not others:
                     # If every strategy fails, the system is at fault and not the first of them.
                     if self.strategy != first:
                         self.change_to(first)
                     raise
-                if not (isinstance(error, UnsuitableError) or self._falls_back_silently):
-                    cause = str(error).partition(f". {CAUSES}")[0]
+                if not is_expected:
+                    cause = str(error).partition(f". {CAUSES}")[0].removesuffix(f". {_USE_DIRECT}")
                     warnings.warn(f"{cause}. Falling back on {others[0]!r}.", stacklevel=4)
             self.change_to(others.pop(0))
 
@@ -325,11 +351,14 @@ class BlockSolver:
         if reason < 0:
             cause = reason_name(PETSc.KSP, reason)
         self._shortfall = relative = residual / size if size else residual
-        advice = "" if self.strategy == "direct" else " If so, try strategy='direct'."
+        advice = CAUSES if self.strategy == "direct" else f"{CAUSES} If so, try strategy='direct'."
+        if found := self._find_obstacle():
+            cause = reason_name(PETSc.KSP, reason) if reason < 0 else "its result is inaccurate"
+            advice = f"The strategy may be unsuited, since {found}. {_USE_DIRECT}"
         raise ConvergenceError(
             f"The {self.strategy!r} solver failed ({cause}): after "
             f"{ksp.getIterationNumber()} iterations the relative residual is "
-            f"{relative:.1e}. {CAUSES}{advice}"
+            f"{relative:.1e}. {advice}"
         )
 
     def _settled(self, b: F1, x: F1) -> tuple[F1, F1]:
