@@ -16,7 +16,7 @@ PROJECT=$(realpath "$(dirname "$0")/..")
 SUITE=sid
 DOLFINX=0.11
 PACKAGES="python3-dolfinx python3-gmsh python3-h5py python3-matplotlib python3-numba python3-scipy
-python3-hypothesis python3-pytest python3-pytest-timeout python3-vtk9
+python3-hypothesis python3-pytest python3-pytest-timeout python3-slepc4py python3-vtk9
 openmpi-bin python3-dev gcc libc6-dev iproute2"
 # pytest's exit status for an empty selection.
 NO_TESTS=5

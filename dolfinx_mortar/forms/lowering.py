@@ -58,17 +58,22 @@ class Slot:
     start: int = 0
 
     @property
-    def components(self) -> I1:
+    def numbers(self) -> I1:
         """For each entry of the value, the number of its component. Symmetric ones share it."""
         if self.sub is not None:
-            return self.sub.components
+            return self.sub.numbers
         shape = self.terminal.ufl_shape
         return np.arange(prod(shape)).reshape(shape)
 
     @property
+    def components(self) -> int:
+        """The number of independent components."""
+        return int(self.numbers.max()) + 1
+
+    @property
     def size(self) -> int:
         """The number of its entries."""
-        return (int(self.components.max()) + 1) * self.derivatives
+        return self.components * self.derivatives
 
 
 class Integrand:
@@ -142,7 +147,7 @@ class Integrand:
             [
                 value[(*entry, ...)] if entry else value
                 for slot, value in zip(slots, values, strict=True)
-                for entry in np.ndindex(slot.components.shape)
+                for entry in np.ndindex(slot.numbers.shape)
             ]
         )
 
@@ -150,7 +155,7 @@ class Integrand:
         index = self._slot_index(slot)
         if (index, gradient) not in self._stand_ins:
             side = self._pairing.sides[slot.side]
-            shape = slot.components.shape
+            shape = slot.numbers.shape
             if gradient:
                 shape += (side.mesh.geometry.dim,)
             degree = degree_on_facet(slot.terminal, slot.sub, side, gradient)
@@ -198,7 +203,7 @@ class Integrand:
         for (index, gradient), stand_in in self._stand_ins.items():
             slot = self.slots[index]
             entries = slot.start + np.arange(slot.size).reshape(-1, slot.derivatives)
-            entries = entries[slot.components]
+            entries = entries[slot.numbers]
             entries = entries[..., 1:] if gradient else entries[..., 0]
             mapping[stand_in] = _gather(vectors[_vector_of(slot.terminal)], entries)
         form = ufl.replace(self._expression, mapping) * ufl.dx(domain=_POINT, degree=0)

@@ -282,7 +282,7 @@ class BlockSolver:
                     self._is_free = False
                     others = ["direct", self.strategy, *(s for s in others if s != "direct")]
                 elif self._is_auto and not (is_expected and others) and self._find_obstacle():
-                    is_expected |= self._is_free
+                    is_expected |= self._is_free and not isinstance(error, PETScError)
                     # However large the system, only a factorisation is sure to solve it.
                     if "direct" not in (*tried, *others):
                         others.append("direct")

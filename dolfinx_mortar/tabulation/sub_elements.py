@@ -29,7 +29,7 @@ class SubElement(NamedTuple):
     first_dof: int = 0
 
     @property
-    def components(self) -> I1:
+    def numbers(self) -> I1:
         """For each entry of its value, the number of the independent component that it holds."""
         shape = self.element.reference_value_shape
         if not self.element.is_symmetric:

@@ -77,7 +77,8 @@ def test_the_adjoint_of_an_interface_form_may_be_split_and_applied():
     adjoint = ufl.adjoint(a)
     np.testing.assert_allclose(dense(ufl.extract_blocks(adjoint)), A.T, atol=1e-14)
     np.testing.assert_allclose(dense(ufl.adjoint(a - 2 * adjoint)), A.T - 2 * A, atol=1e-14)
-    functions = [h.function(v.ufl_function_space(), h.linear) for v in a.arguments()[:2]]
+    spaces = {v.part(): v.ufl_function_space() for v in a.arguments()}
+    functions = [h.function(spaces[k], h.linear) for k in range(2)]
     vectors = dm.assemble_vector(ufl.action(adjoint, functions)).getNestSubVecs()
     x, product = (
         np.concatenate([part for vector in blocks for part in h.WORLD.allgather(vector.array)])

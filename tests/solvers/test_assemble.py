@@ -66,6 +66,13 @@ def test_a_target_selects_the_eigenvalues_near_it():
     np.testing.assert_allclose(values, EIGENVALUES[2:4], rtol=5e-3)
 
 
+def test_a_free_membrane_has_one_rigid_mode_and_the_others_of_the_whole():
+    c = membrane()
+    c.bcs = []
+    _, values = solved(*matrices(c), 4, target=-2.0)
+    np.testing.assert_allclose(values, np.pi**2 * np.array([0, 1 / 4, 1, 1]), rtol=1e-3, atol=1e-9)
+
+
 def test_an_eigenvector_gives_the_mode_on_each_body():
     c = membrane()
     K, M = matrices(c)

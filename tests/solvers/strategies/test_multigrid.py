@@ -136,7 +136,8 @@ def test_auto_says_which_strategy_the_problem_allows(large, options, expected):
     assert chain("auto", **options).problem.strategy == expected
 
 
-def test_auto_falls_back_with_a_warning_on_an_indefinite_problem(large):
+@pytest.mark.filterwarnings("error")
+def test_auto_falls_back_without_a_warning_on_an_indefinite_problem(large):
     sides = h.stack(("tetrahedron", "hexahedron"), (6, 5))
     gamma, spaces = dm.Interface(*sides), [h.space(mesh) for mesh, _ in sides]
     W = ufl.MixedFunctionSpace(*spaces, dm.multiplier_space(gamma, spaces[0], "dual"))
@@ -146,8 +147,7 @@ def test_auto_falls_back_with_a_warning_on_an_indefinite_problem(large):
     )
     a += (lam * (v1 - v2) + mu * (u1 - u2)) * gamma.dS
     problem = dm.LinearProblem(a, v1 * ufl.dx + v2 * ufl.dx, petsc_options_prefix="test_")
-    with pytest.warns(UserWarning, match="Falling back"):
-        solution = problem.solve()
+    solution = problem.solve()
     assert problem.strategy != "condensed"
     assert max(h.largest(u.x.array + 1 / 30) for u in solution[:2]) < 1e-9
 
