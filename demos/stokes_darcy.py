@@ -44,7 +44,7 @@ def exact_fluid(x):
 
 
 def solve(fluid, bed):
-    """The L2 errors, and the net flux into the interface from both sides."""
+    """The L2 errors, and the net flux that is lost at the interface."""
     gamma = dm.Interface(secondary=(bed, plane(bed, y=0)), primary=(fluid, plane(fluid, y=0)))
     cell = fluid.basix_cell()
     taylor_hood = mixed_element([element("P", cell, 2, shape=(2,)), element("P", cell, 1)])
@@ -53,12 +53,10 @@ def solve(fluid, bed):
     S, D = fem.functionspace(fluid, taylor_hood), fem.functionspace(bed, raviart_thomas)
     Q = dm.multiplier_space(gamma, D.sub(1), "discontinuous", degree=1)
     W = ufl.MixedFunctionSpace(S, D, Q)
-    (stokes, darcy, lam), (stokes_test, darcy_test, mu) = (
-        ufl.TrialFunctions(W),
-        ufl.TestFunctions(W),
-    )
-    (u, p), (v, q) = ufl.split(stokes), ufl.split(stokes_test)
-    (w, phi), (z, psi) = ufl.split(darcy), ufl.split(darcy_test)
+    *trials, lam = ufl.TrialFunctions(W)
+    *tests, mu = ufl.TestFunctions(W)
+    (u, p), (w, phi) = map(ufl.split, trials)
+    (v, q), (z, psi) = map(ufl.split, tests)
     n, n_bed = ufl.FacetNormal(fluid), ufl.FacetNormal(bed)
     t = ufl.perp(n)
 
@@ -79,8 +77,8 @@ def solve(fluid, bed):
     dofs = fem.locate_dofs_topological((S.sub(0), V), 1, outside(fluid, y=0))
     bcs = [fem.dirichletbc(inflow, dofs, S.sub(0))]
 
-    stokes, darcy, _ = dm.LinearProblem(a, L, bcs=bcs, petsc_options_prefix="flow_").solve()
-    (u, p), (w, phi) = ufl.split(stokes), ufl.split(darcy)
+    *solution, _ = dm.LinearProblem(a, L, bcs=bcs, petsc_options_prefix="flow_").solve()
+    (u, p), (w, phi) = map(ufl.split, solution)
     errors = {"u": u - u_exact, "p": p - p_exact, "w": w - w_exact, "φ": phi - phi_exact}
     leak = dm.assemble_scalar(dot(u - w, n) * gamma.dS)
     return {name: norm(error) for name, error in errors.items()}, leak

@@ -124,7 +124,7 @@ class Basis:
         return self._facets_as_cells
 
     def tabulate(self, points: Points) -> F3:
-        """Values, then any physical derivatives, as (value size * those, functions, points)."""
+        """(rows, functions, points), with each component's value and any physical derivatives."""
         if self._multipliers:
             table = self._multipliers.tabulate(points, self.gradient, self._nodal)
         else:

@@ -269,13 +269,13 @@ class BlockSolver:
             self._is_free = not (self.options.tunes_iteration() or self.method.is_customised())
         first = self.strategy
         others = self._candidates[self._candidates.index(first) + 1 :]
-        tried = []
+        failures: dict[str, str] = {}
         while True:
-            tried.append(self.strategy)
             try:
                 with self._replacing_failed_method():
                     return self._solve_or_shift(b, x, largest_rtol)
             except (UnsuitableError, ConvergenceError, PETScError) as error:
+                failures[self.strategy] = str(error)
                 is_expected = isinstance(error, UnsuitableError) or self._falls_back_silently
                 if isinstance(error, _SlowerThanDirectError):
                     # Should the factorisation fail, as for lack of memory, slowness is no fault.
@@ -284,12 +284,15 @@ class BlockSolver:
                 elif self._is_auto and not (is_expected and others) and self._find_obstacle():
                     is_expected |= self._is_free and not isinstance(error, PETScError)
                     # However large the system, only a factorisation is sure to solve it.
-                    if "direct" not in (*tried, *others):
+                    if "direct" not in (*failures, *others):
                         others.append("direct")
                 if not others:
+                    is_unsuited = self.strategy != "direct" and bool(self._obstacle)
                     # If every strategy fails, the system is at fault and not the first of them.
                     if self.strategy != first:
                         self.change_to(first)
+                    if is_unsuited and "direct" in failures:
+                        raise ConvergenceError(failures["direct"]) from None
                     raise
                 if not is_expected:
                     cause = str(error).partition(f". {CAUSES}")[0].removesuffix(f". {_USE_DIRECT}")

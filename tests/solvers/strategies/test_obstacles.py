@@ -1,5 +1,7 @@
 """Sound problems that do not suit multigrid are solved without a warning, and are not blamed."""
 
+import warnings
+
 import dolfinx
 import numpy as np
 import pytest
@@ -107,6 +109,20 @@ def test_a_strategy_that_fails_on_stokes_blames_no_conditions():
     with pytest.raises(dm.ConvergenceError, match=r"saddle point.*strategy='direct'") as caught:
         stokes(strategy="ilu", petsc_options={"ksp_max_it": 5}).solve()
     assert "Dirichlet" not in str(caught.value)
+
+
+def test_a_stokes_problem_without_a_solution_gets_the_error_of_the_factorisation(size):
+    problem = stokes()
+    # Fluid now enters at the open end of the upper body, and the lower one is closed.
+    for u, speed in zip(problem.u[:2], (0.0, -1.0), strict=True):
+        V = u.function_space.sub(0).sub(0)
+        dofs = dolfinx.fem.locate_dofs_topological(V, 1, h.face(V.mesh, 1, 0))
+        problem.bcs.append(dolfinx.fem.dirichletbc(speed, dofs, V))
+    with (
+        warnings.catch_warnings(action="ignore"),
+        pytest.raises(dm.ConvergenceError, match=r"'direct' solver failed.*contradict"),
+    ):
+        problem.solve()
 
 
 def test_a_floating_body_is_not_taken_for_an_indefinite_one():
