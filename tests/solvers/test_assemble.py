@@ -34,6 +34,11 @@ def membrane(family="dual", shift=0.0, divisions=((7, 5), (5, 6))):
     return SimpleNamespace(k=k, m=m, W=W, bcs=bcs, u=u, v=v, gamma=gamma)
 
 
+@pytest.fixture(scope="module")
+def c():
+    return membrane()
+
+
 def matrices(c):
     K = dm.assemble_matrix(c.k, bcs=c.bcs)
     return K, dm.assemble_matrix(c.m, bcs=c.bcs, diag=0, space=c.W)
@@ -61,20 +66,18 @@ def test_a_tied_membrane_has_the_eigenvalues_of_the_whole_and_no_others(family):
     np.testing.assert_allclose(values, EIGENVALUES[:6], rtol=5e-3)
 
 
-def test_a_target_selects_the_eigenvalues_near_it():
-    _, values = solved(*matrices(membrane()), 2, target=37.0)
+def test_a_target_selects_the_eigenvalues_near_it(c):
+    _, values = solved(*matrices(c), 2, target=37.0)
     np.testing.assert_allclose(values, EIGENVALUES[2:4], rtol=5e-3)
 
 
-def test_a_free_membrane_has_one_rigid_mode_and_the_others_of_the_whole():
-    c = membrane()
-    c.bcs = []
-    _, values = solved(*matrices(c), 4, target=-2.0)
+def test_a_free_membrane_has_one_rigid_mode_and_the_others_of_the_whole(c):
+    free = SimpleNamespace(**vars(c) | {"bcs": []})
+    _, values = solved(*matrices(free), 4, target=-2.0)
     np.testing.assert_allclose(values, np.pi**2 * np.array([0, 1 / 4, 1, 1]), rtol=1e-3, atol=1e-9)
 
 
-def test_an_eigenvector_gives_the_mode_on_each_body():
-    c = membrane()
+def test_an_eigenvector_gives_the_mode_on_each_body(c):
     K, M = matrices(c)
     solver, _ = solved(K, M, 1)
     spaces = c.W.ufl_sub_spaces()
@@ -123,16 +126,15 @@ def test_conditions_and_their_diagonal_are_dolfinx_own_on_a_single_space():
 
 
 @pytest.mark.parametrize("with_bcs", [False, True])
-def test_the_block_of_a_space_that_does_not_occur_is_kept_and_empty(with_bcs):
-    c = membrane()
+def test_the_block_of_a_space_that_does_not_occur_is_kept_and_empty(c, with_bcs):
     M = dense_nest(dm.assemble_matrix(c.m, bcs=c.bcs if with_bcs else None, space=c.W))
     *bodies, multipliers = (V.dofmap.index_map.size_global for V in c.W.ufl_sub_spaces())
     assert len(M) == sum(bodies) + multipliers
     assert M.diagonal()[:-multipliers].all() and not M[-multipliers:].any()
 
 
-def test_conditions_and_spaces_that_do_not_fit_the_form_are_refused():
-    c, other = membrane(), membrane()
+def test_conditions_and_spaces_that_do_not_fit_the_form_are_refused(c):
+    other = membrane()
     with pytest.raises(dm.MortarError, match="space must be the ufl"):
         dm.assemble_matrix(c.m, space=other.W)
     with pytest.raises(dm.MortarError, match=r"bcs\[0\] belongs to 0"):
