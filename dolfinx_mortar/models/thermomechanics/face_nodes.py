@@ -42,7 +42,7 @@ class FaceNodes(Region):
 
     @cached_property
     def _partners(self) -> I1:
-        return partner_dofs(self.multipliers)[:, 0]
+        return partner_dofs(self.multipliers)[:, 0, 0]
 
     @cached_property
     def _ghosts(self) -> Ghosts:
