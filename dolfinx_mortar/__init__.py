@@ -11,6 +11,7 @@ from dolfinx_mortar.application.run.loop import run_case
 from dolfinx_mortar.errors import ConvergenceError, MortarError
 from dolfinx_mortar.forms.assemble import assemble_matrix, assemble_scalar, assemble_vector
 from dolfinx_mortar.interface.interface import Interface
+from dolfinx_mortar.interface.periodicity import Periodic, Sectors
 from dolfinx_mortar.mesh.bodies import Body, read_mesh
 from dolfinx_mortar.models import elasticity, heat
 from dolfinx_mortar.models.coupling import methods
@@ -30,7 +31,9 @@ __all__ = [
     "LinearProblem",
     "MortarError",
     "NonlinearProblem",
+    "Periodic",
     "RigidMotion",
+    "Sectors",
     "Table",
     "TimeSeries",
     "assemble_matrix",

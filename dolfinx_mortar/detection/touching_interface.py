@@ -11,8 +11,10 @@ from dolfinx_mortar.detection import criterion
 from dolfinx_mortar.detection.contacts import gathered
 from dolfinx_mortar.detection.skin import current_skins
 from dolfinx_mortar.detection.tile_exchange import rows_by_label
+from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.interface.interface import Interface, pairing_of, restrict
 from dolfinx_mortar.interface.pairing import Pairing
+from dolfinx_mortar.interface.periodicity import Periodic, Sectors
 from dolfinx_mortar.jit import F2, I2
 from dolfinx_mortar.mesh.connected_pieces import Pieces
 
@@ -91,9 +93,18 @@ def interface_of(
     primary: tuple[dolfinx.mesh.Mesh, ArrayLike],
     search_distance: float | None,
     touching: bool | PiecePairs,
+    periodic: Periodic | None = None,
+    sectors: Sectors | None = None,
 ) -> Interface:
     """The interface of two sides, only where they are `touching` if that is given. Collective."""
     if not touching:
-        return Interface(secondary, primary, search_distance=search_distance)
+        return Interface(
+            secondary, primary, search_distance=search_distance, periodic=periodic, sectors=sectors
+        )
+    if periodic is not None or sectors is not None:
+        raise MortarError(
+            "Faces that are periodic or have sectors are not judged by whether they touch. Give "
+            "the facets of both sides, and leave touching out."
+        )
     between = touching if isinstance(touching, PiecePairs) else None
     return touching_interface(secondary, primary, search_distance, between)

@@ -14,6 +14,7 @@ from dolfinx_mortar.forms.lowering import Integrand, Slot
 from dolfinx_mortar.geometry import own_points
 from dolfinx_mortar.geometry.overlap import POINTS_AT_ONCE, Points
 from dolfinx_mortar.interface.interface import FacetValues
+from dolfinx_mortar.interface.map_values import MapValues
 from dolfinx_mortar.interface.pairing import Pairing
 from dolfinx_mortar.jit import F1, F2, F3, compile_kernels
 from dolfinx_mortar.linalg.matrices import Block
@@ -190,6 +191,10 @@ class InterfaceIntegral:
             return self._basis_of[id(slot)].interpolant(slot.terminal, self._tabulate)
         if isinstance(slot.terminal, FacetValues):
             return per_facet(self.pairing.distribute(slot.side, slot.terminal.values), slot.side)
+        if isinstance(slot.terminal, MapValues):
+            values = slot.terminal.values.reshape(-1, slot.components)
+            maps = self.pairing.used_maps()
+            return lambda points: values[maps[points.facet_of_point(slot.side)]].T
         return geometry_at_points(slot.terminal, slot.side, self.pairing)
 
     def _tensor(self, sources: list[Callable[[Points], F2]]) -> Callable[[Points], F3]:

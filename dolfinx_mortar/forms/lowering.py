@@ -21,7 +21,9 @@ from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.forms.form_cache import precompile
 from dolfinx_mortar.forms.geometric_quantities import GEOMETRY, degree_on_facet
 from dolfinx_mortar.forms.structure import couplings
+from dolfinx_mortar.forms.turning import on_image, require_sign
 from dolfinx_mortar.interface.interface import RESTRICTIONS, FacetValues
+from dolfinx_mortar.interface.map_values import MapTerms, MapValues
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing
 from dolfinx_mortar.multipliers.space import AnyFunction, multipliers_in, require_lagrange
 
@@ -78,7 +80,9 @@ class Integrand:
         #: A coefficient of the right shape and degree for each (slot, whether its gradient).
         self._stand_ins: dict[tuple[int, bool], Expr] = {}
         self._done: dict[tuple[Expr, int | None], Expr] = {}
+        self._map = MapTerms(pairing)
         self._expression = self._replace(expression, None)
+        require_sign(pairing, [(slot.terminal, slot.side) for slot in self.slots])
         self.degree = estimate_total_polynomial_degree(self._expression)
 
     def _replace(self, node: Expr, side: int | None) -> Expr:
@@ -120,7 +124,10 @@ class Integrand:
                 self.slots[index].derivatives = 1 + shape[-1]
             degree = degree_on_facet(terminal, self._pairing.sides[side], gradient)
             self._stand_ins[index, gradient] = ufl.Coefficient(_space(shape, degree))
-        return self._stand_ins[index, gradient]
+        value = self._stand_ins[index, gradient]
+        if side == SECONDARY:
+            return value
+        return on_image(terminal, value, self._map, lambda term: self._replace(term, side))
 
     def _slot_index(self, terminal: classes.Terminal, side: int) -> int:
         """The index of a terminal's slot, which is added at its first use."""
@@ -217,9 +224,11 @@ def _side_of(terminal: classes.Terminal, restriction: int | None, pairing: Pairi
     """The side on which a terminal is evaluated; refuses one that cannot be."""
     if isinstance(terminal, dolfinx.fem.Constant):
         return SECONDARY
-    if isinstance(terminal, FacetValues):
+    if isinstance(terminal, FacetValues | MapValues):
         if terminal.pairing is not pairing:
-            raise MortarError("An indicator is used with the dS of another interface than its own.")
+            raise MortarError(
+                "An indicator or a sign is used with the dS of another interface than its own."
+            )
         return terminal.side
     if isinstance(terminal, classes.FormArgument):
         V = terminal.ufl_function_space()

@@ -17,6 +17,7 @@ from dolfinx_mortar.forms.lowering import Integrand
 from dolfinx_mortar.forms.structure import couplings, expanded
 from dolfinx_mortar.forms.subdomains import with_shared_tags
 from dolfinx_mortar.interface.interface import FacetValues, Interface, pairing_of
+from dolfinx_mortar.interface.map_values import MapValues
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing
 from dolfinx_mortar.linalg.matrices import Block
 from dolfinx_mortar.multipliers.space import multipliers_in
@@ -185,6 +186,8 @@ def _add_ordinary(
     for terminal in (*arguments, *extract_coefficients(integrand)):
         if isinstance(terminal, FacetValues):
             raise MortarError("An interface's indicator can only be integrated with its dS.")
+        if isinstance(terminal, MapValues):
+            raise MortarError("An interface's sign can only be integrated with its dS.")
         V = terminal.ufl_function_space()
         Q = multipliers_in(V)
         if Q and (Q is V or not Q.native):

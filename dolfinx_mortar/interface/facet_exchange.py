@@ -24,9 +24,8 @@ class FacetExchange:
     All methods are collective.
     """
 
-    def __init__(self, comm: MPI.Comm, num_owned: int):
+    def __init__(self, comm: MPI.Comm):
         self._comm = comm
-        self._num_owned = num_owned
         self._plan: Plan | None = None
         self._route: Route | None = None
 
@@ -50,10 +49,10 @@ class FacetExchange:
         """From a row for each owned facet, one for each facet used on this rank."""
         return owned if self._route is None else self._route.send(owned)
 
-    def sum_on_owners(self, used: NDArray[np.float64]) -> NDArray[np.float64]:
+    def sum_on_owners(self, used: NDArray[np.float64], num_owned: int) -> NDArray[np.float64]:
         """For each owned facet, the sum of its rows on the ranks that use it."""
         if self._plan is None or self._route is None:
             return used
-        total = np.zeros((self._num_owned, *used.shape[1:]))
+        total = np.zeros((num_owned, *used.shape[1:]))
         np.add.at(total, self._plan.facets, self._route.reply(used))
         return total

@@ -24,11 +24,17 @@ from dolfinx_mortar.errors import (
     shared_errors,
 )
 from dolfinx_mortar.geometry.curved import evaluate_maps
+from dolfinx_mortar.interface.map_values import MapTerms
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing, SegmentFilter
+from dolfinx_mortar.interface.periodicity import Periodic, Sectors, maps_of
 from dolfinx_mortar.interface.side import Side, exterior_facets
 from dolfinx_mortar.jit import F1
+from dolfinx_mortar.parallel import on_any_rank
 
 RESTRICTIONS = {"+": SECONDARY, "-": PRIMARY}
+#: Sectors overlap if they cover more than this fraction of a facet. Coarse facets of a curved face
+#: show up to a few tenths too much.
+_COVERED_TWICE = 1.5
 _ids = count()
 
 
@@ -46,6 +52,10 @@ class Interface:
             quarter of the sum of the two facets' diameters.
         sharp_angle: Where the secondary side turns by more than this many degrees, its normals
             are not averaged and its multipliers may jump.
+        periodic: A `Periodic` that carries the primary side onto the secondary. In integrands, the
+            vectors, tensors, gradients and normals of the primary side turn with it.
+        sectors: A `Sectors`, if the sides slide on each other in a model of one sector. The
+            primary side then repeats around the axis, and its vectors turn likewise.
 
     Raises:
         MortarError: On every rank, if a side has no facets, a facet is not exterior, or the meshes
@@ -59,6 +69,8 @@ class Interface:
         *,
         search_distance: float | None = None,
         sharp_angle: float = 28.0,
+        periodic: Periodic | None = None,
+        sectors: Sectors | None = None,
     ):
         secondary_mesh = _mesh_of("secondary", secondary)
         primary_mesh = _mesh_of("primary", primary)
@@ -68,8 +80,11 @@ class Interface:
             require_number(
                 "sharp_angle", sharp_angle, "between 0 and 180 degrees", lambda a: 0 < a < 180
             )
+            maps = maps_of(periodic, sectors, secondary_mesh.geometry.dim)
         sides = Side("secondary", *secondary), Side("primary", *primary)
-        self._pairing = Pairing(*sides, search_distance, math.radians(sharp_angle))
+        self._pairing = Pairing(*sides, search_distance, math.radians(sharp_angle), maps)
+        self._map = MapTerms(self._pairing)
+        self._sectors = sectors
         self._id = next(_ids)
         self._summarise()
 
@@ -82,6 +97,15 @@ class Interface:
         """
         domain = self._pairing.sides[SECONDARY].mesh.ufl_domain()
         return ufl.Measure("interior_facet", domain=domain, subdomain_data=self)
+
+    @property
+    def sign(self) -> ufl.core.expr.Expr:
+        """The factor of an anti-periodic field on the primary side, for `dS`. Not collective.
+
+        A jump is u("+") - sign * u("-"). With sectors it is -1 on every other one, and on an
+        interface that is not anti-periodic it is 1.
+        """
+        return self._map.sign
 
     @property
     def area(self) -> float:
@@ -119,6 +143,14 @@ class Interface:
         self._coverage = float(covered / whole)
         self._num_segments = int(num_segments)
         self._max_gap: float = comm.allreduce(overlap.max_gap, op=MPI.MAX)
+        if self._sectors is not None:
+            fractions = np.concatenate([self._pairing.coverage(k) for k in (SECONDARY, PRIMARY)])
+            if on_any_rank(comm, (fractions > _COVERED_TWICE).any()):
+                number = self._sectors.count
+                raise MortarError(
+                    f"A side is wider than one of {number} sectors, which is {360 / number:.4g} "
+                    "degrees, so that the sectors overlap. Check their count and their center."
+                )
 
     def indicator(self, side: str, facets: ArrayLike) -> ufl.core.expr.Expr:
         """A factor that restricts an integrand of `dS` to some facets of one side. Collective.
@@ -204,6 +236,11 @@ class FacetValues(ufl.Coefficient):
 def pairing_of(interface: Interface) -> Pairing:
     """The interface's state, for the other layers of the package."""
     return interface._pairing
+
+
+def map_terms_of(interface: Interface) -> MapTerms:
+    """The interface's map in UFL, for the other layers of the package."""
+    return interface._map
 
 
 def restrict(interface: Interface, wanted: SegmentFilter) -> None:

@@ -17,10 +17,12 @@ from dolfinx_mortar.geometry.overlap import Overlap, kernel_modules
 from dolfinx_mortar.geometry.surface import Surface
 from dolfinx_mortar.interface.cells import FacetCells
 from dolfinx_mortar.interface.facet_exchange import FacetExchange, Plan
+from dolfinx_mortar.interface.images import Images
 from dolfinx_mortar.interface.load_balancing import BOXES_PER_RANK, integrating_ranks
+from dolfinx_mortar.interface.periodicity import Maps
 from dolfinx_mortar.interface.side import Side
 from dolfinx_mortar.interface.trace import Trace
-from dolfinx_mortar.jit import F1, F2, F3, compile_kernels
+from dolfinx_mortar.jit import F1, F2, F3, I1, compile_kernels
 from dolfinx_mortar.parallel import on_any_rank, on_any_rank_each
 
 SECONDARY = 0
@@ -46,9 +48,11 @@ class Pairing:
 
     A rank uses the secondary facets that it integrates, and the primary facets that lie near them.
     Either may be owned by another rank. In a serial run, the rank uses all facets.
+    With `maps`, the primary facets that it uses are images, of which a facet may have several.
 
     Attributes:
         sides: The owned facets of each side.
+        maps: Those that carry the primary side onto the secondary, if the interface is periodic.
         cells: For each side, the cells of the facets used on this rank.
         surfaces: For each side, the facets used on this rank.
         overlap: Their segments.
@@ -58,15 +62,24 @@ class Pairing:
     """
 
     def __init__(
-        self, secondary: Side, primary: Side, search_distance: float | None, sharp_angle: float
+        self,
+        secondary: Side,
+        primary: Side,
+        search_distance: float | None,
+        sharp_angle: float,
+        maps: Maps | None = None,
     ):
         self.comm: MPI.Comm = comm_of(secondary.mesh)
         self.sides = (secondary, primary)
         self._search_distance = search_distance
         self._sharp_angle = sharp_angle
+        self.maps = maps
+        self._images = Images(None, len(secondary.facets)), Images(maps, len(primary.facets))
+        #: The owned facets' cells as they lay at the last update, and their images.
+        self._placed: dict[int, FacetCells] = {}
         self._owned: dict[int, _Facets] = {}
         self._used: dict[int, _Facets] = {}
-        self._exchanges = [FacetExchange(self.comm, len(side.facets)) for side in self.sides]
+        self._exchanges = [FacetExchange(self.comm) for _ in self.sides]
         self.version = 0
         self.halo_version = 1
         self._trace: Trace | None = None
@@ -104,13 +117,12 @@ class Pairing:
         moved = on_any_rank_each(self.comm, self.moved())
         if not moved.any():
             return
-        with _timer("facets"), shared_errors(self.comm):
-            fresh = {}
-            for index in np.flatnonzero(moved).tolist():
-                fresh[index] = self._with_surface(self.sides[index].current_cells(), index)
         # Until the end, a failure must leave the interface outdated.
         self._current = False
-        self._owned.update(fresh)
+        moved[PRIMARY] |= self._images[PRIMARY].are_chosen
+        with _timer("facets"):
+            for index in np.flatnonzero(moved).tolist():
+                self._place(index)
         owned = self.owned_surface
         with _timer("exchange"):
             self._fetch(SECONDARY, self._secondary_plan(), moved[SECONDARY])
@@ -128,6 +140,15 @@ class Pairing:
             self.overlap = Overlap(*self.surfaces, normals, _timer)
         self._finish()
 
+    def _place(self, side: int) -> None:
+        """Take the owned facets of a side from where they are now. Collective."""
+        self._placed[side] = cells = self.sides[side].current_cells()
+        images = self._images[side]
+        if images.are_chosen and images.choose(self.comm, cells, self.owned_surface):
+            self.halo_version += 1
+        with shared_errors(self.comm):
+            self._owned[side] = self._with_surface(images.cells(cells), side)
+
     def restrict(self, wanted: SegmentFilter) -> None:
         """Keep only some of the segments, now and after each update. Collective."""
         self._filter = wanted
@@ -143,7 +164,7 @@ class Pairing:
     def moved(self) -> list[bool]:
         """For each side, whether it has moved on this rank since it was intersected."""
         return [
-            not (self._current and side.is_at(self._owned[index].cells))
+            not (self._current and side.is_at(self._placed[index]))
             for index, side in enumerate(self.sides)
         ]
 
@@ -190,7 +211,11 @@ class Pairing:
 
     def distribute[T: np.generic](self, side: int, per_owned_facet: NDArray[T]) -> NDArray[T]:
         """From a row for each owned facet of a side, one for each used on this rank. Collective."""
-        return self._exchanges[side].distribute(per_owned_facet)
+        return self._exchanges[side].distribute(self._images[side].of_facets(per_owned_facet))
+
+    def used_maps(self) -> I1:
+        """For each primary facet used on this rank, the number of its map. Collective."""
+        return self._exchanges[PRIMARY].distribute(self._images[PRIMARY].map_of)
 
     def on_segments(self, secondary: F2, primary: F2) -> F3:
         """(2, segments, columns), from a row for each owned facet of each side. Collective."""
@@ -200,7 +225,10 @@ class Pairing:
 
     def sum_on_owners(self, side: int, per_used_facet: NDArray[np.float64]) -> NDArray[np.float64]:
         """For each owned facet of a side, the sum of its rows on all ranks. Collective."""
-        return self._exchanges[side].sum_on_owners(per_used_facet)
+        return self._images[side].sum_on_facets(self._sum_on_images(side, per_used_facet))
+
+    def _sum_on_images(self, side: int, per_used_facet: NDArray[np.float64]) -> NDArray[np.float64]:
+        return self._exchanges[side].sum_on_owners(per_used_facet, len(self._images[side].map_of))
 
     def coverage(self, side: int) -> F1:
         """The fraction of each owned facet of a side that segments cover. Collective.
@@ -209,8 +237,8 @@ class Pairing:
         """
         if side == SECONDARY:
             return self.covered / self.owned_surface.areas
-        covered = self.sum_on_owners(side, self.overlap.covered_primary)
-        return covered / self._owned[side].surface.areas
+        covered = self._sum_on_images(side, self.overlap.covered_primary)
+        return self._images[side].sum_on_facets(covered / self._owned[side].surface.areas)
 
 
 def require_current(comm: MPI.Comm, pairings: list[Pairing]) -> None:

@@ -97,6 +97,9 @@ class Balance:
         supplies: dict[object, list[ufl.Form]] = {}
         for owner, terms in system.terms:
             supplies.setdefault(owner, []).extend(terms.supply)
+            if isinstance(owner, Law) and not system.joints[owner].is_conservative:
+                # What such a joint does not pass on, it exchanges with other periods of the body.
+                supplies.setdefault(system.joints[owner], []).extend(-f for f in terms.internal)
         self._supplies = {owner: _Supply(terms, unit) for owner, terms in supplies.items()}
         held = {system.fields[condition.solid] for condition, _ in system.dirichlet}
         self._held = [field for field in self._fields if field in held]

@@ -2,7 +2,8 @@
 
 The parts are the connected pieces of all bodies. Those that overlap at an interface form a group,
 and the conditions on each group must suppress a uniform change of the field, and for a vector the
-rigid rotations too. A body of revolution moves rigidly only along its axis.
+rigid rotations too. A body of revolution moves rigidly only along its axis. A periodic
+interface may suppress some of these motions itself, which `periodic_motions` works out.
 """
 
 from collections import defaultdict
@@ -21,9 +22,11 @@ from dolfinx_mortar.forms.assemble import assemble_vector
 from dolfinx_mortar.interface.interface import pairing_of
 from dolfinx_mortar.jit import F2, I1
 from dolfinx_mortar.models.conditions import Condition
+from dolfinx_mortar.models.coupling.law import Joint
 from dolfinx_mortar.models.description import Description
 from dolfinx_mortar.models.fields import Field, SolidBase
 from dolfinx_mortar.models.functions import filled_like
+from dolfinx_mortar.models.periodic_motions import free_under_maps
 from dolfinx_mortar.models.regions import format_point
 from dolfinx_mortar.models.system import System
 from dolfinx_mortar.models.terms import substituted
@@ -47,8 +50,15 @@ class FloatingError(ConvergenceError):
 def require_constrained(system: System, description: Description, *, pieces: bool = True) -> None:
     """Refuse the floating bodies of one physics, and their `pieces`, as they lie. Collective."""
     fields = {solid: system.fields[solid] for solid in description.solids}
-    groups = _groups(system, description)
-    free = _free_motions(system, groups)
+    joints = [system.joints[law] for law in description.laws if law.connects]
+    groups = _groups(list(fields.values()), joints)
+    free = _free_motions(groups)
+    if periodic := [joint for joint in joints if pairing_of(joint.interface).maps is not None]:
+        parts = _groups(list(fields.values()), [joint for joint in joints if joint not in periodic])
+        part_of_node = {field: parts[field][_piece_of_node(field)] for field in parts}
+        for group, left in free_under_maps(groups, parts, part_of_node, periodic).items():
+            free[group] = [_motion_name(*motion) for motion in left]
+    _clear_supported(system, groups, free)
     physics = description.physics
     names: dict[str, list[str]] = defaultdict(list)
     for solid, field in fields.items():
@@ -75,14 +85,13 @@ def require_constrained(system: System, description: Description, *, pieces: boo
         raise FloatingError(message, fault=Fault(None, ("boundaries",)))
 
 
-def _groups(system: System, description: Description) -> dict[Field, I1]:
-    """For each field, the group of each piece of its body."""
-    fields = [system.fields[solid] for solid in description.solids]
+def _groups(fields: Sequence[Field], joints: Sequence[Joint]) -> dict[Field, I1]:
+    """For each field, the group of each piece of its body, as some joints connect them."""
     starts = np.cumsum([0, *(field.body.pieces.total for field in fields)])
     first_piece = dict(zip(fields, starts, strict=False))
     count = starts[-1]
     pairs = [np.empty(0, dtype=np.int64)]
-    for joint in (system.joints[law] for law in description.laws if law.connects):
+    for joint in joints:
         pairing = pairing_of(joint.interface)
         segments = pairing.overlap.segments
         ends = []
@@ -101,8 +110,8 @@ def _groups(system: System, description: Description) -> dict[Field, I1]:
     return dict(zip(fields, np.split(groups, starts[1:-1]), strict=True))
 
 
-def _free_motions(system: System, groups: Mapping[Field, I1]) -> list[list[str]]:
-    """For each group, the names of the motions that nothing constrains."""
+def _free_motions(groups: Mapping[Field, I1]) -> list[list[str]]:
+    """For each group, the names of the motions that no prescribed value constrains."""
     first = next(iter(groups))
     comm = first.body.comm
     size = first.fixed.shape[1]
@@ -122,7 +131,11 @@ def _free_motions(system: System, groups: Mapping[Field, I1]) -> list[list[str]]
     elif first.is_vector:
         rotations = _free_rotations(comm, label, np.concatenate(points), fixed)
         free = [own + more for own, more in zip(free, rotations, strict=True)]
+    return free
 
+
+def _clear_supported(system: System, groups: Mapping[Field, I1], free: list[list[str]]) -> None:
+    """Leave no free motions to the groups that a supply holds, as convection or springs do."""
     for owner, terms in system.terms:
         solid = owner.solid if isinstance(owner, Condition) else owner
         if not isinstance(solid, SolidBase):
@@ -131,7 +144,6 @@ def _free_motions(system: System, groups: Mapping[Field, I1]) -> list[list[str]]
         if any(free[group] for group in groups.get(field, ())):
             for group in groups[field][_responds(field, terms.supply)]:
                 free[group] = []
-    return free
 
 
 def _free_rotations(comm: MPI.Comm, label: I1, x: F2, fixed: I1) -> list[list[str]]:
@@ -151,13 +163,15 @@ def _free_rotations(comm: MPI.Comm, label: I1, x: F2, fixed: I1) -> list[list[st
     free = []
     for squares, vectors in zip(*np.linalg.eigh(comm.bcast(comm.allreduce(grams))), strict=True):
         unconstrained = squares <= _SHORT_ARM**2 * squares[-1] + round_off**2
-        free.append([_rotation_name(axis) for axis in vectors.T[unconstrained] @ axes])
+        free.append(
+            [_motion_name("rotation about", axis) for axis in vectors.T[unconstrained] @ axes]
+        )
     return free
 
 
-def _rotation_name(axis: NDArray[np.float64]) -> str:
+def _motion_name(kind: str, axis: NDArray[np.float64]) -> str:
     k = int(np.abs(axis).argmax())
-    return f"rotation about {'xyz'[k] if abs(axis[k]) > 1 - 1e-9 else axis.round(3).tolist()}"
+    return f"{kind} {'xyz'[k] if abs(axis[k]) > 1 - 1e-9 else axis.round(3).tolist()}"
 
 
 def _responds(field: Field, supply: Sequence[ufl.Form]) -> NDArray[np.bool_]:

@@ -31,10 +31,11 @@ class Course:
         self._slides: list[Slide] = []
         joined = set()
         for law, joint in system.joints.items():
-            if joint.moves and joint.secondary in system.derivatives:
+            slides = joint.moves and not (law.periodic and joint.secondary is joint.primary)
+            if slides and joint.secondary in system.derivatives:
                 secondary = joint.secondary.body, law.secondary[1]
                 primary = joint.primary.body, law.primary[1]
-                self._slides += slides_of_interface([secondary, primary])
+                self._slides += slides_of_interface([secondary, primary], law.sectors)
                 joined |= {secondary[0], primary[0]}
         self._moving = [body for body in self.bodies if body in joined and body.mover]
 

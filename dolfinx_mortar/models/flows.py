@@ -15,6 +15,7 @@ import ufl
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.jit import F1, F2, I1
 from dolfinx_mortar.models.conditions import Condition, site_of
+from dolfinx_mortar.models.coupling.law import Law
 from dolfinx_mortar.models.fields import Field
 from dolfinx_mortar.models.sites import Nodes, Site, nodal_vector
 from dolfinx_mortar.models.system import System
@@ -35,7 +36,8 @@ class SteadyBalance:
     Attributes:
         sources: From heat sources in solids and contacts, or from body forces.
         loads: From all boundary conditions that prescribe no value.
-        reactions: From prescribed temperatures or displacements.
+        reactions: From prescribed temperatures or displacements, and from the neighbours of a
+            sector or of an anti-periodic cell.
         imbalance: The size of their sum, relative to the sum of their magnitudes at all nodes.
     """
 
@@ -129,6 +131,10 @@ class Flows:
             for field in fields:
                 if field.test in tests:
                     add(1 if isinstance(owner, Condition) else 0, self._supply(owner, field))
+        for law, joint in self._system.joints.items():
+            if not joint.is_conservative and joint.secondary in fields:
+                for field in dict.fromkeys((joint.secondary, joint.primary)):
+                    add(2, -self._passed_on(law, field))
         held = {self._system.fields[condition.solid] for condition in self._supports}
         for field in fields:
             if field in held:
@@ -141,6 +147,13 @@ class Flows:
         if (owner, field) not in self._forms:
             self._forms[owner, field] = self._rows_of(field, self._supplies[owner])
         return nodal_vector(field, self._forms[owner, field])
+
+    def _passed_on(self, law: Law, field: Field) -> F2:
+        """What a law takes out of a field. What it does not put back goes to other periods."""
+        key = (law, "internal"), field
+        if key not in self._forms:
+            self._forms[key] = self._rows_of(field, dict(self._system.terms)[law].internal)
+        return nodal_vector(field, self._forms[key])
 
     def _residual(self, field: Field) -> F2:
         """At the fixed dofs, what it takes to hold them. At the others it means nothing."""

@@ -17,6 +17,7 @@ from ufl.corealg.traversal import unique_pre_traversal
 from dolfinx_mortar.forms.form_cache import compile_expression
 from dolfinx_mortar.forms.interface_integral import InterfaceIntegral, Rule
 from dolfinx_mortar.forms.structure import expanded
+from dolfinx_mortar.interface.map_values import MapTerms
 from dolfinx_mortar.interface.pairing import Pairing
 from dolfinx_mortar.interface.side import Side
 from dolfinx_mortar.jit import F1, F2, I1
@@ -128,7 +129,7 @@ class Segments(Region):
         """The distance between the facets along the secondary's normal; 0 where they penetrate."""
         secondary, primary = (side.mesh for side in self.pairing.sides)
         x = ufl.SpatialCoordinate(secondary)("+")
-        across = ufl.SpatialCoordinate(primary)("-") - x
+        across = MapTerms(self.pairing).image_of(ufl.SpatialCoordinate(primary)("-")) - x
         distance = ufl.dot(across, ufl.FacetNormal(secondary)("+"))
         size = ufl.max_value(ufl.sqrt(ufl.dot(x, x)), ufl.CellDiameter(secondary)("+"))
         return ufl.conditional(ufl.gt(distance, _ROUND_OFF * size), distance, 0)

@@ -12,21 +12,25 @@ from mpi4py import MPI
 
 import basix
 import numpy as np
+import scipy.linalg
 from numpy.typing import ArrayLike
 
 from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.geometry.surface import Surface
 from dolfinx_mortar.hashes import hash_of_sets
+from dolfinx_mortar.interface.periodicity import Maps, Sectors, maps_of
 from dolfinx_mortar.interface.side import Side, all_exterior_facets
 from dolfinx_mortar.jit import F1, F2, F3
 from dolfinx_mortar.models.body import MovingBody
-from dolfinx_mortar.parallel import Route, sum_over_ranks
+from dolfinx_mortar.parallel import Route, extremes_over_ranks, sum_over_ranks
 
 #: A face is flat in a direction in which its second moment is below this fraction of the largest.
 _FLAT = 1e-6
 #: The facets of a round body that turns in place move at an angle to themselves whose sine is
 #: below this, and sweep nothing new.
 _FACETING = 0.25
+#: A face fills its sector if it leaves less than about this fraction of it open.
+_OPEN = 0.02
 
 
 class Slide(Protocol):
@@ -131,8 +135,10 @@ def _relative_travel(
     return relative
 
 
-def slides_of_interface(faces: Sequence[tuple[MovingBody, ArrayLike]]) -> list[Slide]:
-    """The measures of how far two faces slide on each other. Collective."""
+def slides_of_interface(
+    faces: Sequence[tuple[MovingBody, ArrayLike]], sectors: Sectors | None = None
+) -> list[Slide]:
+    """The measures of how far two faces slide on each other, perhaps in sectors. Collective."""
     sides = [Side("sliding", body.mesh, facets) for body, facets in faces]
     surfaces = [side.current_cells().surface(primary=False, search_distance=None) for side in sides]
     comm = faces[0][0].comm
@@ -151,10 +157,39 @@ def slides_of_interface(faces: Sequence[tuple[MovingBody, ArrayLike]]) -> list[S
 
     corners = body.mesh.geometry.x[side.vertex_nodes()]
     middles, normals = _ridge_normals(corners, ridges)
+    maps = maps_of(None, sectors, body.dim)
+    if maps is not None and _closes_a_ring(comm, surfaces[smaller], maps):
+        # The ends of such a face are no boundary of the ring.
+        around = np.cross(maps.axis, middles - maps.center)
+        around /= np.maximum(np.linalg.norm(around, axis=1, keepdims=True), np.finfo(float).tiny)
+        normals -= np.einsum("pi,pi->p", normals, around)[:, None] * around
+        return [Sweep(body, other, middles[on_boundary], normals[on_boundary] / areas[smaller])]
     return [
         Sweep(body, other, middles[on_boundary], normals[on_boundary] / areas[smaller]),
         Crossing(body, surfaces[smaller], other, surfaces[1 - smaller]),
     ]
+
+
+def _closes_a_ring(comm: MPI.Comm, surface: Surface, maps: Maps) -> bool:
+    """Whether the copies of a face in all sectors leave no room between them. Collective.
+
+    The face then fills a period of exp(i count angle) at each radius and height, so that this wave
+    has no integral over it, nor with either of those as a weight.
+    """
+    points, weights = reference.quadrature(surface.shape, 6)
+    x, vectors = surface.evaluate(points)
+    areas = (np.linalg.norm(vectors, axis=2) * weights).ravel()
+    arms = x.reshape(-1, 3) - maps.center
+    across = scipy.linalg.null_space(np.atleast_2d(maps.axis))
+    in_plane = arms @ across @ [1, 1j]
+    wave = np.exp(1j * len(maps.signs) * np.angle(in_plane))
+    places = np.column_stack([np.abs(in_plane), arms @ maps.axis])
+    low, high = extremes_over_ranks(comm, places)
+    # The radius of an arc in 2D varies by no more than round-off or faceting.
+    extent = max((high - low).max(), _OPEN * high[0])
+    factors = np.column_stack([np.ones(len(areas)), (places - low) / extent])
+    integrals = comm.allreduce((areas * wave) @ factors)
+    return bool(np.abs(integrals).max() < _OPEN * sum_over_ranks(comm, areas.sum()))
 
 
 def _ridge_normals(corners: F3, ridges: np.ndarray) -> tuple[F2, F2]:

@@ -11,6 +11,7 @@ from petsc4py import PETSc
 
 from dolfinx_mortar.errors import ConvergenceError, Fault, MortarError, warn
 from dolfinx_mortar.interface.pairing import Pairing, require_current
+from dolfinx_mortar.interface.periodicity import MAP_CURE
 from dolfinx_mortar.jit import F1
 from dolfinx_mortar.linalg.matrices import Destroyable, destroy_all
 from dolfinx_mortar.parallel import on_any_rank
@@ -121,13 +122,18 @@ class Problem:
         return self._solver.strategy
 
 
+def unpaired_cure(pairing: Pairing) -> str:
+    """What to check if an interface has no area."""
+    return f"{MAP_CURE} {UNPAIRED_CURE}" if pairing.maps else UNPAIRED_CURE
+
+
 def _warn_if_unpaired(pairing: Pairing) -> None:
     if on_any_rank(pairing.comm, pairing.covered.any()):
         return
     secondary, primary = (pairing.comm.allreduce(len(side.facets)) for side in pairing.sides)
     warn(
         f"An interface pairs none of its {secondary} secondary facets with any of its {primary} "
-        f"primary ones, so it has no area and couples nothing. {UNPAIRED_CURE}",
+        f"primary ones, so it has no area and couples nothing. {unpaired_cure(pairing)}",
         Fault(pairing),
     )
 

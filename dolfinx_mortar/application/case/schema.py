@@ -22,6 +22,7 @@ from dolfinx_mortar.application.case.expressions import (
     Node,
 )
 from dolfinx_mortar.application.case.materials import read_solid
+from dolfinx_mortar.application.case.periodicity import read_periodicity
 from dolfinx_mortar.application.case.readers import read_record
 from dolfinx_mortar.application.case.schedule import Schedule
 from dolfinx_mortar.application.case.tables import read_table
@@ -235,7 +236,8 @@ def _side(entry: Entry, known: Collection[str]) -> specs.Selection:
 
 
 def _interface(entry: Entry, physics: Declaration, known: Collection[str]) -> specs.InterfaceSpec:
-    entry.table("secondary", "primary", "between", *_JOINT_KEYS, *physics.interface_keys)
+    own_keys = "secondary", "primary", "between", "periodic", "sectors"
+    entry.table(*own_keys, *_JOINT_KEYS, *physics.interface_keys)
     sides = [entry["secondary"], entry["primary"]]
     if between := entry["between"]:
         if any(sides):
@@ -265,6 +267,7 @@ def _joint(
         method=_method(entry["multiplier"], entry["stabilisation"]),
         search_distance=entry["search_distance"].optional(Entry.number, POSITIVE),
         sided_keys=tuple(item.key for item in sided if item),
+        periodicity=read_periodicity(entry, has_facets=not any(side.is_open for side in sides)),
     )
 
 

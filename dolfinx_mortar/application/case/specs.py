@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from dolfinx_mortar.application.case.periodicity import Periodicity
 from dolfinx_mortar.application.case.schedule import Schedule
 from dolfinx_mortar.application.case.values import Formula, Given, Record, Vector
 from dolfinx_mortar.application.physics.declaration import Declaration
@@ -79,6 +80,7 @@ class InterfaceSpec:
     search_distance: float | None = None
     #: Those of its keys whose meaning depends on which side is the secondary.
     sided_keys: tuple[str, ...] = ()
+    periodicity: Periodicity | None = None
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Collection, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from dolfinx_mortar.application.case.entries import located
 from dolfinx_mortar.application.case.specs import Case, InterfaceSpec, Selection
 from dolfinx_mortar.application.case.values import Record
 from dolfinx_mortar.application.console import Console
@@ -21,6 +23,7 @@ from dolfinx_mortar.detection.touching import choose_secondary
 from dolfinx_mortar.detection.touching_interface import PiecePairs, interface_of
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.interface.interface import Interface
+from dolfinx_mortar.interface.periodicity import MAP_CURE
 from dolfinx_mortar.jit import I1
 from dolfinx_mortar.models.coupling.methods import Mortar
 from dolfinx_mortar.parallel import on_any_rank
@@ -68,10 +71,19 @@ class FacePair:
         """As for a law."""
         return self.pieces or self.is_found
 
+    @property
+    def maps(self) -> dict[str, Any]:
+        """The keyword `periodic` or `sectors` of a law, if the case gives one."""
+        given = self.spec.periodicity
+        return given.keywords(self.secondary.body.dim) if given else {}
+
     def interface(self) -> Interface:
         """The intersection of the sides, as they lie now. Collective."""
         secondary, primary = ((face.body.mesh, face.facets) for face in self.faces)
-        return interface_of(secondary, primary, self.spec.search_distance, self.touching)
+        spec = self.spec
+        maps = self.maps
+        with located(spec.periodicity.key) if spec.periodicity else nullcontext():
+            return interface_of(secondary, primary, spec.search_distance, self.touching, **maps)
 
 
 def find_face_pairs(
@@ -238,6 +250,8 @@ class _SideChoice:
 
 def never_meet(spec: InterfaceSpec) -> MortarError:
     """The error for sides that are apart at all times."""
+    if spec.periodicity and spec.periodicity.name == "periodic":
+        return MortarError(f"{spec.periodicity.key}: The sides do not meet under it. {MAP_CURE}")
     return MortarError(
         f"{spec.key}: Its sides never meet. Check their facets, and the scale and translate of "
         "their bodies; to bridge a gap, give a search_distance."

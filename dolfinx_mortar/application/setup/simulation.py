@@ -119,6 +119,7 @@ class Simulation:
                 method=pair.spec.method,
                 search_distance=pair.spec.search_distance,
                 touching=pair.touching,
+                **pair.maps,
             )
             for name, pair in self.pairs.items()
         }

@@ -11,9 +11,11 @@ from dolfinx_mortar.detection.touching_interface import PiecePairs, interface_of
 from dolfinx_mortar.errors import Fault, MortarError
 from dolfinx_mortar.interface.interface import Interface, pairing_of
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY
+from dolfinx_mortar.interface.periodicity import inverse_of
 from dolfinx_mortar.jit import F1, I1
 from dolfinx_mortar.models.body import MovingBody
 from dolfinx_mortar.models.coupling.law import Law
+from dolfinx_mortar.models.coupling.periodic import PeriodicChecks
 from dolfinx_mortar.models.fields import SolidBase
 from dolfinx_mortar.parallel import on_any_rank
 
@@ -37,6 +39,7 @@ class Interfaces:
     def __init__(self, laws: Sequence[Law], bodies: Mapping[SolidBase, MovingBody]):
         self._bodies = bodies
         self.of = {law: _interface(law, SECONDARY) for law in laws}
+        self._periodic = PeriodicChecks(self.of, bodies)
         self._reversed: dict[Law, Interface] = {}
         #: For each solid, the laws that it takes part in, and whether as the secondary or primary.
         self._sides: dict[SolidBase, list[tuple[Law, int]]] = {solid: [] for solid in bodies}
@@ -49,6 +52,7 @@ class Interfaces:
         """Follow the motion of the bodies."""
         for interface in (*self.of.values(), *self._reversed.values()):
             interface.update()
+        self._periodic.after_motion()
         self._refuse_double_cover()
 
     def coverage(self, solid: SolidBase) -> F1:
@@ -103,4 +107,7 @@ def _interface(law: Law, first: int) -> Interface:
     touching = law.touching
     if first == PRIMARY and isinstance(touching, PiecePairs):
         touching = touching.reversed()
-    return interface_of(sides[first], sides[1 - first], law.search_distance, touching)
+    periodic = inverse_of(law.periodic) if first == PRIMARY and law.periodic else law.periodic
+    return interface_of(
+        sides[first], sides[1 - first], law.search_distance, touching, periodic, law.sectors
+    )

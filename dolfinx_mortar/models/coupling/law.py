@@ -12,14 +12,16 @@ from ufl.core.expr import Expr
 from dolfinx_mortar.detection.touching_interface import PiecePairs
 from dolfinx_mortar.errors import Fault, warn
 from dolfinx_mortar.forms.assemble import assemble_scalar
-from dolfinx_mortar.interface.interface import Interface, pairing_of
+from dolfinx_mortar.interface.interface import Interface, map_terms_of, pairing_of
+from dolfinx_mortar.interface.periodicity import Periodic, Sectors
 from dolfinx_mortar.jit import F1
+from dolfinx_mortar.models.coupling.image_side import image_side
 from dolfinx_mortar.models.coupling.method import Coupling, Method, terms_of
 from dolfinx_mortar.models.fields import Field, SolidBase
 from dolfinx_mortar.models.regions import Segments
 from dolfinx_mortar.models.terms import Terms, substituted
 from dolfinx_mortar.multipliers.space import AnyFunction
-from dolfinx_mortar.solvers.problem import UNPAIRED_CURE
+from dolfinx_mortar.solvers.problem import unpaired_cure
 
 #: A solid, and local indices of its exterior facets.
 type Face = tuple[SolidBase, ArrayLike]
@@ -34,6 +36,8 @@ class Law(ABC):
     search_distance: float | None
     #: Whether the faces are coupled only where they touch, and on one mesh between which pieces.
     touching: bool | PiecePairs = False
+    periodic: Periodic | None = None
+    sectors: Sectors | None = None
 
     @abstractmethod
     def terms(self, joint: "Joint") -> Terms:
@@ -64,6 +68,7 @@ class Joint[F: Field]:
 
     Attributes:
         name: What messages call the joint.
+        map: What carries the primary side onto the secondary, in UFL.
         region: Where it acts.
         values: Gives the law's values in UFL. Their T is the mean of both sides.
         solution: The function of each trial function.
@@ -89,7 +94,10 @@ class Joint[F: Field]:
             self.trial = ufl.TrialFunction(multiplier.function_space, block)
             self.test = ufl.TestFunction(multiplier.function_space, block)
             self.solution[self.trial] = multiplier
-        mean = (first.function("+") + second.function("-")) / 2 if first.is_variable else None
+        self.map = map_terms_of(interface)
+        mean = None
+        if first.is_variable:
+            mean = (first.function("+") + interface.sign * second.function("-")) / 2
         self.region = region = Segments(first.body, mean, pairing_of(interface))
         self.values = first.values_on(region, lambda key: f"the {key} of {name}")
         self._flux: Expr = 0
@@ -101,11 +109,18 @@ class Joint[F: Field]:
         """Whether a side has a motion."""
         return bool(self.secondary.body.mover or self.primary.body.mover)
 
+    @property
+    def is_conservative(self) -> bool:
+        """Whether one side gains what the other loses, and nothing goes to other periods."""
+        maps = pairing_of(self.interface).maps
+        return maps is None or not (maps.changes_sign or (maps.turns and self.secondary.is_vector))
+
     def warn_if_unpaired(self) -> None:
         """Warn if the faces pair nothing, unless a motion may bring them together."""
         if self.interface.area == 0 and not self.moves:
             subject = self.name[0].upper() + self.name[1:]
-            warn(f"{subject} has no area, and does nothing. {UNPAIRED_CURE}", Fault(self.law))
+            cure = unpaired_cure(pairing_of(self.interface))
+            warn(f"{subject} has no area, and does nothing. {cure}", Fault(self.law))
 
     @property
     def area(self) -> float:
@@ -122,7 +137,7 @@ class Joint[F: Field]:
 
     def coupling(self, conductance: Expr | None = None) -> Coupling:
         """The joint as a method sees it. Without a conductance the sides are tied."""
-        sides = self.secondary.trace("+"), self.primary.trace("-")
+        sides = self.secondary.trace("+"), image_side(self.primary, self.map)
         return Coupling(self.interface.dS, *sides, self.trial, self.test, conductance)
 
     def enforce(self, coupling: Coupling) -> list[ufl.Form]:

@@ -11,6 +11,7 @@ from ufl.core.expr import Expr
 
 from dolfinx_mortar.detection.real_gaps import penetration_of
 from dolfinx_mortar.errors import Fault, warn
+from dolfinx_mortar.interface.periodicity import Periodic, Sectors
 from dolfinx_mortar.models.coupling.law import Joint, Law
 from dolfinx_mortar.models.coupling.method import Method, SideValues
 from dolfinx_mortar.models.coupling.methods import Mortar
@@ -36,6 +37,8 @@ class Tie(Law):
         search_distance: The largest gap or penetration at which facets pair up. By default it
             follows from their sizes, as for `Interface`.
         touching: Couple the faces only where they touch by the rules of `find_touching`.
+        periodic: A `Periodic` that carries the primary face onto the secondary.
+        sectors: A `Sectors`, if the faces slide on each other in a model of one sector.
     """
 
     secondary: tuple[Solid, ArrayLike]
@@ -44,6 +47,8 @@ class Tie(Law):
     method: Method = field(default_factory=Mortar)
     search_distance: float | None = None
     touching: bool = False
+    periodic: Periodic | None = None
+    sectors: Sectors | None = None
 
     def terms(self, joint: Joint[DisplacementField]) -> Terms:
         coupling = joint.coupling()
@@ -54,16 +59,17 @@ class Tie(Law):
             self._warn_of_overlap(joint)
         if joint.moves or has_gap:
             # Extended across the gap to the secondary point, a rigid rotation has no jump.
-            gap = first.body.x("+") - second.body.x("-")
+            gap = first.body.x("+") - joint.map.image_of(second.body.x("-"))
             u, v = (f("-") + ufl.dot(ufl.grad(f)("-"), gap) for f in (second.trial, second.test))
-            coupling = coupling._replace(primary=coupling.primary._replace(u=u, v=v))
+            sign = joint.interface.sign
+            coupling = coupling._replace(primary=coupling.primary._replace(u=sign * u, v=sign * v))
         terms = joint.enforce(coupling)
         if first.thermal_pressure is None and second.thermal_pressure is None:
             return Terms(terms)
         # A side's traction holds its thermal stress, which gives the method known terms too.
         known = coupling._replace(
             secondary=_thermal_part(coupling.secondary, first),
-            primary=_thermal_part(coupling.primary, second),
+            primary=_thermal_part(coupling.primary, second, joint.interface.sign),
             lam=ufl.zero(first.body.dim),
         )
         return Terms(terms + joint.enforce(known))
@@ -80,13 +86,13 @@ class Tie(Law):
             )
 
 
-def _thermal_part(side: SideValues, field: DisplacementField) -> SideValues:
+def _thermal_part(side: SideValues, field: DisplacementField, sign: Expr = 1) -> SideValues:
     """A side as it would be without any displacement."""
     zero = ufl.zero(field.body.dim)
     if field.thermal_pressure is None:
         return side._replace(u=zero, flux=zero)
     n = side.geometry(ufl.FacetNormal) * (1 if side.restriction == "+" else -1)
-    return side._replace(u=zero, flux=field.thermal_pressure(side.restriction) * n)
+    return side._replace(u=zero, flux=sign * field.thermal_pressure(side.restriction) * n)
 
 
 class TieTraction(NamedTuple):

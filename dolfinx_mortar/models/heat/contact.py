@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 from ufl.core.expr import Expr
 
 from dolfinx_mortar.errors import Fault, MortarError
+from dolfinx_mortar.interface.periodicity import Periodic, Sectors
 from dolfinx_mortar.models.coefficients import Value
 from dolfinx_mortar.models.coupling.law import Joint, Law
-from dolfinx_mortar.models.coupling.method import Method
+from dolfinx_mortar.models.coupling.method import Coupling, Method
 from dolfinx_mortar.models.coupling.methods import Mortar
 from dolfinx_mortar.models.heat.conductance import GapRadiation, PressureLaw, conduction, radiation
 from dolfinx_mortar.models.heat.solid import Solid, TemperatureField
@@ -62,6 +63,8 @@ class Contact(Law):
         search_distance: The largest gap or penetration at which facets pair up. By default it
             follows from their sizes, as for `Interface`.
         touching: Couple the faces only where they touch by the rules of `find_touching`.
+        periodic: A `Periodic` that carries the primary face onto the secondary.
+        sectors: A `Sectors`, if the faces slide on each other in a model of one sector.
     """
 
     secondary: tuple[Solid, ArrayLike]
@@ -74,6 +77,8 @@ class Contact(Law):
     method: Method = field(default_factory=Mortar)
     search_distance: float | None = None
     touching: bool = False
+    periodic: Periodic | None = None
+    sectors: Sectors | None = None
 
     @property
     def connects(self) -> bool:
@@ -90,6 +95,8 @@ class Contact(Law):
     def terms(self, joint: Joint[TemperatureField]) -> Terms:
         coupling = joint.coupling(self._conductance(joint))
         internal = joint.enforce(coupling)
+        if not joint.is_conservative:
+            self._admit_change_of_sign(joint, coupling)
         if self.friction is None:
             return Terms(internal)
         # Only the sign of this source matters, and that is known without integrating it.
@@ -97,6 +104,17 @@ class Contact(Law):
             side.sources.append((joint.region, coupling.constant(1)))
         heating = _heating(joint, *_frictional_heat(self.friction, joint))
         return Terms([*internal, *heating.internal], heating.supply)
+
+    def _admit_change_of_sign(self, joint: Joint[TemperatureField], coupling: Coupling) -> None:
+        for key in ("radiation", "friction"):
+            if getattr(self, key) is not None:
+                complaint = "cannot change its sign with the temperature. Remove it, or the sign."
+                raise MortarError(
+                    f"The {key} of {joint.name} {complaint}",
+                    fault=Fault(self, (key,), f"It {complaint}"),
+                )
+        # The next period may be warmer or colder than all of this one.
+        joint.secondary.sources += [(joint.region, coupling.constant(sign)) for sign in (1, -1)]
 
     def source_terms(self, joint: Joint[TemperatureField]) -> Terms:
         if self.source is None:
@@ -142,7 +160,8 @@ def _frictional_heat(friction: Friction, joint: Joint[TemperatureField]) -> tupl
         heat *= values.scalar(friction, "speed", NOT_NEGATIVE)
     heat = as_supply(heat)
     if friction.partition is None:
-        k1, k2 = joint.secondary.trace("+").modulus, joint.primary.trace("-").modulus
+        coupling = joint.coupling()
+        k1, k2 = coupling.secondary.modulus, coupling.primary.modulus
         partition = k1 / (k1 + k2)
     else:
         partition = values.scalar(friction, "partition", FRACTION)
