@@ -27,14 +27,11 @@ from dolfinx_mortar.geometry.curved import evaluate_maps
 from dolfinx_mortar.interface.map_values import MapTerms
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing, SegmentFilter
 from dolfinx_mortar.interface.periodicity import Periodic, Sectors, maps_of
+from dolfinx_mortar.interface.sector_width import require_one_sector
 from dolfinx_mortar.interface.side import Side, exterior_facets
 from dolfinx_mortar.jit import F1
-from dolfinx_mortar.parallel import on_any_rank
 
 RESTRICTIONS = {"+": SECONDARY, "-": PRIMARY}
-#: Sectors overlap if they cover more than this fraction of a facet. Coarse facets of a curved face
-#: show up to a few tenths too much.
-_COVERED_TWICE = 1.5
 _ids = count()
 
 
@@ -82,9 +79,11 @@ class Interface:
             )
             maps = maps_of(periodic, sectors, secondary_mesh.geometry.dim)
         sides = Side("secondary", *secondary), Side("primary", *primary)
+        if maps is not None and sectors is not None:
+            for side in sides:
+                require_one_sector(side, maps)
         self._pairing = Pairing(*sides, search_distance, math.radians(sharp_angle), maps)
         self._map = MapTerms(self._pairing)
-        self._sectors = sectors
         self._id = next(_ids)
         self._summarise()
 
@@ -143,14 +142,6 @@ class Interface:
         self._coverage = float(covered / whole)
         self._num_segments = int(num_segments)
         self._max_gap: float = comm.allreduce(overlap.max_gap, op=MPI.MAX)
-        if self._sectors is not None:
-            fractions = np.concatenate([self._pairing.coverage(k) for k in (SECONDARY, PRIMARY)])
-            if on_any_rank(comm, (fractions > _COVERED_TWICE).any()):
-                number = self._sectors.count
-                raise MortarError(
-                    f"A side is wider than one of {number} sectors, which is {360 / number:.4g} "
-                    "degrees, so that the sectors overlap. Check their count and their center."
-                )
 
     def indicator(self, side: str, facets: ArrayLike) -> ufl.core.expr.Expr:
         """A factor that restricts an integrand of `dS` to some facets of one side. Collective.

@@ -32,7 +32,7 @@ PRIMARY = 1
 type SegmentFilter = Callable[["Pairing"], NDArray[np.bool_]]
 
 
-class _Facets(NamedTuple):
+class Facets(NamedTuple):
     """Some facets of one side."""
 
     cells: FacetCells
@@ -77,8 +77,8 @@ class Pairing:
         self._images = Images(None, len(secondary.facets)), Images(maps, len(primary.facets))
         #: The owned facets' cells as they lay at the last update, and their images.
         self._placed: dict[int, FacetCells] = {}
-        self._owned: dict[int, _Facets] = {}
-        self._used: dict[int, _Facets] = {}
+        self._owned: dict[int, Facets] = {}
+        self._used: dict[int, Facets] = {}
         self._exchanges = [FacetExchange(self.comm) for _ in self.sides]
         self.version = 0
         self.halo_version = 1
@@ -168,9 +168,9 @@ class Pairing:
             for index, side in enumerate(self.sides)
         ]
 
-    def _with_surface(self, cells: FacetCells, side: int) -> _Facets:
+    def _with_surface(self, cells: FacetCells, side: int) -> Facets:
         surface = cells.surface(primary=side == PRIMARY, search_distance=self._search_distance)
-        return _Facets(cells, surface)
+        return Facets(cells, surface)
 
     def _secondary_plan(self) -> Plan | None:
         if self.comm.size == 1:

@@ -57,7 +57,7 @@ class Sectors:
 class Maps(NamedTuple):
     """Map k takes a point x to rotations[k] @ x + offsets[k], and multiplies a field by signs[k].
 
-    The arrays are those of three dimensions. The `axis` is a unit vector, or zero for a translation.
+    Vectors have three components. The `axis` is a unit vector, or zero for a translation.
     """
 
     rotations: F3

@@ -1,0 +1,81 @@
+"""The keys `periodic` and `sectors`."""
+
+import numpy as np
+import pytest
+
+import dolfinx_mortar as dm
+from meshes import polygons
+from meshes.polygons import Edge, Shape
+from tests.application.cases import edited, on_first_rank
+
+#: The rim's temperature changes its sign from quarter to quarter, as x y does. With so little
+#: capacity that is the solution at all times, wherever the rotor has turned.
+MACHINE = """
+physics = "heat"
+exact = "x*y"
+time = { end = 1, step = 0.25 }
+materials.light = { conductivity = 1, density = 1e-9, specific_heat = 1 }
+bodies.rotor = { mesh = "rotor.msh", material = "light", motion.rotation.angle = "4*t" }
+bodies.stator = { mesh = "stator.msh", material = "light" }
+boundaries = [{ body = "stator", facets = "stator_rim", temperature = "x*y" }]
+
+[interfaces.rotor_cut]
+secondary = { body = "rotor", facets = "rotor_end" }
+primary = { body = "rotor", facets = "rotor_start" }
+periodic = { rotation = { angle = "pi/2" }, sign = -1 }
+
+[interfaces.stator_cut]
+secondary = { body = "stator", facets = "stator_end" }
+primary = { body = "stator", facets = "stator_start" }
+periodic = { rotation = { center = [0, 0], angle = "2*pi/4" }, sign = -1 }
+
+[interfaces.gap]
+between = [{ body = "rotor", facets = "rotor_slide" }, { body = "stator", facets = "stator_slide" }]
+sectors = { count = 4, sign = -1 }
+"""
+SHAPES = {
+    "rotor": [Edge((0, 0), 9, "start"), Edge((1, 0), 20, "slide", (0, 0)), Edge((0, 1), 11, "end")],
+    "stator": [
+        Edge((1, 0), 5, "start"),
+        Edge((1.5, 0), 20, "rim", (0, 0)),
+        Edge((0, 1.5), 6, "end"),
+        Edge((0, 1), 17, "slide", (0, 0)),
+    ],
+}
+
+
+def run(folder, *changes):
+    for name, edges in SHAPES.items():
+        on_first_rank(polygons.build, folder / f"{name}.msh", name, Shape([edges]))
+    on_first_rank((folder / "case.toml").write_text, edited(MACHINE, *changes))
+    return dm.run_case(folder / "case.toml", quiet=True).summary
+
+
+def test_a_rotor_turns_through_the_ends_of_an_anti_periodic_sector(shared_path):
+    summary = run(shared_path)
+    assert summary["warnings"] == []
+    # The norm of x y on the quarter of a disc.
+    assert summary["errors"]["l2"] < 3e-3 * np.sqrt(np.pi * 1.5**6 / 96)
+    for figures in summary["interfaces"].values():
+        assert figures["coverage"] == pytest.approx(1)
+
+
+ROTATION = 'rotation = { angle = "pi/2" }'
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"pi/2"', '"-pi/3"', r"rotor_cut\.periodic: The sides do not meet"),
+        ('"pi/2"', "90", r"rotor_cut\.periodic: The angle must be in radians"),
+        (ROTATION, "translation = [1, 0, 2]", r"periodic\.translation: The mesh is 2D"),
+        (ROTATION, f"translation = [1, 0], {ROTATION}", "either a translation or a rotation"),
+        ("count = 4", "count = 4, axis = [0, 0, 1]", r"gap\.sectors: A rotation in 2D has no axis"),
+        ("sectors = { count = 4,", "periodic = { translation = [1, 0],", "in place of between"),
+        ('{ body = "rotor", facets = "rotor_slide" }', '"rotor"', r"gap\.sectors: Such faces"),
+        ("count = 4, sign = -1", "count = 4", r"gap\.sectors: On 'rotor', it has another sign"),
+    ],
+)
+def test_a_bad_map_is_refused_by_its_key(shared_path, old, new, message):
+    with pytest.raises(dm.MortarError, match=message):
+        run(shared_path, (old, new))
