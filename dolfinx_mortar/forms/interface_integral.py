@@ -192,7 +192,7 @@ class InterfaceIntegral:
         if isinstance(slot.terminal, FacetValues):
             return per_facet(self.pairing.distribute(slot.side, slot.terminal.values), slot.side)
         if isinstance(slot.terminal, MapValues):
-            values = slot.terminal.values.reshape(-1, slot.components)
+            values = slot.terminal.values.reshape(-1, slot.size)
             maps = self.pairing.used_maps()
             return lambda points: values[maps[points.facet_of_point(slot.side)]].T
         return geometry_at_points(slot.terminal, slot.side, self.pairing)

@@ -21,7 +21,7 @@ from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.forms.form_cache import precompile
 from dolfinx_mortar.forms.geometric_quantities import GEOMETRY, degree_on_facet
 from dolfinx_mortar.forms.structure import couplings
-from dolfinx_mortar.forms.turning import on_image, require_sign
+from dolfinx_mortar.forms.turning import on_image
 from dolfinx_mortar.interface.interface import RESTRICTIONS, FacetValues
 from dolfinx_mortar.interface.map_values import MapTerms, MapValues
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing
@@ -76,13 +76,12 @@ class Integrand:
 
     def __init__(self, expression: Expr, pairing: Pairing):
         self._pairing = pairing
+        self._map = MapTerms(pairing)
         self.slots: list[Slot] = []
         #: A coefficient of the right shape and degree for each (slot, whether its gradient).
         self._stand_ins: dict[tuple[int, bool], Expr] = {}
         self._done: dict[tuple[Expr, int | None], Expr] = {}
-        self._map = MapTerms(pairing)
         self._expression = self._replace(expression, None)
-        require_sign(pairing, [(slot.terminal, slot.side) for slot in self.slots])
         self.degree = estimate_total_polynomial_degree(self._expression)
 
     def _replace(self, node: Expr, side: int | None) -> Expr:
@@ -100,17 +99,24 @@ class Integrand:
         if isinstance(node, classes.Variable):
             return self._replace(node.ufl_operands[0], side)
         if isinstance(node, classes.Terminal):
-            return self._stand_in(node, side, gradient=False)
+            return self._mapped(node, side, gradient=False)
         if isinstance(node, classes.Grad):
             if not isinstance(node.ufl_operands[0], classes.FormArgument):
                 raise _unsupported(f"The second derivative {node}")
-            return self._stand_in(node.ufl_operands[0], side, gradient=True)
+            return self._mapped(node.ufl_operands[0], side, gradient=True)
         if isinstance(node, classes.ReferenceGrad):
             raise _unsupported(f"The derivative of {type(node.ufl_operands[0]).__name__}")
         if isinstance(node, _UNSUPPORTED):
             raise _unsupported(type(node).__name__)
         operands = (self._replace(operand, side) for operand in node.ufl_operands)
         return node._ufl_expr_reconstruct_(*operands)
+
+    def _mapped(self, terminal: classes.Terminal, restriction: int | None, gradient: bool) -> Expr:
+        """What stands for a terminal or its gradient, under the map of a periodic interface."""
+        value = self._stand_in(terminal, restriction, gradient)
+        if _side_of(terminal, restriction, self._pairing) == SECONDARY:
+            return value
+        return on_image(terminal, value, self._map, lambda term: self._replace(term, PRIMARY))
 
     def _stand_in(
         self, terminal: classes.Terminal, restriction: int | None, gradient: bool
@@ -124,10 +130,7 @@ class Integrand:
                 self.slots[index].derivatives = 1 + shape[-1]
             degree = degree_on_facet(terminal, self._pairing.sides[side], gradient)
             self._stand_ins[index, gradient] = ufl.Coefficient(_space(shape, degree))
-        value = self._stand_ins[index, gradient]
-        if side == SECONDARY:
-            return value
-        return on_image(terminal, value, self._map, lambda term: self._replace(term, side))
+        return self._stand_ins[index, gradient]
 
     def _slot_index(self, terminal: classes.Terminal, side: int) -> int:
         """The index of a terminal's slot, which is added at its first use."""

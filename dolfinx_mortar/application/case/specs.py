@@ -82,6 +82,11 @@ class InterfaceSpec:
     sided_keys: tuple[str, ...] = ()
     periodicity: Periodicity | None = None
 
+    @property
+    def is_periodic(self) -> bool:
+        """Whether it has the key `periodic`."""
+        return self.periodicity is not None and self.periodicity.name == "periodic"
+
 
 @dataclass(frozen=True)
 class ProbeSpec:

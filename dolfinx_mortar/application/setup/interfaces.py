@@ -166,7 +166,9 @@ def _unlisted_pairs(
     """Joins the bodies that touch and have no listed interface, and gives the search if any."""
     listed = case.interfaces or {}
     place = {body.name: k for k, body in enumerate(bodies)}
-    ends = [sorted(place[side.bodies[0]] for side in spec.sides) for spec in listed.values()]
+    # A periodic interface is not the place where its bodies touch.
+    joins = [spec for spec in listed.values() if not spec.is_periodic]
+    ends = [sorted(place[side.bodies[0]] for side in spec.sides) for spec in joins]
     ignored = {(i, j) for i, j in ends if i != j}
     if len(ignored) == math.comb(len(bodies), 2):
         return {}, []
@@ -250,8 +252,8 @@ class _SideChoice:
 
 def never_meet(spec: InterfaceSpec) -> MortarError:
     """The error for sides that are apart at all times."""
-    if spec.periodicity and spec.periodicity.name == "periodic":
-        return MortarError(f"{spec.periodicity.key}: The sides do not meet under it. {MAP_CURE}")
+    if spec.is_periodic:
+        return MortarError(f"{spec.key}.periodic: The sides do not meet under it. {MAP_CURE}")
     return MortarError(
         f"{spec.key}: Its sides never meet. Check their facets, and the scale and translate of "
         "their bodies; to bridge a gap, give a search_distance."

@@ -15,7 +15,7 @@ from dolfinx_mortar.interface.periodicity import inverse_of
 from dolfinx_mortar.jit import F1, I1
 from dolfinx_mortar.models.body import MovingBody
 from dolfinx_mortar.models.coupling.law import Law
-from dolfinx_mortar.models.coupling.periodic import PeriodicChecks
+from dolfinx_mortar.models.coupling.periodic import PeriodicChecks, warn_if_exposed
 from dolfinx_mortar.models.fields import SolidBase
 from dolfinx_mortar.parallel import on_any_rank
 
@@ -47,6 +47,9 @@ class Interfaces:
             for side, (solid, _) in enumerate((law.secondary, law.primary)):
                 self._sides[solid].append((law, side))
         self._refuse_double_cover()
+        for law in laws:
+            if law.periodic:
+                warn_if_exposed(law, self.of[law], self.coverage)
 
     def update(self) -> None:
         """Follow the motion of the bodies."""

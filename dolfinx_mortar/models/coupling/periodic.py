@@ -1,14 +1,15 @@
 """Checks that the periodic interfaces of a model fit its bodies, their motions and each other."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NoReturn
 
 import numpy as np
 
-from dolfinx_mortar.errors import Fault, MortarError
+from dolfinx_mortar.errors import Fault, MortarError, warn
 from dolfinx_mortar.interface.interface import Interface, pairing_of
 from dolfinx_mortar.interface.periodicity import Maps
+from dolfinx_mortar.jit import F1
 from dolfinx_mortar.models.body import MovingBody
 from dolfinx_mortar.models.coupling.law import Law
 from dolfinx_mortar.models.fields import SolidBase
@@ -18,6 +19,9 @@ from dolfinx_mortar.models.fields import SolidBase
 _SAME_ROTATION = 1e-3
 #: A body has left its period if the faces have shifted by this fraction of their size.
 _SHIFTED = 1e-3
+#: Worth a warning: this fraction of each periodic face is uncovered. The faceting of their outlines
+#: accounts for less.
+_EXPOSED = 0.05
 
 
 class PeriodicChecks:
@@ -25,7 +29,7 @@ class PeriodicChecks:
 
     def __init__(self, interfaces: Mapping[Law, Interface], bodies: Mapping[SolidBase, MovingBody]):
         maps = {law: m for law, gamma in interfaces.items() if (m := pairing_of(gamma).maps)}
-        #: Of each periodic interface within a body that moves: the body, the area and the gap.
+        #: For each periodic law within a body that moves, with the area and the gap at the start.
         self._watched: dict[Law, tuple[Interface, MovingBody, float, float]] = {}
         for law, own in maps.items():
             body = bodies[law.secondary[0]]
@@ -55,6 +59,29 @@ class PeriodicChecks:
                     "direction of a translation, or move only about and along the axis of a "
                     "rotation.",
                 )
+
+
+def warn_if_exposed(law: Law, gamma: Interface, coverage: Callable[[SolidBase], F1]) -> None:
+    """Point out periodic faces that meet only in part, as under a wrong period. Collective.
+
+    Args:
+        law: A periodic one.
+        gamma: Its interface.
+        coverage: Gives the fraction of each owned facet of a solid that all interfaces cover.
+    """
+    pairing = pairing_of(gamma)
+    fractions = []
+    for (solid, _), side in zip((law.secondary, law.primary), pairing.sides, strict=True):
+        areas = side.current_cells().surface(primary=False, search_distance=None).areas
+        sums = np.array([areas @ coverage(solid)[side.facets], areas.sum()])
+        covered, whole = pairing.comm.allreduce(sums)
+        fractions.append(1 - covered / whole)
+    if gamma.area > 0 and min(fractions) > _EXPOSED:
+        complaint = (
+            f"leaves {fractions[0]:.0%} of the secondary side and {fractions[1]:.0%} of the "
+            "primary uncovered, which are then free surfaces. Check the map and the facets."
+        )
+        warn(f"A periodic map {complaint}", Fault(law, ("periodic",), f"It {complaint}"))
 
 
 def _require_same_sector(law: Law, sectors: Maps, cut: Maps, body: MovingBody) -> None:

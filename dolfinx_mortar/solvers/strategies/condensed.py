@@ -114,7 +114,8 @@ class Condensed(Strategy):
                     self._finest = FinestLevel(pc, matrix)
             self.ksp.setOperators(operator, matrix)
             if self._finest:
-                self._finest.follow(matrix, condensation.on_interface())
+                is_periodic = any(pairing.maps for pairing in scaled.system.pairings)
+                self._finest.follow(matrix, condensation.on_interface(), is_periodic)
 
     def _choose_krylov_method(self) -> None:
         """Replace the default CG by GMRES while the matrix is not symmetric, or is singular.

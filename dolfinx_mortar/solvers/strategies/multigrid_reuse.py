@@ -40,7 +40,7 @@ class FinestLevel:
         #: A matrix that is small enough is factorised, and has no level to exchange.
         self.exists = pc.getMGLevels() > 1
 
-    def follow(self, matrix: PETSc.Mat, on_interface: np.ndarray) -> None:
+    def follow(self, matrix: PETSc.Mat, on_interface: np.ndarray, is_periodic: bool) -> None:
         """Smooth for this matrix, which the caller keeps alive."""
         self._present.matrix = matrix
         if self.exists:
@@ -52,4 +52,4 @@ class FinestLevel:
                 plain.setFromOptions()
                 smoother.setPC(plain)
                 smoother.setOperators(matrix)
-                add_interface_smoother(smoother, matrix, on_interface)
+                add_interface_smoother(smoother, matrix, on_interface, is_periodic)

@@ -6,7 +6,7 @@ import pytest
 import dolfinx_mortar as dm
 from meshes import polygons
 from meshes.polygons import Edge, Shape
-from tests.application.cases import edited, on_first_rank
+from tests.application.cases import edited, on_first_rank, solve
 
 #: The rim's temperature changes its sign from quarter to quarter, as x y does. With so little
 #: capacity that is the solution at all times, wherever the rotor has turned.
@@ -58,6 +58,28 @@ def test_a_rotor_turns_through_the_ends_of_an_anti_periodic_sector(shared_path):
     assert summary["errors"]["l2"] < 3e-3 * np.sqrt(np.pi * 1.5**6 / 96)
     for figures in summary["interfaces"].values():
         assert figures["coverage"] == pytest.approx(1)
+
+
+#: One period of a stack of two layers. The lower one's heat leaves it equally at both faces.
+LAYERS = """
+physics = "heat"
+mesh = "blocks.msh"
+bodies.lower = { cells = "lower", conductivity = 1, source = 6 }
+bodies.upper = { cells = "upper", conductivity = 1, source = "-T" }
+other_interfaces = {}
+
+[interfaces.period]
+secondary = { body = "upper", facets = "upper_top" }
+primary = { body = "lower", facets = "lower_bottom" }
+periodic.translation = [0, 2]
+"""
+
+
+def test_bodies_that_a_period_joins_are_still_tied_where_they_touch(shared_path):
+    interfaces = solve(shared_path, LAYERS)["interfaces"]
+    assert set(interfaces) == {"period", "lower-upper"}
+    for figures in interfaces.values():
+        assert abs(figures["heat_flow"]) == pytest.approx(3, rel=1e-2)
 
 
 ROTATION = 'rotation = { angle = "pi/2" }'

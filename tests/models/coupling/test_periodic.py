@@ -199,6 +199,32 @@ def test_maps_that_do_not_fit_each_other_or_the_motion_are_refused(sectors, moti
         machine(sectors, motion)[0].step(0.02)
 
 
+def test_a_period_under_which_the_faces_meet_in_part_gives_a_warning():
+    mesh = h.box("quadrilateral", (0, 0), (1, 1), 4)
+    solid = heat.Solid(mesh, conductivity=1.0)
+    faces = [(solid, h.face(mesh, end, 0)) for end in (1, 0)]
+    with pytest.warns(UserWarning, match="leaves 20% of the secondary side and 20% of the primary"):
+        heat.Model([solid], [], [heat.Contact(*faces, periodic=dm.Periodic(translation=[1, 0.2]))])
+
+
+def test_an_anti_periodic_tie_bears_the_thermal_stress_of_its_image():
+    """For T = 1 - 2 x and no lateral strain, u = x - x^2 is free of stress and anti-periodic."""
+    mesh = h.box("quadrilateral", (0, 0), (1, 1), 3)
+    solid = elasticity.Solid(
+        mesh, young=1.0, poisson=0.0, expansion=1.0, temperature=lambda x, t: 1 - 2 * x[0]
+    )
+    tie = elasticity.Tie(
+        *((solid, h.face(mesh, end, 0)) for end in (1, 0)),
+        method=methods.Nitsche(),
+        periodic=dm.Periodic(translation=[1, 0], sign=-1),
+    )
+    walls = np.concatenate([h.face(mesh, 0), h.face(mesh, 1)])
+    guide = elasticity.Displacement(solid, walls, [None, 0.0])
+    model = elasticity.Model([solid], [guide], [tie], degree=2)
+    model.solve()
+    assert h.nodal_error(model.displacements[solid], lambda x: [x[0] - x[0] ** 2, 0 * x[0]]) < 1e-10
+
+
 def test_laws_that_do_not_fit_a_map_are_refused():
     part = sector("triangle", (1, 2), QUARTER, 4)
     solid = heat.Solid(part.mesh, conductivity=1.0)
