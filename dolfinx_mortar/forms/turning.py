@@ -70,14 +70,20 @@ def _turned_parts(element: ufl.AbstractFiniteElement, value: Expr, rotation: Exp
         shape = ufl.FunctionSpace(domain, part).value_shape
         own = _stacked(value, len(rows) + np.arange(math.prod(shape)).reshape(shape))
         own = _turned_element(part, own, len(shape), rotation)
-        rows += [own[*index, ...] if index else own for index in np.ndindex(shape)]
+        rows += [_entry(own, index) for index in np.ndindex(shape)]
     return ufl.as_tensor(rows)
+
+
+def _entry(value: Expr, index: tuple[int, ...]) -> Expr:
+    """The value at its first indices, with any others left open."""
+    rest = [slice(None)] * (len(value.ufl_shape) - len(index))
+    return value[*index, *rest] if index else value
 
 
 def _stacked(value: Expr, rows: np.ndarray) -> Expr:
     """Some rows of a value, in the shape of their numbers."""
     if rows.ndim == 0:
-        return value[int(rows), ...]
+        return _entry(value, (int(rows),))
     return ufl.as_tensor([_stacked(value, some) for some in rows])
 
 
