@@ -15,7 +15,7 @@ physics = "heat"
 exact = "x*y"
 time = { end = 1, step = 0.25 }
 materials.light = { conductivity = 1, density = 1e-9, specific_heat = 1 }
-bodies.rotor = { mesh = "rotor.msh", material = "light", motion.rotation.angle = "4*t" }
+bodies.rotor = { mesh = "rotor.msh", material = "light", motion.rotation.angle = "3 + 4*t" }
 bodies.stator = { mesh = "stator.msh", material = "light" }
 boundaries = [{ body = "stator", facets = "stator_rim", temperature = "x*y" }]
 

@@ -99,6 +99,26 @@ def test_a_sector_under_pressure_all_round_is_compressed_uniformly(method):
     assert model.balance().imbalance < 1e-10
 
 
+def test_a_tie_in_sectors_turns_the_displacement_of_each_of_them():
+    """A ring that lies across the ends of two other sectors passes a uniform pressure on."""
+    parts = sector("triangle", (1, 2), QUARTER, 36), sector("triangle", (2, 3), QUARTER, 25)
+    h.transform([parts[0].mesh], np.linalg.matrix_power(h.rotation(2), 3))
+    inner, outer = solids = [elasticity.Solid(p.mesh, young=100.0, poisson=0.25) for p in parts]
+    ties = [cut(elasticity.Tie, *pair) for pair in zip(solids, parts, strict=True)]
+    faces = (inner, parts[0].outer), (outer, parts[1].inner)
+    ties.append(elasticity.Tie(*faces, sectors=dm.Sectors(4)))
+    boundaries = [
+        elasticity.Pressure(inner, parts[0].inner, 4.0),
+        elasticity.Pressure(outer, parts[1].outer, 4.0),
+        elasticity.Displacement(outer, vertex_at(outer.mesh, [3, 0, 0]), [None, 0.0]),
+    ]
+    model = elasticity.Model(solids, boundaries, ties, plane="stress")
+    model.solve()
+    # The polygons differ by 5e-4 of their radius, and the largest displacement is 0.09.
+    for solid in solids:
+        assert h.nodal_error(model.displacements[solid], lambda x: -0.03 * x[:2]) < 1e-3 * 0.09
+
+
 def vertex_at(mesh, point):
     found = dolfinx.mesh.locate_entities(mesh, 0, lambda x: np.isclose(x.T, point).all(axis=1))
     return elasticity.Nodes(found)
