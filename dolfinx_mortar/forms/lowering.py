@@ -21,7 +21,9 @@ from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.forms.form_cache import precompile
 from dolfinx_mortar.forms.geometric_quantities import GEOMETRY, degree_on_facet
 from dolfinx_mortar.forms.structure import couplings
+from dolfinx_mortar.forms.turning import on_image
 from dolfinx_mortar.interface.interface import RESTRICTIONS, FacetValues
+from dolfinx_mortar.interface.map_values import MapTerms, MapValues
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing
 from dolfinx_mortar.jit import I1
 from dolfinx_mortar.multipliers.space import AnyFunction, multipliers_in
@@ -86,6 +88,7 @@ class Integrand:
 
     def __init__(self, expression: Expr, pairing: Pairing):
         self._pairing = pairing
+        self._map = MapTerms(pairing)
         self.slots: list[Slot] = []
         #: A coefficient of the right shape and degree for each (slot, whether its gradient).
         self._stand_ins: dict[tuple[int, bool], Expr] = {}
@@ -120,17 +123,24 @@ class Integrand:
         if isinstance(node, classes.Variable):
             return self._replace(node.ufl_operands[0], side)
         if isinstance(node, classes.Terminal):
-            return self._stand_in(node, side, gradient=False)
+            return self._mapped(node, side, gradient=False)
         if isinstance(node, classes.Grad):
             if not isinstance(node.ufl_operands[0], classes.FormArgument):
                 raise _unsupported(f"The second derivative {node}")
-            return self._stand_in(node.ufl_operands[0], side, gradient=True)
+            return self._mapped(node.ufl_operands[0], side, gradient=True)
         if isinstance(node, classes.ReferenceGrad):
             raise _unsupported(f"The derivative of {type(node.ufl_operands[0]).__name__}")
         if isinstance(node, _UNSUPPORTED):
             raise _unsupported(type(node).__name__)
         operands = (self._replace(operand, side) for operand in node.ufl_operands)
         return node._ufl_expr_reconstruct_(*operands)
+
+    def _mapped(self, terminal: classes.Terminal, restriction: int | None, gradient: bool) -> Expr:
+        """What stands for a terminal or its gradient, under the map of a periodic interface."""
+        value = self._stand_in(terminal, restriction, gradient)
+        if _side_of(terminal, restriction, self._pairing) == SECONDARY:
+            return value
+        return on_image(terminal, value, self._map, lambda term: self._replace(term, PRIMARY))
 
     def _stand_in(
         self, terminal: classes.Terminal, restriction: int | None, gradient: bool
@@ -259,9 +269,11 @@ def _side_of(terminal: classes.Terminal, restriction: int | None, pairing: Pairi
     """The side on which a terminal is evaluated; refuses one that cannot be."""
     if isinstance(terminal, dolfinx.fem.Constant):
         return SECONDARY
-    if isinstance(terminal, FacetValues):
+    if isinstance(terminal, FacetValues | MapValues):
         if terminal.pairing is not pairing:
-            raise MortarError("An indicator is used with the dS of another interface than its own.")
+            raise MortarError(
+                "An indicator or a sign is used with the dS of another interface than its own."
+            )
         return terminal.side
     if isinstance(terminal, classes.FormArgument):
         V = terminal.ufl_function_space()

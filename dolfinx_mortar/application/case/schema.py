@@ -22,6 +22,7 @@ from dolfinx_mortar.application.case.expressions import (
     Node,
 )
 from dolfinx_mortar.application.case.materials import read_solid
+from dolfinx_mortar.application.case.periodicity import read_periodicity
 from dolfinx_mortar.application.case.readers import read_record
 from dolfinx_mortar.application.case.schedule import Schedule
 from dolfinx_mortar.application.case.tables import read_table
@@ -236,7 +237,8 @@ def _side(entry: Entry, known: Collection[str]) -> specs.Selection:
 
 
 def _interface(entry: Entry, physics: Declaration, known: Collection[str]) -> specs.InterfaceSpec:
-    entry.table("secondary", "primary", "between", *_joint_keys(physics))
+    own_keys = "secondary", "primary", "between", "periodic", "sectors"
+    entry.table(*own_keys, *_joint_keys(physics))
     sides = [entry["secondary"], entry["primary"]]
     if between := entry["between"]:
         if any(sides):
@@ -262,6 +264,9 @@ def _law(entry: Entry, physics: Declaration) -> tuple[Record, methods.Method | N
         for key in ("multiplier", "stabilisation"):
             if entry[key]:
                 entry[key].refuse("A contact always has dual multipliers. Leave this key out.")
+        for key in ("periodic", "sectors"):
+            if entry[key]:
+                entry[key].refuse("Only a tie can have it, and no contact. Leave one of them out.")
         return read_record(entry, physics.model.contact, physics.contact_keys), None
     for key in physics.contact_keys:
         if entry[key] and key not in physics.interface_keys:
@@ -286,6 +291,7 @@ def _joint(
         method=method,
         search_distance=entry["search_distance"].optional(Entry.number, POSITIVE),
         sided_keys=tuple(item.key for item in sided if item),
+        periodicity=read_periodicity(entry, has_facets=not any(side.is_open for side in sides)),
     )
 
 

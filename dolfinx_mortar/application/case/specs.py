@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from dolfinx_mortar.application.case.periodicity import Periodicity
 from dolfinx_mortar.application.case.schedule import Schedule
 from dolfinx_mortar.application.case.values import Formula, Given, Record, Vector
 from dolfinx_mortar.application.physics.declaration import Declaration
@@ -80,6 +81,12 @@ class InterfaceSpec:
     search_distance: float | None = None
     #: Those of its keys whose meaning depends on which side is the secondary.
     sided_keys: tuple[str, ...] = ()
+    periodicity: Periodicity | None = None
+
+    @property
+    def is_periodic(self) -> bool:
+        """Whether it has the key `periodic`."""
+        return self.periodicity is not None and self.periodicity.name == "periodic"
 
     @property
     def is_contact(self) -> bool:

@@ -6,18 +6,22 @@ import numpy as np
 import scipy.sparse
 
 from dolfinx_mortar.errors import Fault
+from dolfinx_mortar.interface.interface import pairing_of
+from dolfinx_mortar.interface.pairing import SECONDARY
 from dolfinx_mortar.jit import F1, F2, F3, I1
 from dolfinx_mortar.models.connectivity import (
     FloatingError,
     connected_groups,
+    motion_name,
     piece_of_node,
     responding_groups,
-    rotation_name,
 )
+from dolfinx_mortar.models.coupling.law import Joint
 from dolfinx_mortar.models.description import Description
 from dolfinx_mortar.models.fields import Field
 from dolfinx_mortar.models.regions import format_point
 from dolfinx_mortar.models.system import System
+from dolfinx_mortar.parallel import distinct_over_ranks
 from dolfinx_mortar.solvers.contact.floating import RigidMotions, UnheldError
 
 #: A motion is free if the sum of its squares at the fixed dofs is below this fraction of that of
@@ -35,21 +39,21 @@ class FloatingParts:
     """
 
     def __init__(self, system: System, description: Description):
-        ties = [law for law in description.laws if not law.is_unilateral]
-        self._groups = groups = connected_groups(system, description, ties)
+        ties = [system.joints[law] for law in description.laws if not law.is_unilateral]
         self._solids = {system.fields[solid]: solid for solid in description.solids}
+        self._groups = groups = connected_groups(list(self._solids), ties)
         first = next(iter(groups))
         self._body = first.body
         self._count = 1 + max(of_piece.max() for of_piece in groups.values())
         labels = {field: of_piece[piece_of_node(field)] for field, of_piece in groups.items()}
         arms = self._arms(labels)
-        grams = 0.0
+        grams = sum(map(self._periodic_misfits, ties), np.float64(0))
         for field, label in labels.items():
             nodes, components = np.nonzero(field.fixed)
             at_fixed = self._elementary(arms[field][nodes])[np.arange(len(nodes)), components]
             grams += self._sums(label[nodes], at_fixed[:, :, None] * at_fixed[:, None, :])
         squares, vectors = self._body.comm.bcast(np.linalg.eigh(grams))
-        is_free = squares <= _FREE * squares[:, -1:]
+        is_free = squares <= _FREE * np.maximum(squares[:, -1:], 1)
         is_free[responding_groups(system, groups, is_free.any(axis=1))] = False
         #: For each motion, its group, and its parts of the elementary motions.
         self._group_of, which = np.nonzero(is_free)
@@ -71,9 +75,9 @@ class FloatingParts:
         label = np.concatenate([labels[field][owned[field]] for field in labels])
         points = np.concatenate([x[field][owned[field]] for field in labels])
         counts = self._sums(label, np.ones((len(label), 1)))
-        middles = self._sums(label, points) / counts
+        self._middles = middles = self._sums(label, points) / counts
         squares = self._sums(label, (points - middles[label]) ** 2) / counts
-        sizes = np.sqrt(squares.sum(axis=1, keepdims=True))
+        self._sizes = sizes = np.sqrt(squares.sum(axis=1, keepdims=True))
         return {field: (x[field] - middles[own]) / sizes[own] for field, own in labels.items()}
 
     def _elementary(self, arms: F2) -> F3:
@@ -85,6 +89,29 @@ class FloatingParts:
         axes = np.eye(3) if dim == 3 else np.eye(3)[2:]
         rotations = np.cross(axes, arms[:, None])[:, :, :dim].transpose(0, 2, 1)
         return np.concatenate([translations, rotations], axis=2)
+
+    def _periodic_misfits(self, tie: Joint) -> F3 | float:
+        """For each group, the sum of the squares by which a motion differs from its own images."""
+        pairing = pairing_of(tie.interface)
+        if pairing.maps is None:
+            return 0.0
+        body = self._body
+        field = tie.secondary
+        pieces = field.body.pieces.of_cell[pairing.sides[SECONDARY].cells]
+        arms = np.vstack([np.zeros(3), np.eye(3)[: body.dim]])
+        motions = self._elementary(arms)
+        squares = np.zeros((self._count, motions.shape[2], motions.shape[2]))
+        maps = pairing.maps
+        for group in distinct_over_ranks(body.comm, self._groups[field][pieces]):
+            middle, size = self._middles[group], self._sizes[group]
+            for rotation, offset, sign in zip(
+                maps.rotations, maps.offsets, maps.signs, strict=True
+            ):
+                images = ((middle + size * arms) @ rotation.T + offset - middle) / size
+                turned = sign * rotation[: body.dim, : body.dim] @ motions
+                misfits = self._elementary(images) - turned
+                squares[group] += np.einsum("nia,nib->ab", misfits, misfits)
+        return squares
 
     def _on_dofs(
         self, system: System, labels: Mapping[Field, I1], arms: Mapping[Field, F2]
@@ -135,4 +162,4 @@ class FloatingParts:
             direction = (translation / np.linalg.norm(translation)).round(3) + 0.0
             return f"translation along {format_point(direction)}"
         axis = np.append(np.zeros(3 - len(rotation)), rotation)
-        return rotation_name(axis / np.linalg.norm(axis))
+        return motion_name("rotation about", axis / np.linalg.norm(axis))

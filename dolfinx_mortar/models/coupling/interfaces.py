@@ -12,9 +12,11 @@ from dolfinx_mortar.detection.touching_interface import PiecePairs, interface_of
 from dolfinx_mortar.errors import Fault, MortarError
 from dolfinx_mortar.interface.interface import Interface, pairing_of
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY
+from dolfinx_mortar.interface.periodicity import inverse_of
 from dolfinx_mortar.jit import F1, I1
 from dolfinx_mortar.models.body import MovingBody
 from dolfinx_mortar.models.coupling.law import Law
+from dolfinx_mortar.models.coupling.periodic import PeriodicChecks, warn_if_exposed
 from dolfinx_mortar.models.fields import SolidBase
 from dolfinx_mortar.parallel import on_any_rank
 
@@ -48,6 +50,7 @@ class Interfaces:
         self.of = {law: shared.get(law) or _interface(law, SECONDARY) for law in laws}
         self.closed: dict[Law, Expr] = {}
         self._masking: set[Law] = set()
+        self._periodic = PeriodicChecks(self.of, bodies)
         self._reversed: dict[Law, Interface] = {}
         #: For each solid, the laws that it takes part in, and whether as the secondary or primary.
         self._sides: dict[SolidBase, list[tuple[Law, int]]] = {solid: [] for solid in bodies}
@@ -55,11 +58,15 @@ class Interfaces:
             for side, (solid, _) in enumerate((law.secondary, law.primary)):
                 self._sides[solid].append((law, side))
         self._refuse_double_cover()
+        for law in laws:
+            if law.periodic:
+                warn_if_exposed(law, self.of[law], self.coverage)
 
     def update(self) -> None:
         """Follow the motion of the bodies."""
         for interface in (*self.of.values(), *self._reversed.values()):
             interface.update()
+        self._periodic.after_motion()
         self._refuse_double_cover()
 
     def coverage(self, solid: SolidBase) -> F1:
@@ -131,4 +138,7 @@ def _interface(law: Law, first: int) -> Interface:
     touching = law.touching
     if first == PRIMARY and isinstance(touching, PiecePairs):
         touching = touching.reversed()
-    return interface_of(sides[first], sides[1 - first], law.search_distance, touching)
+    periodic = inverse_of(law.periodic) if first == PRIMARY and law.periodic else law.periodic
+    return interface_of(
+        sides[first], sides[1 - first], law.search_distance, touching, periodic, law.sectors
+    )
