@@ -14,7 +14,9 @@ from tests.application.cases import on_first_rank
 
 API = h.ROOT / "docs/api.md"
 PAGES = [h.ROOT / "README.md", *sorted((h.ROOT / "docs").glob("*.md"))]
-MODULES = {"dm": dm, "heat": dm.heat, "elasticity": dm.elasticity, "methods": dm.methods}
+MODULES = {"dm": dm} | {
+    name: getattr(dm, name) for name in ("heat", "elasticity", "thermomechanics", "methods")
+}
 EXAMPLES = {
     f"{page.name}-{k}": code
     for page in PAGES

@@ -22,9 +22,20 @@ from dolfinx_mortar.multipliers.space import BareFunction
 
 @dataclass(frozen=True, eq=False)
 class Tie(ThermalContact, ElasticTie):
-    """Two faces that move as one, and exchange heat. It has the fields of `heat.Contact`.
+    """Two faces that move as one, and exchange heat.
 
-    Nothing slides, so it has no `friction`.
+    Attributes:
+        secondary: A solid and local indices of its exterior facets. This side carries the
+            multipliers, and should be the finer one.
+        primary: The same for the other side.
+        conductance: As for `heat.Contact`. By default the thermal contact is perfect.
+        radiation: Likewise.
+        source: Likewise.
+        method: One of `dolfinx_mortar.methods`, for both fields.
+        search_distance: As for `elasticity.Tie`.
+        touching: Likewise.
+        periodic: Likewise.
+        sectors: Likewise.
     """
 
     friction: None = field(default=None, init=False)

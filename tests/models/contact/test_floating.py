@@ -151,6 +151,8 @@ def test_a_cyclic_sector_of_a_shaft_is_held_by_its_fit_and_does_not_turn(swap):
     contact = el.Contact(*(faces[::-1] if swap else faces), clearance=-GAP)
     model = el.Model(solids, [held], ties, [contact], plane="stress")
     model.solve()
-    figures = model.contact_figures(contact)
-    assert [figures.pressure_min, figures.pressure_max] == pytest.approx([pressure] * 2, rel=0.04)
+    total = dm.assemble_scalar(
+        model.contact_fields(contact).pressure * model.interfaces[contact].dS
+    )
+    assert total == pytest.approx(pressure * angle, rel=0.01)
     assert h.largest(model.displacements[solids[0]].x.array) < GAP
