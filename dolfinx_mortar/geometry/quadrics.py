@@ -38,6 +38,12 @@ class Quadrics(NamedTuple):
         values = np.column_stack([self.curvatures, _greater(self.curvatures)])
         return np.einsum("fki,fk,fkj->fij", self.axes, values, self.axes)
 
+    def bends(self) -> F3:
+        """The sum of d d^T over the principal directions, each times its share of the curvature."""
+        sizes = np.abs(self.curvatures)
+        shares = sizes / np.maximum(sizes.sum(axis=1, keepdims=True), np.finfo(np.float64).tiny)
+        return np.einsum("fki,fk,fkj->fij", self.axes[:, :2], shares, self.axes[:, :2])
+
 
 def frames(corners: F3, normals: F2) -> F3:
     """(facets, 3, 3): by row, a tangent near each facet's first edge, another, and the normal."""

@@ -1,5 +1,7 @@
 """The smooth face that the facets of a side stand for: its normals, and its height above them."""
 
+from weakref import WeakKeyDictionary
+
 from mpi4py import MPI
 
 import numpy as np
@@ -50,6 +52,7 @@ class SmoothFace:
     Attributes:
         heights: (owned facets, nodes of a lattice of `HEIGHT_DEGREE`): how far the face lies
             outside the facets.
+        sizes: The distance of each facet's farthest corner from its first.
     """
 
     def __init__(self, pairing: Pairing, side: int):
@@ -60,16 +63,27 @@ class SmoothFace:
         )
         if on_any_rank(pairing.comm, surface.curved.any()):
             at_corners = surface.corner_normals()
+            bends = np.zeros((len(corners), 3, 3))
             self.heights: F2 = np.zeros((len(corners), len(hats)))
         else:
             vertices, _ = split_vertices(self._side, surface, pairing.sharp_angle)
-            at_corners = _fitted_normals(_Neighbours(pairing.comm, vertices), corners, normals)
+            fitted = _fitted(_Neighbours(pairing.comm, vertices), corners, normals)
+            at_corners = quadrics.corner_normals(fitted, corners, normals)
+            bends = fitted.bends()
             arms = corners[:, None] - (hats @ corners)[:, :, None]
             # On a circle this is (R^2 - r^2) / R, and the interpolated normal has the length r / R.
             quadratic = np.einsum("nc,fnci,fci->fn", hats, arms, at_corners)
             self.heights = quadratic / (1 + np.linalg.norm(hats @ at_corners, axis=2))
-        # In the frame of its facet, a normal follows any rigid motion.
-        self._in_frames = np.einsum("fij,fcj->fci", quadrics.frames(corners, normals), at_corners)
+        self.sizes = np.linalg.norm(corners - corners[:, :1], axis=2).max(axis=1)
+        # In the frame of its facet, a direction follows any rigid motion.
+        to_frames = quadrics.frames(corners, normals).transpose(0, 2, 1)
+        self._in_frames = at_corners @ to_frames
+        self._bends = to_frames.transpose(0, 2, 1) @ bends @ to_frames
+
+    def bends(self) -> F3:
+        """(owned facets, 3, 3): as for `Quadrics`, where the facets are now."""
+        frames = quadrics.frames(*self._facets()[1:])
+        return frames.transpose(0, 2, 1) @ self._bends @ frames
 
     def _facets(self) -> tuple[Surface, F3, F2]:
         """The facets where they are now, with their corners and their mean outward normals."""
@@ -86,8 +100,18 @@ class SmoothFace:
         return between / np.linalg.norm(between, axis=2, keepdims=True)
 
 
-def _fitted_normals(neighbours: _Neighbours, corners: F3, normals: F2) -> F3:
+_faces: WeakKeyDictionary[Pairing, dict[int, SmoothFace]] = WeakKeyDictionary()
+
+
+def smooth_face(pairing: Pairing, side: int) -> SmoothFace:
+    """That of one side, which is fitted only once. Collective."""
+    known = _faces.setdefault(pairing, {})
+    if side not in known:
+        known[side] = SmoothFace(pairing, side)
+    return known[side]
+
+
+def _fitted(neighbours: _Neighbours, corners: F3, normals: F2) -> quadrics.Quadrics:
     points = neighbours.rows(corners).reshape(-1, 3)
     fitted = quadrics.fit(corners, normals, np.repeat(neighbours.facet, corners.shape[1]), points)
-    fitted = quadrics.limited(fitted, neighbours.facet, neighbours.rows(fitted.hessians()))
-    return quadrics.corner_normals(fitted, corners, normals)
+    return quadrics.limited(fitted, neighbours.facet, neighbours.rows(fitted.hessians()))

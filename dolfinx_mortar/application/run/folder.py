@@ -8,7 +8,7 @@ from dolfinx_mortar.application.physics import PHYSICS
 from dolfinx_mortar.application.run import checkpoint
 from dolfinx_mortar.errors import MortarError, shared_errors
 from dolfinx_mortar.files import writing
-from dolfinx_mortar.models.contact.joint import ContactFields
+from dolfinx_mortar.models.contact.joint import FIELD_NAMES
 from dolfinx_mortar.output.series import FORMATS
 
 SUMMARY = "summary.json"
@@ -16,7 +16,7 @@ HISTORY = "history.csv"
 PICTURE = "overview.png"
 PRESSURE_PICTURE = "contact_pressure.png"
 #: The series of each of a contact's fields.
-CONTACT_SERIES = {name: f"contact_{name}" for name in ContactFields._fields}
+CONTACT_SERIES = {name: f"contact_{name}" for name in FIELD_NAMES}
 _SERIES = [name for physics in PHYSICS.values() for name in physics.series_names]
 _SERIES += CONTACT_SERIES.values()
 #: The checkpoint comes first: once it is gone, no restart builds on what is being removed.

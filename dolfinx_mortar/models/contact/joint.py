@@ -15,9 +15,7 @@ from dolfinx_mortar.detection.reach import ReachingInterface
 from dolfinx_mortar.errors import Fault, warn
 from dolfinx_mortar.forms.assemble import assemble_vector
 from dolfinx_mortar.geometry import reference
-from dolfinx_mortar.interface.interface import FacetValues, pairing_of
-from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY
-from dolfinx_mortar.interface.smooth_face import HEIGHT_DEGREE, SmoothFace
+from dolfinx_mortar.interface.interface import pairing_of
 from dolfinx_mortar.jit import F2, F3
 from dolfinx_mortar.models.contact.law import Unilateral
 from dolfinx_mortar.models.coupling.law import Joint
@@ -75,6 +73,9 @@ class ContactFields(NamedTuple):
     state: Function
 
 
+FIELD_NAMES = ContactFields._fields
+
+
 class ContactJoint:
     """Construction and all methods are collective.
 
@@ -86,15 +87,18 @@ class ContactJoint:
 
     def __init__(self, joint: Joint, face: ContactFace, starts: dict[Field, Function]):
         law = joint.law
-        assert isinstance(law, Unilateral) and joint.test is not None
+        assert isinstance(law, Unilateral) and joint.test is not None and joint.gap is not None
         self.joint = joint
         self.face = face
         self._law = law
         self._comm = joint.secondary.body.comm
         self._test = ufl.TestFunction(joint.test.ufl_function_space())
-        self._friction = law.coefficient(joint.values)
-        self._normal: list[FacetValues] = []
-        self._gap = joint.integral(self._initial_gap() * self._test[0])
+        self._friction = law.coulomb_coefficient(joint.values)
+        self._smooth = joint.gap
+        gap = (
+            joint.gap.initial() if law.clearance is None else joint.values.scalar(law, "clearance")
+        )
+        self._gap = joint.integral(gap * self._test[0])
         mesh = joint.secondary.body.mesh
         self._length = dolfinx.fem.Constant(mesh, 0.0)
         self._turn = dolfinx.fem.Constant(mesh, np.eye(face.dim))
@@ -103,32 +107,12 @@ class ContactJoint:
         #: The version of the segments for which the nodes have their gap and origin.
         self._version = 0
 
-    def _initial_gap(self) -> Expr:
-        """The distance between the smooth faces before they deform."""
-        joint = self.joint
-        if self._law.clearance is not None:
-            return joint.values.scalar(self._law, "clearance")
-        first, second = joint.secondary.body, joint.primary.body
-        pairing = pairing_of(joint.interface)
-        assert self.face.smooth is not None
-        faces = {SECONDARY: self.face.smooth, PRIMARY: SmoothFace(pairing, PRIMARY)}
-        heights = [FacetValues(pairing, k, f.heights, HEIGHT_DEGREE) for k, f in faces.items()]
-        # An error that varies from facet to facet is magnified in the pressure, so even the facets'
-        # own normal would not do.
-        self._normal = [FacetValues(pairing, SECONDARY, np.empty(0), 2) for _ in range(first.dim)]
-        return ufl.dot(second.x("-") - first.x("+"), ufl.as_vector(self._normal)) - sum(heights)
-
-    def _turn_normal(self) -> None:
-        assert self.face.smooth is not None
-        shape = pairing_of(self.joint.interface).sides[SECONDARY].shape
-        normals = self.face.smooth.normals(reference.lattice(shape, 2))
-        for k, component in enumerate(self._normal):
-            component.values = normals[:, :, k]
-
     def _jump_without_slip(self, starts: dict[Field, Function]) -> Expr:
         """What the jump would be if the points that now face each other had stuck in this step."""
         first, second = self.joint.secondary, self.joint.primary
         jump = starts[first]("+") - starts[second]("-")
+        if (growth := self._smooth.growth(starts[first], starts[second])) is not None:
+            jump += growth
         if not self.joint.moves:
             return jump
         x = first.body.x("+")
@@ -155,7 +139,7 @@ class ContactJoint:
         face = self.face
         version = pairing_of(self.joint.interface).version
         if version != self._version:
-            self._turn_normal()
+            self._smooth.follow()
             face.gap = self._nodal(self._gap)[:, 0]
             face.origin = self._nodal(self._origin)
             self._version = version

@@ -2,10 +2,12 @@
 
 from abc import abstractmethod
 
+import ufl
 from ufl.core.expr import Expr
 
 from dolfinx_mortar.errors import Fault, MortarError
 from dolfinx_mortar.models.coefficients import Coefficients, Value
+from dolfinx_mortar.models.contact.gap import SmoothGap
 from dolfinx_mortar.models.coupling.law import Joint, Law
 from dolfinx_mortar.models.coupling.methods import Mortar
 from dolfinx_mortar.models.terms import Terms
@@ -31,9 +33,15 @@ class Unilateral(Law):
             raise MortarError(complaint, fault=Fault(None, ("degree",)))
 
     @abstractmethod
-    def coefficient(self, values: Coefficients) -> Expr:
+    def coulomb_coefficient(self, values: Coefficients) -> Expr:
         """Coulomb's coefficient of friction."""
 
     def terms(self, joint: Joint) -> Terms:
         """Those of a tie, whose equations the problem turns into inequalities."""
-        return Terms(joint.enforce(joint.coupling()))
+        terms = joint.enforce(joint.coupling())
+        first, second = joint.secondary, joint.primary
+        if first.is_vector:
+            joint.gap = SmoothGap(joint.interface, first.degree)
+            if (growth := joint.gap.growth(first.trial, second.trial)) is not None:
+                terms.append(joint.integral(ufl.inner(growth, joint.test)))
+        return Terms(terms)

@@ -15,6 +15,7 @@ from dolfinx_mortar.forms.assemble import assemble_scalar
 from dolfinx_mortar.interface.interface import Interface, map_terms_of, pairing_of
 from dolfinx_mortar.interface.periodicity import Periodic, Sectors
 from dolfinx_mortar.jit import F1
+from dolfinx_mortar.models.contact.gap import SmoothGap
 from dolfinx_mortar.models.coupling.image_side import image_side
 from dolfinx_mortar.models.coupling.method import Coupling, Method, terms_of
 from dolfinx_mortar.models.fields import Field, SolidBase
@@ -83,6 +84,7 @@ class Joint[F: Field]:
         solution: The function of each trial function.
         jump: That of the trial functions, in the first coupling that the law has enforced.
         conductance: That coupling's; None for a tie.
+        gap: For a unilateral law on displacements, the gap between its smooth faces.
         made: A source that is known only at the multiplier's nodes, if the law has one.
         closed: For a unilateral law, each component is 1 where the faces are closed, and else 0.
     """
@@ -110,6 +112,7 @@ class Joint[F: Field]:
         if law.is_unilateral and multiplier is not None:
             self.closed = BareFunction.like(multiplier)
         self.made: BareFunction | None = None
+        self.gap: SmoothGap | None = None
         mean = None
         if first.unknown is not None and second.unknown is not None:
             mean = (first.unknown("+") + interface.sign * second.unknown("-")) / 2

@@ -35,5 +35,5 @@ class Contact(Unilateral):
     search_distance: float | None = None
     touching: bool = False
 
-    def coefficient(self, values: Coefficients) -> Expr:
+    def coulomb_coefficient(self, values: Coefficients) -> Expr:
         return values.scalar(self, "friction", NOT_NEGATIVE)

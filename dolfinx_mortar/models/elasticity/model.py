@@ -14,7 +14,7 @@ from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.forms.assemble import assemble_scalar
 from dolfinx_mortar.models.connectivity import require_constrained
 from dolfinx_mortar.models.contact.contacts import Contacts
-from dolfinx_mortar.models.contact.joint import ContactFields, ContactFigures
+from dolfinx_mortar.models.contact.joint import FIELD_NAMES, ContactFields, ContactFigures
 from dolfinx_mortar.models.coupling.law import Law
 from dolfinx_mortar.models.description import DEFAULT_DEGREE, Description, Physics
 from dolfinx_mortar.models.elasticity import stresses
@@ -149,7 +149,7 @@ class ElasticResults(Front):
             contact: One of the model's contacts.
         """
         joint = self._contacts(contact).joints[contact]
-        return ContactFields(*map(joint.field, ContactFields._fields))
+        return ContactFields(*map(joint.field, FIELD_NAMES))
 
     def traction(self, tie: Tie | Contact) -> TieTraction:
         """The traction of the primary side on the secondary: `vector`, `normal` and `tangential`.

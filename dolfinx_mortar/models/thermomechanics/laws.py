@@ -97,7 +97,7 @@ class Contact(Unilateral):
     search_distance: float | None = None
     touching: bool = False
 
-    def coefficient(self, values: Coefficients) -> Expr:
+    def coulomb_coefficient(self, values: Coefficients) -> Expr:
         if self.friction is None or self.friction.speed is not None:
             return values.constant(0.0)
         return values.scalar(self.friction, "coefficient", NOT_NEGATIVE)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.interface.pairing import SECONDARY
-from dolfinx_mortar.interface.smooth_face import SmoothFace
+from dolfinx_mortar.interface.smooth_face import smooth_face
 from dolfinx_mortar.jit import F1, F2
 from dolfinx_mortar.multipliers.dual import DualMultipliers
 
@@ -60,7 +60,7 @@ class ContactFace:
         self.friction = np.full(self.owned, friction)
         self.gap = np.zeros(self.owned)
         self.origin: F2 | None = None
-        self.smooth = SmoothFace(multipliers.pairing, SECONDARY) if self.dim > 1 else None
+        self.smooth = smooth_face(multipliers.pairing, SECONDARY) if self.dim > 1 else None
         zeros = np.zeros(self.owned + index_map.num_ghosts)
         vectors = np.zeros((len(zeros), self.dim))
         self.results = NodalResults._make([zeros] * 5 + [vectors] * 3 + [zeros])

@@ -36,6 +36,7 @@ class ActiveSystem(BlockSystem):
     def set_faces(self, faces: Mapping[int, ContactFace]) -> None:
         """Before the first assembly, name the blocks that obey an inequality."""
         self.faces = faces
+        self.inequalities = set(faces)
         (self.dim,) = {face.dim for face in faces.values()}
         self._nodes = Numbering(self.comm, self.layouts, list(faces))
         self._selected: list[np.ndarray] = []
@@ -155,8 +156,6 @@ class ActiveSystem(BlockSystem):
         self._selected = wanted
         free = [own & ~mask for own, mask in zip(self.constraints.free, pinned, strict=True)]
         self.free = self.with_nodal(free, rows.used)
-        is_skew = (rows.constraints != rows.forces).any(axis=2)
-        self.is_skew = self.with_nodal([np.zeros_like(own) for own in free], is_skew)
         # The old matrices last until the new ones are made, so that none takes the id of another.
         with self._own:
             self._own = matrices.Owner()

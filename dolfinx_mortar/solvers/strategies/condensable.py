@@ -3,7 +3,7 @@
 It is B = beta G^T and C = -c, with diagonal beta and c. A conductance that varies in space or with
 the solution spoils the first. Each such row then gives way to that of a uniform conductance of the
 same size, and the condensed system is only a preconditioner of the true one. The same goes for
-a node that slips with friction, whose constraint gives way to that of the direction of its force.
+a node in contact whose constraint differs from its force, as friction makes it.
 """
 
 from typing import NamedTuple
@@ -73,7 +73,10 @@ def structure_of(scaled: ScaledSystem) -> Structure:
     # Multigrid needs beta / c positive. But a dual function is negative in places, and so is the
     # integral of a quadratic one over a part of its facet.
     replaced = has_conductance & (varies | (beta * c < 0))
-    replaced |= system.multipliers.join(system.is_skew)
+    in_contact = [
+        np.full(own.owned, i in system.inequalities) for i, own in enumerate(system.layouts)
+    ]
+    replaced |= system.multipliers.join(in_contact) & varies
     reason = "their constraints are no multiples of their terms in the bodies' equations"
     require_equal(comm, found, np.where(replaced, found, expected), lam, reason)
     return Structure(

@@ -54,8 +54,7 @@ class BlockSystem:
         parts: The result of `Constraints.reduce` for the matrix.
         preconditioner_parts: The same for the preconditioner's form, or `parts` if there is none.
         free: For each block, which owned dofs are unknowns of those parts.
-        is_skew: For each block, which owned multipliers constrain another direction than they act
-            in, as friction makes them.
+        inequalities: The blocks that obey one.
         lasting: Gives the rows of both kinds of parts.
         version: Counts the changes of the matrices.
         values: Each block's owned Dirichlet values, with zero elsewhere.
@@ -89,6 +88,7 @@ class BlockSystem:
         blocks = range(len(self.spaces))
         multipliers = [i for i in blocks if multipliers_in(self.spaces[i])]
         self.finds_roles = True
+        self.inequalities: set[int] = set()
         self._on_interfaces = multipliers
         #: The blocks of multiplier spaces that are no constraints.
         self.ordinary: set[int] = set()
@@ -174,7 +174,6 @@ class BlockSystem:
         self.version = self.version + 1
         self.parts = self.preconditioner_parts = constraints.reduce(parts)
         self.free = constraints.free
-        self.is_skew = [np.zeros_like(free) for free in self.free]
         if self.has_P:
             given = constraints.reduce_preconditioner(self._caches[-1].matrices())
             self.preconditioner_parts = _completed(given, self.parts)
