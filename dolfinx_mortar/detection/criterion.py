@@ -130,6 +130,10 @@ class Fit(NamedTuple):
         return self.gapes and self.seat == np.inf
 
 
+class Reach(float):
+    """A search distance within which all faces count that face each other, parallel or not."""
+
+
 def judge(overlap: Overlap, shapes: F3, distance: float | None) -> Verdicts:
     """Judge each segment by itself.
 
@@ -148,6 +152,7 @@ def judge(overlap: Overlap, shapes: F3, distance: float | None) -> Verdicts:
     curved = _common_curvature(turns, sags)
     cosines = -np.einsum("si,si->s", secondary.patches.normals[own], primary.patches.normals[other])
     parallel = cosines >= np.cos(_ANGLE + curved * turns.sum(axis=0))
+    parallel |= isinstance(distance, Reach)
     limit = np.full(len(width), np.inf)
     if distance is None:
         # Two chords of one arc meet at half their turns at most. A taper is steeper, and its edge

@@ -52,6 +52,7 @@ class SmoothFace:
     Attributes:
         heights: (owned facets, nodes of a lattice of `HEIGHT_DEGREE`): how far the face lies
             outside the facets.
+        is_curved: Whether some facet is.
         sizes: The distance of each facet's farthest corner from its first.
     """
 
@@ -61,7 +62,8 @@ class SmoothFace:
         hats = reference.nodal_basis(
             surface.shape, 1, reference.lattice(surface.shape, HEIGHT_DEGREE)
         )
-        if on_any_rank(pairing.comm, surface.curved.any()):
+        self.is_curved = on_any_rank(pairing.comm, surface.curved.any())
+        if self.is_curved:
             at_corners = surface.corner_normals()
             bends = np.zeros((len(corners), 3, 3))
             self.heights: F2 = np.zeros((len(corners), len(hats)))

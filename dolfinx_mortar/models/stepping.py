@@ -47,6 +47,7 @@ class Stepper:
         companion: Solves each step's problem, as often as it takes.
         watch: Gets the end and the length of each step or part once the bodies are in place, and
             may refuse it by any exception.
+        review: May do the same once a step or part is solved.
     """
 
     def __init__(self, system: System, load_groups: Sequence[Sequence[Load]] | None = None):
@@ -62,6 +63,7 @@ class Stepper:
         self.covered_loads = CoveredLoads(system, [group for group in groups if group[0] in loads])
         self.course = Course(system)
         self.watch: Callable[[float, float], None] = lambda end, length: None
+        self.review: Callable[[], None] = lambda: None
         # A static field has no initial value.
         self._extremes = Extremes.at(0.0, list(system.fields.values()), system.derivatives)
         self._steps_taken = 0
@@ -187,6 +189,7 @@ class Stepper:
         step = self.begin(time, dt)
         self.solve_problem(step)
         self.verify(step)
+        self.review()
         return step
 
     def begin(self, time: float, dt: float | None) -> Step:

@@ -21,7 +21,7 @@ from dolfinx_mortar.application.run.closing import Json, print_summary
 from dolfinx_mortar.application.run.lock import claimed
 from dolfinx_mortar.application.run.reports import Reports
 from dolfinx_mortar.application.run.results import Results
-from dolfinx_mortar.application.setup.contact_search import UnforeseenContact
+from dolfinx_mortar.application.setup.contact_search import OutOfReach, UnforeseenContact
 from dolfinx_mortar.application.setup.simulation import Simulation
 from dolfinx_mortar.errors import MortarError, shared_errors
 from dolfinx_mortar.files import write_atomically
@@ -88,21 +88,27 @@ def run_case(
                 folders.require_room(folder, comm, restart)
                 folders.require_format(folder, comm, case.series_format)
             result = _run_until_new_contact(case, folder, comm, console, restart, overwrite)
-            while result is None:
-                result = _run_until_new_contact(case, folder, comm, console, True, False)
+            while not isinstance(result, Result):
+                result = _run_until_new_contact(case, folder, comm, console, True, False, result)
     print_summary(result.summary, console)
     console.say(f"\nThe results are in {folder}")
     return result
 
 
 def _run_until_new_contact(
-    case: Case, folder: Path, comm: MPI.Comm, console: Console, restart: bool, overwrite: bool
-) -> Result | None:
-    """The result, or None if the run must restart for a contact that its model does not have."""
+    case: Case,
+    folder: Path,
+    comm: MPI.Comm,
+    console: Console,
+    restart: bool,
+    overwrite: bool,
+    reach: float = 0.0,
+) -> Result | float:
+    """The result; or if the run must restart for a contact that its model lacks, the next reach."""
     header = checkpoint.read_header(folder, comm) if restart else None
     secondaries = header["secondaries"] if header and header["step"] else {}
     late_contacts = header["late_contacts"] if header else []
-    simulation = Simulation(case, comm, console, secondaries, late_contacts)
+    simulation = Simulation(case, comm, console, secondaries, late_contacts, reach)
     run = _Run(simulation, folder, console)
     if header:
         run.resume(header)
@@ -111,11 +117,17 @@ def _run_until_new_contact(
         folders.clear(folder, comm)
     # What only rank 0 does, such as importing Matplotlib, can leave it with stack frames that hold
     # the problem. The others would then wait for it inside MUMPS for ever.
+    result: Result | float
     try:
         result = Result(run.finish(), run.solution, run.driven)
     except UnforeseenContact as contact:
         console.say(f"New facets touch at t = {contact.args[0]:g}, so the model is set up again")
-        result = None
+        result = reach
+    except OutOfReach as farther:
+        console.say(
+            "The displacements may bring more facets to touch, so the model is set up again"
+        )
+        (result,) = farther.args
     except MortarError:
         simulation.destroy()
         raise
@@ -272,7 +284,7 @@ class _Run:
         try:
             with located(f"step {self._step + 1}, {when}"):
                 self._solve()
-        except UnforeseenContact:
+        except (UnforeseenContact, OutOfReach):
             reports.secure()
             self._save()
             raise

@@ -16,15 +16,27 @@ from dolfinx_mortar.application.setup.contact_history import ContactHistory
 from dolfinx_mortar.application.setup.contact_warnings import warn_of_doubtful_contacts
 from dolfinx_mortar.application.setup.timeline import Timeline, visit
 from dolfinx_mortar.detection.contacts import Pair
+from dolfinx_mortar.detection.criterion import Reach
 from dolfinx_mortar.detection.touching import Findings, search
 from dolfinx_mortar.jit import I1
-from dolfinx_mortar.parallel import on_any_rank
+from dolfinx_mortar.models.fields import Field
+from dolfinx_mortar.parallel import extremes_over_ranks, on_any_rank
+
+#: Faces are sought so many times as far as the bodies have been displaced against each other.
+_AHEAD = 2.0
 
 
 class UnforeseenContact(Exception):
     """Facets touch that no interface has, so the model must be built again.
 
     Its arguments are the end and the length of the step.
+    """
+
+
+class OutOfReach(Exception):
+    """The displacements may close a gap that no contact spans, so the model must be built again.
+
+    Its argument is the distance within which faces must be sought.
     """
 
 
@@ -41,6 +53,8 @@ class ContactSearch:
 
     Attributes:
         facets: For each pair of bodies that touch, by their indices, the facets of both.
+        reach: For faces that may close a gap, the distance within which there are no others. It is
+            None for ties.
     """
 
     def __init__(
@@ -54,6 +68,7 @@ class ContactSearch:
         given: Collection[int] = (),
     ):
         self.facets: dict[Pair, list[I1]] = {}
+        self.reach: float | None = None
         self._bodies = bodies
         self._candidates = candidates
         self._distance = search_distance
@@ -97,7 +112,25 @@ class ContactSearch:
         # What is kept must not depend on the steps so far, or a restart would find other facets.
         history = deepcopy(self._history)
         self._look(history)
-        found = self._wanted(history)
+        return self._has_all(self._wanted(history))
+
+    def within(self, distance: float) -> dict[Pair, list[I1]]:
+        """The facets that are at most so far apart now."""
+        history = ContactHistory()
+        self._look(history, Reach(distance))
+        return self._wanted(history)
+
+    def spans(self, displacement: float) -> bool:
+        """Whether `facets` has all that such a displacement of the bodies may bring to touch."""
+        if self.reach is None or displacement <= self.reach:
+            return True
+        if not self._has_all(self.within(_AHEAD * displacement)):
+            return False
+        if not self._moving:
+            self.reach = _AHEAD * displacement
+        return True
+
+    def _has_all(self, found: dict[Pair, list[I1]]) -> bool:
         if found.keys() - self.facets.keys():
             return False
         known = [
@@ -115,14 +148,15 @@ class ContactSearch:
             self._look(self._history)
         self.facets = self._wanted(self._history)
 
-    def _look(self, history: ContactHistory) -> Findings:
+    def _look(self, history: ContactHistory, distance: float | None = None) -> Findings:
+        distance = distance or self._distance
         meshes = [body.mesh for body in self._bodies]
-        found = search(meshes, candidates=self._candidates, search_distance=self._distance)
+        found = search(meshes, candidates=self._candidates, search_distance=distance)
         if self._bystanders and any(fit.bridges_gap for fit in found.fits.values()):
             meshes += [body.mesh for body in self._bystanders]
             candidates = dict(enumerate(self._candidates or []))
-            found = search(meshes, [(0, 1)], candidates, self._distance)
-        history.add(found, keeps_gaps=self._distance is not None)
+            found = search(meshes, [(0, 1)], candidates, distance)
+        history.add(found, keeps_gaps=distance is not None)
         return found
 
     def _wanted(self, history: ContactHistory) -> dict[Pair, list[I1]]:
@@ -134,3 +168,14 @@ def require_foreseen(searches: Iterable[ContactSearch], end: float, length: floa
     """Stop a step, with the bodies at its end, if any search finds more there. Collective."""
     if not all(contacts.is_complete(end) for contacts in searches):
         raise UnforeseenContact(end, length)
+
+
+def require_reach(searches: Sequence[ContactSearch], fields: Sequence[Field]) -> None:
+    """Stop a step if these displacements may have closed a gap that is not watched. Collective."""
+    if all(contacts.reach is None for contacts in searches):
+        return
+    nodal = np.concatenate([field.function.x.array.reshape(field.fixed.shape) for field in fields])
+    low, high = extremes_over_ranks(fields[0].body.comm, nodal)
+    displacement = float(np.linalg.norm(high - low))
+    if not all(contacts.spans(displacement) for contacts in searches):
+        raise OutOfReach(_AHEAD * displacement)

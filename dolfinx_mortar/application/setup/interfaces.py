@@ -18,6 +18,7 @@ from dolfinx_mortar.application.setup.facet_selection import select_facets
 from dolfinx_mortar.application.setup.prescribed_sides import PrescribedSides
 from dolfinx_mortar.application.setup.stiffness import Stiffnesses
 from dolfinx_mortar.application.setup.timeline import Timeline
+from dolfinx_mortar.detection.criterion import Reach
 from dolfinx_mortar.detection.pieces import find_touching_pieces
 from dolfinx_mortar.detection.reach import ReachingInterface, size_of
 from dolfinx_mortar.detection.touching import choose_secondary
@@ -183,8 +184,15 @@ def _unlisted_pairs(
         return {}, []
     template = case.other_interfaces
     distance = template.search_distance if template else None
-    search = ContactSearch(bodies, None, distance, ignored=ignored)
+    reaches = bool(template and template.reaches)
+    # Faces that may close a gap get a search of their own, so this one need find only the pairs.
+    given = range(len(bodies)) if reaches else ()
+    search = ContactSearch(bodies, None, distance, ignored=ignored, given=given)
     search.survey(timeline, console)
+    if reaches:
+        search.reach = timeline.reach
+        search.facets |= search.within(timeline.reach) if timeline.reach else {}
+        _join_lone_bodies(search, bodies, {k for pair in ends for k in pair})
     found: dict[str, FacePair] = {}
     searches = [search]
     for (i, j), facets in search.facets.items():
@@ -196,6 +204,20 @@ def _unlisted_pairs(
             found[name], more = _listed_pair(spec, {b.name: b for b in bodies}, timeline, console)
             searches += more
     return found, searches
+
+
+def _join_lone_bodies(search: ContactSearch, bodies: list[PlacedBody], listed: set[int]) -> None:
+    """Add the nearest pairs of each body that touches nothing, since its load may seat it."""
+    for k, body in enumerate(bodies):
+        if k in listed or any(k in pair for pair in search.facets):
+            continue
+        size = size_of(body.mesh)
+        distance = _NEAR * size
+        while distance < size and not any(k in pair for pair in search.facets):
+            search.facets |= {
+                pair: own for pair, own in search.within(distance).items() if k in pair
+            }
+            distance *= _FARTHER
 
 
 def _listed_pair(
@@ -215,7 +237,7 @@ def _listed_pair(
     has_bystanders = spec.search_distance is None or spec.reaches
     others = [body for body in bodies.values() if body not in ends and has_bystanders]
     given = [k for k in range(2) if not is_open[k]]
-    for distance in _search_distances(spec, ends):
+    for distance in _search_distances(spec, ends, timeline.reach):
         search = ContactSearch(ends, facets, distance, bystanders=others, given=given)
         search.survey(timeline, console)
         search.insist(timeline)
@@ -223,19 +245,22 @@ def _listed_pair(
             break
     else:
         raise never_meet(spec)
+    search.reach = distance if spec.reaches else None
     facets = [search.facets[0, 1][k] if is_open[k] else facets[k] for k in range(2)]
     return FacePair(spec, *map(Face, ends, facets, is_open)), [search]
 
 
-def _search_distances(spec: InterfaceSpec, ends: list[PlacedBody]) -> Iterator[float | None]:
+def _search_distances(
+    spec: InterfaceSpec, ends: list[PlacedBody], least: float
+) -> Iterator[float | None]:
     if not spec.reaches:
         yield spec.search_distance
         return
     size = min(size_of(body.mesh) for body in ends)
-    distance = max(_NEAR * size, spec.search_distance or 0)
-    yield distance
+    distance = max(_NEAR * size, spec.search_distance or 0, least)
+    yield Reach(distance)
     while (distance := _FARTHER * distance) < size:
-        yield distance
+        yield Reach(distance)
 
 
 class _SideChoice:

@@ -19,7 +19,11 @@ from dolfinx_mortar.application.setup.body_checks import (
     warn_of_split_cells,
 )
 from dolfinx_mortar.application.setup.boundaries import Assignment, assign_conditions
-from dolfinx_mortar.application.setup.contact_search import UnforeseenContact, require_foreseen
+from dolfinx_mortar.application.setup.contact_search import (
+    UnforeseenContact,
+    require_foreseen,
+    require_reach,
+)
 from dolfinx_mortar.application.setup.interface_checks import InterfaceChecks
 from dolfinx_mortar.application.setup.interfaces import find_face_pairs
 from dolfinx_mortar.application.setup.model_input import ModelInput
@@ -64,6 +68,7 @@ class Simulation:
         console: For progress and warnings.
         secondaries: The secondary body of each interface in the run that this one continues.
         late_contacts: Those of that run. One that a step finds is added to this attribute.
+        reach: As for `Timeline`.
 
     Attributes:
         parts: Its physics, and any that this one drives.
@@ -81,7 +86,9 @@ class Simulation:
         console: Console,
         secondaries: Mapping[str, str],
         late_contacts: Sequence[LateContact] = (),
+        reach: float = 0.0,
     ):
+        self._reach = reach
         self.late_contacts = list(late_contacts)
         self.case = case
         self.comm = comm
@@ -106,7 +113,7 @@ class Simulation:
                 raise MortarError(f"{min(keys)}: The mesh is 3D. Leave this key out.")
         with console.phase("contact"):
             warn_of_copies(list(bodies.values()), console)
-            timeline = Timeline.of(case, self.late_contacts)
+            timeline = Timeline.of(case, self.late_contacts, self._reach)
             self.pairs, self._searches = find_face_pairs(
                 case, bodies, secondaries, timeline, console
             )
@@ -189,6 +196,8 @@ class Simulation:
             fields = {body.name: stepper.system.fields[solid] for body, solid in solids.items()}
             joints = {name: stepper.system.joints[law] for name, law in laws.items()}
             self.parts.append(Part(physics, stepper, fields, joints))
+        displaced = list(self.parts[-1].fields.values())
+        self.stepper.review = partial(require_reach, self._searches, displaced)
         _, _, self.fields, self.joints = self.parts[0]
         for name, joint in self.joints.items():
             self._input.add_joint(joint, self.pairs[name].spec.ordered)
@@ -219,6 +228,7 @@ class Simulation:
 
         Raises:
             UnforeseenContact: If the simulation must be made again, with its `late_contacts`.
+            OutOfReach: If it must be made again with a longer reach.
         """
         schedule = self.case.schedule
         stepper = self.stepper

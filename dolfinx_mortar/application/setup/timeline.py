@@ -38,17 +38,21 @@ class Timeline:
         schedule: The steps, if there are any.
         has_parts: Whether a step may be taken in parts.
         late_contacts: Those of the run so far.
+        reach: The least distance within which faces that may close a gap are sought.
     """
 
     schedule: Schedule | None = None
     has_parts: bool = False
     late_contacts: Sequence[LateContact] = ()
+    reach: float = 0.0
     _turns: dict[PlacedBody, list[float]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, case: Case, late_contacts: Sequence[LateContact] = ()) -> "Timeline":
+    def of(
+        cls, case: Case, late_contacts: Sequence[LateContact] = (), reach: float = 0.0
+    ) -> "Timeline":
         """The timeline of a whole case."""
-        return cls(case.schedule, case.physics.model.has_time_derivative, late_contacts)
+        return cls(case.schedule, case.physics.model.has_time_derivative, late_contacts, reach)
 
     def _steps(self) -> Schedule:
         """The fixed steps, or short ones that stand for adaptive ones."""

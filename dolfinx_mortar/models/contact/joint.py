@@ -19,6 +19,7 @@ from dolfinx_mortar.interface.interface import pairing_of
 from dolfinx_mortar.jit import F2, F3
 from dolfinx_mortar.models.contact.law import Unilateral
 from dolfinx_mortar.models.coupling.law import Joint
+from dolfinx_mortar.models.diagnostics.coarse_arcs import warn_of_coarse_arcs
 from dolfinx_mortar.models.fields import Field
 from dolfinx_mortar.multipliers.families import multiplier_space
 from dolfinx_mortar.parallel import extremes_over_ranks, sum_over_ranks
@@ -103,6 +104,8 @@ class ContactJoint:
         self._length = dolfinx.fem.Constant(mesh, 0.0)
         self._turn = dolfinx.fem.Constant(mesh, np.eye(face.dim))
         self._origin = joint.integral(ufl.inner(self._jump_without_slip(starts), self._test))
+        if law.clearance is None:
+            warn_of_coarse_arcs(joint)
         self._has_warned = False
         #: The version of the segments for which the nodes have their gap and origin.
         self._version = 0

@@ -27,6 +27,9 @@ from dolfinx_mortar.solvers.contact.floating import RigidMotions, UnheldError
 #: A motion is free if the sum of its squares at the fixed dofs is below this fraction of that of
 #: the best constrained one.
 _FREE = 1e-13
+#: A message calls a motion a rotation from this fraction of its translation on. About a corner, the
+#: two are alike.
+_TURNS = 0.3
 #: Any direction that no mesh is likely to be symmetric about.
 _ASKEW = np.array([0.0437, 0.0291, 0.0173])
 
@@ -136,7 +139,7 @@ class FloatingParts:
             modes[field.block] = scipy.sparse.csr_array(entries, modes[field.block].shape)
             of_node = 1 + arms[field][:owned] @ _ASKEW
             preference[field.block] = np.outer(of_node, 1 + _ASKEW[:dim]).ravel()
-        return RigidMotions(modes, preference)
+        return RigidMotions(modes, self._group_of, preference)
 
     def refusal(self, error: UnheldError) -> FloatingError:
         """The error that names the bodies which the loads move, and their motion."""
@@ -148,6 +151,9 @@ class FloatingParts:
         motion = self._motion_name(by_group[group])
         cause = "pull it off its contacts"
         cure = "Check the signs of the loads, or prescribe a displacement."
+        if motion.startswith("rotation"):
+            cause = "tip it over"
+            cure = "Check the loads and where they act, or add a support."
         if error.slides:
             cause = "make it slide, and friction does not stop it"
             cure = "Prescribe a displacement in that direction, in place of a force."
@@ -158,7 +164,7 @@ class FloatingParts:
         if self._body.axisymmetric:
             return f"translation along {format_point([0, np.sign(parts[0])])}"
         translation, rotation = np.split(parts, [self._body.dim])
-        if np.linalg.norm(translation) >= np.linalg.norm(rotation):
+        if np.linalg.norm(rotation) < _TURNS * np.linalg.norm(translation):
             direction = (translation / np.linalg.norm(translation)).round(3) + 0.0
             return f"translation along {format_point(direction)}"
         axis = np.append(np.zeros(3 - len(rotation)), rotation)

@@ -19,7 +19,7 @@ from dolfinx_mortar.models.thermomechanics.fixed_point import (
     RunawayError,
     UnsettledError,
 )
-from dolfinx_mortar.parallel import extremes_over_ranks
+from dolfinx_mortar.parallel import extremes_over_ranks, on_any_rank
 
 #: The fields agree if one more round changes the temperature by less than this fraction of its
 #: range: in a time step, and in a steady state.
@@ -70,11 +70,11 @@ class Coupling(Companion):
     def _iterate(self, own: Callable[[], object]) -> None:
         length = self._step.length
 
-        def one_round(temperatures: F1, **least: float) -> F1:
+        def one_round(temperatures: F1) -> F1:
             self._set(temperatures)
             self.driven.solve_problem(self._step)
             for exchange in self._exchanges:
-                exchange.update(length, **least)
+                exchange.update(length)
             own()
             return self._temperatures()
 
@@ -87,8 +87,14 @@ class Coupling(Companion):
         start = self._temperatures()
         reach = np.inf
         if not length:
-            both = np.concatenate([start, one_round(start, least=1.0)])
+            for exchange in self._exchanges:
+                exchange.conduct()
+            own()
+            estimate = self._temperatures()
+            both = np.concatenate([start, estimate])
             reach = _REACH * np.ptp(extremes_over_ranks(self._comm, both)) or np.inf
+            # The default initial temperature may lie far outside the range of the materials' data.
+            start = start if on_any_rank(self._comm, start.any()) else estimate
         iteration = FixedPoint(self._comm, one_round, tolerance)
         try:
             iteration.solve(start, reach)

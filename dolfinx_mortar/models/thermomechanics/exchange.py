@@ -95,13 +95,25 @@ class HeatExchange:
                 check.run()
         return values.clip(0)
 
-    def update(self, length: float, least: float = _LEAK) -> None:
-        """Give the heat problem the data of the last elastic solve.
+    def conduct(self) -> None:
+        """Let the contact conduct as well as the body does, for a first estimate."""
+        assert self._joint.closed is not None
+        self._nodes.covered[:] = self._multipliers.integrals() != 0
+        self._set_conductance(self._of_body())
+        self._joint.closed.x.array[:] = 0
+        if self._joint.made is not None:
+            self._joint.made.x.array[:] = 0
 
-        Args:
-            length: That of the step, or 0 for a steady state.
-            least: The least conductance, relative to that of the body.
-        """
+    def _of_body(self) -> float:
+        return self._mean(self._conductivity()) / self._size
+
+    def _set_conductance(self, conductance: F1 | float) -> None:
+        assert self._joint.trial is not None
+        compliance = self._multipliers.integrals() / conductance
+        set_diagonal(self._problem, self._joint.trial.part(), -compliance[: self._face.owned])
+
+    def update(self, length: float) -> None:
+        """Give the heat problem the data of the last elastic solve; a steady one has no length."""
         joint, nodes, results = self._joint, self._nodes, self._face.results
         nodes.covered[:] = results.areas != 0
         gap = np.where(results.closed == 1, 0, results.gap.clip(0))
@@ -109,7 +121,7 @@ class HeatExchange:
         nodes.put(nodes.pressures, results.pressure)
         if self._takes_opposite:
             nodes.put(self._opposite, self._opposite_temperatures())
-        of_body = self._mean(self._conductivity()) / self._size
+        of_body = self._of_body()
         opening = (gap / (_ROUGHNESS * self._size)).clip(0, 1)
         with np.errstate(divide="ignore", over="ignore"):
             resistance = 1 / self._sampled(self._conduction) if self._conduction else 0 * gap
@@ -118,10 +130,8 @@ class HeatExchange:
             conductance = 1 / resistance
         if self._radiation:
             conductance += self._sampled(self._radiation)
-        conductance = np.where(nodes.covered, conductance, 0).clip(least * of_body)
-        compliance = self._multipliers.integrals() / conductance
-        assert joint.trial is not None and joint.closed is not None
-        set_diagonal(self._problem, joint.trial.part(), -compliance[: self._face.owned])
+        self._set_conductance(np.where(nodes.covered, conductance, 0).clip(_LEAK * of_body))
+        assert joint.closed is not None
         joint.closed.x.array[:] = 1 if self._spans_gap or self._radiation else 1 - opening
         if joint.made is not None:
             self._make_heat(length)

@@ -86,6 +86,18 @@ class ContactFace:
         normals = sums / np.linalg.norm(sums, axis=1, keepdims=True)
         return np.where(np.abs(normals) > _ZERO, normals, 0)
 
+    def scatter(self) -> float:
+        """On a mesh with curved facets, the typical angle between their normals at a node."""
+        Q = self.multipliers
+        if self.smooth is None or not self.smooth.is_curved:
+            return 0.0
+        corners = reference.lattice(Q.pairing.owned_surface.shape, 1)
+        dofs = Q.facet_dofs[:, : len(corners)]
+        misfits = self.smooth.normals(corners)[:, :, : self.dim] - self.normals()[dofs]
+        covered = misfits[Q.pairing.covered > 0]
+        squares, count = Q.pairing.comm.allreduce(np.array([(covered**2).sum(), covered.size]))
+        return 2 * float(np.sqrt(self.dim * squares / max(count, 1)))
+
     def with_ghosts(self, owned: NDArray[np.floating]) -> NDArray[np.float64]:
         """Values at the local nodes, from those at the owned ones."""
         local = np.zeros((len(self.results.areas), *owned.shape[1:]))

@@ -16,7 +16,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from dolfinx_mortar.errors import ConvergenceError
-from dolfinx_mortar.jit import F1, F2
+from dolfinx_mortar.jit import F1, F2, I1
 from dolfinx_mortar.multipliers.reduction import Mask
 from dolfinx_mortar.solvers.contact.coulomb import (
     ActiveSet,
@@ -31,6 +31,8 @@ from dolfinx_mortar.solvers.contact.system import ActiveSystem
 #: A motion is free if the closed nodes constrain less than this fraction of how it moves them. The
 #: facets of a pin leave that much of its turning.
 _FREE = 2e-3
+#: Coarse curved facets leave as much as their normals differ at the nodes, up to this.
+_FREE_IF_COARSE = 0.03
 #: A motion that is about 1 across its body does not move the nodes if their mean square is below
 #: this.
 _AT_REST = 1e-9
@@ -39,8 +41,14 @@ _AT_REST = 1e-9
 _OF_RESULTANT = 1e-4
 #: ...or this fraction of the sum of their magnitudes...
 _OF_MAGNITUDES = 1e-8
-#: ...or this multiple of the work that the contact forces can do through the facets' errors.
+#: ...or this multiple of the fraction of the motion that the facets' errors constrain, up to the
+#: second number.
 _OF_FACETING = 3.0
+_MOST_LEVERAGE = 5e-3
+#: Nor is work below this fraction of what is allowed on any other body more than round-off.
+_OF_OTHERS = 1e-3
+#: A message says that a body slides if a closed node moves by this fraction of its motion.
+_MOVES = 0.1
 #: Nodes are reached together if their distances differ by less than this fraction.
 _TOGETHER = 1e-6
 #: A dof on an interface is pinned only if the others have less than this fraction of its motion.
@@ -52,11 +60,13 @@ class RigidMotions(NamedTuple):
 
     Attributes:
         modes: For each block, (owned dofs, motions). Each motion is about 1 across its body.
+        groups: The body, or group of tied ones, that each motion belongs to, in ascending order.
         preference: For each block, a factor near 1 at each dof, which decides between equal ones
             in the same way on any partition.
     """
 
     modes: Sequence[scipy.sparse.csr_array]
+    groups: I1
     preference: Sequence[F1]
 
 
@@ -80,14 +90,14 @@ class Support(NamedTuple):
         shift: The rigid motion that leads to them.
         free: (motions, free ones): an orthonormal basis of those that remain free.
         excess: The work of all forces on the motions, as far as those are free.
-        is_driven: Whether that is more than an error of the discretisation.
+        driven: The motion, if any, on which that is more than an error of the discretisation.
     """
 
     active: ActiveSet
     shift: F1
     free: F2
     excess: F1
-    is_driven: bool
+    driven: F1 | None
 
 
 class FloatingBodies:
@@ -112,12 +122,13 @@ class FloatingBodies:
         self._jumps = np.stack(jumps, axis=2) / np.where(areas > 0, areas, np.inf)[:, None, None]
         loads = system.loads()
         self._work = self._work_of(loads)
-        self._magnitude = self._comm.allreduce(
-            sum(
-                abs(modes).T @ np.abs(load)
-                for modes, load in zip(motions.modes, loads, strict=True)
-            )
-        ).max()
+        pairs = zip(motions.modes, loads, strict=True)
+        magnitudes = sum(abs(modes).T @ np.abs(load) for modes, load in pairs)
+        self._magnitudes = self._of_bodies(self._shared(magnitudes))
+        #: (nodes, motions): whether the motion's body is a side of the node's contact.
+        self._touches = self._of_bodies(self._jumps.any(axis=1))
+        scatter = max(face.scatter() for face in system.faces.values())
+        self._free = min(max(_FREE, scatter), _FREE_IF_COARSE)
         self._mass = self._shared(sum((modes.T @ modes).toarray() for modes in motions.modes))
 
     def _shared(self, local: ArrayLike) -> np.ndarray:
@@ -137,17 +148,16 @@ class FloatingBodies:
         shift = np.zeros(self.count)
         for _ in range(2 * self.count + 1):
             free = self._free_motions(active)
-            excess, is_driven = self._excess(active, free)
-            if not is_driven:
+            excess, direction = self._excess(active, free)
+            if direction is None:
                 break
-            direction = excess / np.linalg.norm(excess)
             distances = self._distances(active, iterate, shift, direction)
             nearest = self._comm.allreduce(distances.min(initial=np.inf), op=MPI.MIN)
             if nearest == np.inf:
                 break
             shift = shift + nearest * direction
             active = self._laws.halted(active, distances <= nearest * (1 + _TOGETHER))
-        return Support(active, shift, free, excess, is_driven)
+        return Support(active, shift, free, excess, direction)
 
     def _free_motions(self, active: ActiveSet) -> F2:
         closed = active.status != Status.OPEN
@@ -157,26 +167,48 @@ class FloatingBodies:
         at_rest = _AT_REST * max(len(jumps), 1) * np.eye(self.count)
         grams = np.array([constrained.T @ constrained, jumps.T @ jumps + at_rest])
         squares, vectors = self._comm.bcast(scipy.linalg.eigh(*self._comm.allreduce(grams)))
-        is_free = squares < _FREE**2
+        is_free = squares < self._free**2
         return self._comm.bcast(np.linalg.qr(vectors[:, is_free])[0])
 
-    def _excess(self, active: ActiveSet, free: F2) -> tuple[F1, bool]:
+    def _excess(self, active: ActiveSet, free: F2) -> tuple[F1, F1 | None]:
+        """The work of all forces on the free motions, and the one that they drive, if any."""
         laws = self._laws
-        forces = active.pressure * self._areas * (active.status != Status.OPEN)
-        friction = forces[:, None] * laws.sliding_friction(active)
-        tractions = forces[:, None] * laws.normals + friction
-        resisted = self._shared(np.einsum("ni,nim->m", tractions, self._jumps))
-        excess = free @ (free.T @ (self._work - resisted))
-        leverages = length(np.einsum("ni,nim->nm", laws.normals, self._jumps) @ free)
-        resultant = np.abs(self._work).max()
         closed = active.status != Status.OPEN
-        leverage = self._comm.allreduce(leverages[closed].max(initial=0), op=MPI.MAX)
-        allowed = max(
-            _OF_RESULTANT * max(resultant, self._shared(length(friction).sum())),
-            _OF_MAGNITUDES * self._magnitude,
-            _OF_FACETING * min(leverage, _FREE) * max(self._shared(forces.sum()), resultant),
+        forces = active.pressure * self._areas * closed
+        friction = forces[:, None] * laws.sliding_friction(active)
+        rubbed, pressed = (
+            self._shared(np.einsum("ni,nim->m", tractions, self._jumps))
+            for tractions in (friction, forces[:, None] * laws.normals)
         )
-        return excess, self._comm.bcast(bool(np.linalg.norm(excess) > allowed))
+        # What the pressure does on a free motion is an error of the facets, and drives nothing.
+        work = free.T @ (self._work - rubbed)
+        excess = free @ (work - free.T @ pressed)
+        # Each body is judged by its own forces, however large those on others are.
+        leverages = length(np.einsum("ni,nim->nm", laws.normals, self._jumps) @ free)
+        leverages = (np.minimum(leverages, _MOST_LEVERAGE) * closed)[:, None] * self._touches
+        greatest = leverages.max(axis=0, initial=0)
+        self._comm.Allreduce(MPI.IN_PLACE, greatest, op=MPI.MAX)
+        resultants = self._of_bodies(np.abs(self._work))
+        bounds = [
+            _OF_RESULTANT * resultants,
+            _OF_RESULTANT * self._shared(length(friction) @ self._touches),
+            _OF_MAGNITUDES * self._magnitudes,
+            _OF_FACETING * greatest * resultants,
+        ]
+        allowed = np.max(bounds, axis=0)
+        if not (allowed.any() and len(work)):
+            return excess, None
+        weighted = free * allowed.clip(_OF_OTHERS * allowed.max())[:, None]
+        driven = np.linalg.solve(weighted.T @ weighted, work)
+        direction = free @ driven / np.linalg.norm(driven) if driven @ work > 1 else None
+        return excess, self._comm.bcast(direction)
+
+    def _of_bodies(self, values: np.ndarray) -> np.ndarray:
+        """For each motion, the greatest along the last axis among the motions of its body."""
+        groups = self._motions.groups
+        starts = np.flatnonzero(np.diff(groups, prepend=-1))
+        greatest = np.maximum.reduceat(values, starts, axis=-1)
+        return np.repeat(greatest, np.diff(starts, append=len(groups)), axis=-1)
 
     def _distances(self, active: ActiveSet, iterate: Iterate, shift: F1, direction: F1) -> F1:
         """How far the bodies can move in a direction before each node closes or halts."""
@@ -189,7 +221,7 @@ class FloatingBodies:
         room -= dot(self._jumps @ shift, towards)
         motion = self._jumps @ direction
         rates = dot(motion, towards)
-        stops = rates > 2 * _FREE * length(motion) + np.sqrt(_AT_REST)
+        stops = rates > 2 * self._free * length(motion) + np.sqrt(_AT_REST)
         return np.where(stops, room.clip(0) / np.where(stops, rates, 1), np.inf)
 
     def pins(self, free: F2) -> list[Mask]:
@@ -236,8 +268,9 @@ class FloatingBodies:
     def error(self, support: Support) -> UnheldError:
         """The error for a driven motion that nothing stops."""
         error = UnheldError("The loads move a body that only contact holds, and nothing stops it.")
-        error.motion = support.excess / np.linalg.norm(support.excess)
-        moves = length(self._jumps @ error.motion) > np.sqrt(_AT_REST)
+        assert support.driven is not None
+        error.motion = support.driven
+        moves = length(self._jumps @ error.motion) > _MOVES
         slides = moves & (support.active.status != Status.OPEN)
         error.slides = self._comm.allreduce(bool(slides.any()), op=MPI.LOR)
         return error

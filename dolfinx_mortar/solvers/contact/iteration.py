@@ -9,7 +9,7 @@ import numpy as np
 from dolfinx_mortar.errors import ConvergenceError
 from dolfinx_mortar.hashes import scattered
 from dolfinx_mortar.jit import F1
-from dolfinx_mortar.parallel import on_any_rank
+from dolfinx_mortar.parallel import on_any_rank, on_any_rank_each
 from dolfinx_mortar.solvers.block_solver import BlockSolver
 from dolfinx_mortar.solvers.contact.coulomb import ActiveSet, Iterate, Status, dot, length
 from dolfinx_mortar.solvers.contact.faces import NodalResults
@@ -19,7 +19,7 @@ from dolfinx_mortar.solvers.contact.system import ActiveSystem
 #: Gets the number of linear systems so far, the closed nodes, and those that have changed status.
 type Reporter = Callable[[int, int, int], None]
 
-#: The most linear solves.
+#: The most linear solves, beside those after which nodes open and none closes.
 _MOST_SOLVES = 100
 #: The laws must hold to this fraction of the largest traction...
 _TOLERANCE = 1e-8
@@ -101,7 +101,8 @@ class ActiveSetIteration:
         support = self._supported(active, iterate)
         unheld = None
         is_rough = True
-        for _ in range(_MOST_SOLVES):
+        remaining = _MOST_SOLVES
+        while remaining:
             last = support.active
             count = self.count
             rtol, drift = self._solve(support, is_rough)
@@ -115,9 +116,15 @@ class ActiveSetIteration:
             closed = self._comm.allreduce(np.count_nonzero(last.status))
             if changed or self.count > count:
                 report(self.count, closed, changed)
-            unheld = support if support.is_driven else unheld
+            # A long beam lifts off its support a few nodes at a time, which cannot go on for ever.
+            is_open, was_open = (own.status == Status.OPEN for own in (support.active, last))
+            opens, closes = on_any_rank_each(
+                self._comm, [bool((is_open & ~was_open).any()), bool((was_open & ~is_open).any())]
+            )
+            remaining -= int(closes or not opens)
+            unheld = unheld if support.driven is None else support
             if is_lawful and not changed:
-                if support.is_driven:
+                if support.driven is not None:
                     break
                 if not (is_rough and rtol >= _ROUGH):
                     self._conclude(last, iterate)
@@ -129,7 +136,7 @@ class ActiveSetIteration:
         if unheld and self._floating:
             raise self._floating.error(unheld)
         raise ConvergenceError(
-            f"The contact has not settled in {_MOST_SOLVES} solves: nodes still open, close or "
+            f"The contact has not settled in {self.count} solves: nodes still open, close or "
             "slip. Apply the load in more steps. With a coefficient of friction near 1 or "
             "above, there may be no static solution."
         )
@@ -137,7 +144,7 @@ class ActiveSetIteration:
     def _supported(self, active: ActiveSet, iterate: Iterate) -> Support:
         if self._floating:
             return self._floating.support(active, iterate)
-        return Support(active, np.empty(0), np.empty((0, 0)), np.empty(0), is_driven=False)
+        return Support(active, np.empty(0), np.empty((0, 0)), np.empty(0), driven=None)
 
     def _without_cycles(self, last: ActiveSet, active: ActiveSet, violation: F1) -> ActiveSet:
         """If a set comes round again, let only some of the nodes change: the worst ones."""

@@ -122,3 +122,25 @@ def test_bad_input_names_its_key(shared_path, old, new, message):
     with pytest.raises(dm.MortarError, match=message) as error:
         cases.solve(shared_path, DRAGGED, (old, new))
     assert not isinstance(error.value, dm.ConvergenceError)
+
+
+@pytest.mark.parametrize("time", ["", "time = { end = 1, step = 0.5 }"])
+def test_other_interfaces_find_a_gap_that_the_displacement_closes(shared_path, time):
+    listed = next(line for line in CONTACT.splitlines() if line.startswith("interfaces"))
+    changes = [
+        (listed, f"other_interfaces.contact = true\n{time}"),
+        ('cells = "upper",', 'cells = "upper", translate = [0, 0.2],'),
+        ("pressure = 2", "displacement = { y = -0.202 }"),
+    ]
+    summary = cases.solve(shared_path, CONTACT, *changes)
+    (joint,) = summary["interfaces"].values()
+    assert joint["pressure_min"] == pytest.approx(1 / (1 - 0.25**2), rel=1e-9)
+    assert summary["warnings"] == []
+
+
+def test_detected_sides_need_not_be_parallel(shared_path):
+    turned = 'cells = "upper", motion.rotation = { center = [0, 1], angle = 0.15 },'
+    changes = ('cells = "upper",', turned), ("probes.top", "# probes.top")
+    load = 'pressure = 2\ndisplacement = { x = "path(t)" }', "displacement = [0, -0.01]"
+    summary = cases.solve(shared_path, DRAGGED, *changes, load, ("end = 4", "end = 1"))
+    assert summary["interfaces"]["joint"]["pressure_max"] > 0

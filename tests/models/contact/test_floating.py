@@ -156,3 +156,28 @@ def test_a_cyclic_sector_of_a_shaft_is_held_by_its_fit_and_does_not_turn(swap):
     )
     assert total == pytest.approx(pressure * angle, rel=0.01)
     assert h.largest(model.displacements[solids[0]].x.array) < GAP
+
+
+def test_a_light_block_beside_a_heavy_one_is_judged_by_its_own_load():
+    floor = h.box("triangle", (0, -1), (3, 0), (7, 2))
+    base = el.Solid(floor, young=YOUNG[0], poisson=0.3)
+    solids, contacts = [base], []
+    boundaries = [el.Displacement(base, h.face(floor, -1), [0, 0])]
+    for x, name, force in ((0, "heavy", [0, -2000]), (2, "light", [0.01, -0.1])):
+        mesh = h.box("quadrilateral", (x, 0), (x + 1, 1), 3)
+        solids.append(block := el.Solid(mesh, young=YOUNG[1], poisson=0.3, name=name))
+        contacts.append(el.Contact((block, h.face(mesh, 0)), (base, h.face(floor, 0))))
+        boundaries.append(el.Force(block, h.face(mesh, 1), force))
+    with pytest.raises(dm.ConvergenceError, match=r"light.*slide"):
+        el.Model(solids, boundaries, contacts=contacts).solve()
+
+
+def test_a_small_push_along_a_frictionless_fit_is_refused():
+    (inner, seat), (outer, bore) = h.rings(("tetrahedron",) * 2, (17, 14))
+    h.distort(inner, 1e-3)
+    shaft = el.Solid(inner, young=YOUNG[1], poisson=0.3, body_force=[0, 0, 0.1], name="shaft")
+    hub = el.Solid(outer, young=YOUNG[0], poisson=0.3)
+    held = el.Displacement(hub, h.facets(outer, lambda x: np.hypot(x[0], x[1]) > 1.49), [0] * 3)
+    contact = el.Contact((shaft, seat), (hub, bore), clearance=-GAP)
+    with pytest.raises(dm.ConvergenceError, match=r"shaft.*slide"):
+        el.Model([shaft, hub], [held], contacts=[contact]).solve()

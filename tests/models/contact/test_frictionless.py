@@ -251,3 +251,9 @@ def test_faces_that_lie_deep_within_each_other_give_a_warning():
     model = blocks.model([*blocks.symmetry, blocks.base, blocks.lowered(0.0)], blocks.contact())
     with pytest.warns(UserWarning, match="overlap by 0.5"):
         model.solve()
+
+
+def test_a_round_face_of_too_few_facets_gives_a_warning():
+    shaft, hub, seat, bore, held, _ = fitted_rings(("quadrilateral",) * 2, (24, 8), 0.0)
+    with pytest.warns(UserWarning, match="coarse polygon"):
+        el.Model([shaft, hub], [held], contacts=[el.Contact((shaft, seat), (hub, bore))])

@@ -176,7 +176,7 @@ def test_beyond_the_critical_speed_there_is_no_steady_state(fraction):
         rubbed_layer(fraction)
 
 
-@pytest.mark.parametrize("initial", [0.0, 45.0, 55.0, 100.0])
+@pytest.mark.parametrize("initial", [1.0, 45.0, 55.0, 100.0])
 def test_barbers_rod_never_settles_in_its_unstable_state(initial):
     # The states have the tip at 20, at 50 and at 86.99241. A uniform guess T is like a tip at 2 T.
     rods = Rods(35e-6, young=200e9, expansion=1.2e-6, conductivity=5e3, initial=initial / 2)
@@ -229,6 +229,12 @@ def test_without_contacts_a_step_is_one_solve_of_each_field():
     assert h.timer_count("solve") - before <= 2
     pressure = EXPANSION * HOT / (1 / (0.8 * YOUNG) + 1 / YOUNG)
     assert model.force(tie)[1] == pytest.approx(pressure, rel=1e-9)
+
+
+def test_a_steady_state_needs_no_initial_temperature_for_its_materials():
+    rods = Rods(2e-4, young=lambda x, t, T: YOUNG * T / HOT)
+    model = rods.solved(conductance=2.0)
+    assert model.heat_flow(rods.contact) == pytest.approx(40, rel=1e-6)
 
 
 def test_a_negative_conductance_is_named():
