@@ -16,6 +16,8 @@ from dolfinx_mortar.parallel import Route, on_any_rank
 
 #: The degree of the polynomial that stands for the height on each facet.
 HEIGHT_DEGREE = 4
+#: A facet is plane if its normal turns by less than this angle.
+_PLANE = 1e-6
 
 
 class _Neighbours:
@@ -52,6 +54,7 @@ class SmoothFace:
     Attributes:
         heights: (owned facets, nodes of a lattice of `HEIGHT_DEGREE`): how far the face lies
             outside the facets.
+        is_plane: For each facet, whether the face is plane there.
         is_curved: Whether some facet is.
         sizes: The distance of each facet's farthest corner from its first.
     """
@@ -77,6 +80,8 @@ class SmoothFace:
             quadratic = np.einsum("nc,fnci,fci->fn", hats, arms, at_corners)
             self.heights = quadratic / (1 + np.linalg.norm(hats @ at_corners, axis=2))
         self.sizes = np.linalg.norm(corners - corners[:, :1], axis=2).max(axis=1)
+        at_edges = np.linalg.norm(at_corners - normals[:, None], axis=2).max(axis=1)
+        self.is_plane = at_edges < _PLANE
         # In the frame of its facet, a direction follows any rigid motion.
         to_frames = quadrics.frames(corners, normals).transpose(0, 2, 1)
         self._in_frames = at_corners @ to_frames

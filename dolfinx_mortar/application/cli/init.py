@@ -180,6 +180,9 @@ class _Draft:
             return
         yield "# This table ties all pairs that touch and that no [interfaces] table lists."
         yield "[other_interfaces]"
+        if self._physics.model.contact:
+            yield "# contact = true    # lets the faces part and slide, here or in an interface"
+            yield "# friction.coefficient = 0.2"
         yield ""
         keys = ", ".join(self._physics.interface_keys)
         yield f"# These pairs touch.{f' An interface may also have: {keys}.' if keys else ''}"

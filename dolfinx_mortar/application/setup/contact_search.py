@@ -120,6 +120,11 @@ class ContactSearch:
         self._look(history, Reach(distance))
         return self._wanted(history)
 
+    def overlapping(self, depth: float) -> dict[Pair, list[I1]]:
+        """Those of the facets `within` a distance whose bodies overlap."""
+        fits = self._look(ContactHistory(), Reach(depth)).fits
+        return {pair: own for pair, own in self.within(depth).items() if fits[pair].penetrates}
+
     def spans(self, displacement: float) -> bool:
         """Whether `facets` has all that such a displacement of the bodies may bring to touch."""
         if self.reach is None or displacement <= self.reach:
@@ -176,6 +181,10 @@ def require_reach(searches: Sequence[ContactSearch], fields: Sequence[Field]) ->
         return
     nodal = np.concatenate([field.function.x.array.reshape(field.fixed.shape) for field in fields])
     low, high = extremes_over_ranks(fields[0].body.comm, nodal)
-    displacement = float(np.linalg.norm(high - low))
+    require_span(searches, float(np.linalg.norm(high - low)))
+
+
+def require_span(searches: Sequence[ContactSearch], displacement: float) -> None:
+    """Stop a step if such a displacement may close a gap that is not watched. Collective."""
     if not all(contacts.spans(displacement) for contacts in searches):
         raise OutOfReach(_AHEAD * displacement)

@@ -192,6 +192,7 @@ def _unlisted_pairs(
     if reaches:
         search.reach = timeline.reach
         search.facets |= search.within(timeline.reach) if timeline.reach else {}
+        search.facets |= search.overlapping(_NEAR * min(size_of(body.mesh) for body in bodies))
         _join_lone_bodies(search, bodies, {k for pair in ends for k in pair})
     found: dict[str, FacePair] = {}
     searches = [search]

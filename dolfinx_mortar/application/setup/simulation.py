@@ -23,15 +23,18 @@ from dolfinx_mortar.application.setup.contact_search import (
     UnforeseenContact,
     require_foreseen,
     require_reach,
+    require_span,
 )
 from dolfinx_mortar.application.setup.interface_checks import InterfaceChecks
 from dolfinx_mortar.application.setup.interfaces import find_face_pairs
 from dolfinx_mortar.application.setup.model_input import ModelInput
 from dolfinx_mortar.application.setup.timeline import LateContact, Timeline
 from dolfinx_mortar.communicators import require_communicators
+from dolfinx_mortar.detection.reach import size_of
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.models.adaptive import AdaptiveStepper, create_stepper
 from dolfinx_mortar.models.conditions import Condition, Load
+from dolfinx_mortar.models.connectivity import FloatingError
 from dolfinx_mortar.models.coupling.law import Joint
 from dolfinx_mortar.models.description import Description
 from dolfinx_mortar.models.fields import Field
@@ -230,19 +233,28 @@ class Simulation:
             UnforeseenContact: If the simulation must be made again, with its `late_contacts`.
             OutOfReach: If it must be made again with a longer reach.
         """
-        schedule = self.case.schedule
         stepper = self.stepper
         try:
             with self._console.taking_warnings(self._input.describe), self._input.naming_keys():
-                if schedule and isinstance(stepper, AdaptiveStepper):
-                    stepper.advance(schedule.end, schedule.step, schedule.longest)
-                else:
-                    stepper.solve(*self.next_step())
+                self._solve()
         except UnforeseenContact as contact:
             self.late_contacts.append(contact.args)
             raise
         for name, joint in self.joints.items():
             self._checks.watch_gap(name, joint.interface, stepper.time)
+
+    def _solve(self) -> None:
+        schedule = self.case.schedule
+        try:
+            if schedule and isinstance(self.stepper, AdaptiveStepper):
+                self.stepper.advance(schedule.end, schedule.step, schedule.longest)
+            else:
+                self.stepper.solve(*self.next_step())
+        except FloatingError:
+            # A face that has not been sought so far may yet stop the body.
+            size = min(size_of(body.mesh) for body in self.bodies.values())
+            require_span(self._searches, size / 2)
+            raise
 
     def conclude(self) -> dict[str, dict[str, float]]:
         """Give the warnings that need the whole run, and return the largest `jump` of each tie."""

@@ -94,7 +94,11 @@ class Contacts(Companion):
             try:
                 own()
             except UnheldError as error:
-                raise self._parts.refusal(error) from None
+                # A face that is out of reach may yet stop the body.
+                grown = [contact.reach_far() for contact in self.joints.values()]
+                if not any(grown):
+                    raise self._parts.refusal(error) from None
+                continue
             finally:
                 self._spent += self._problem.iterations
             # Each contact must have its turn, so no generator is cut short here.

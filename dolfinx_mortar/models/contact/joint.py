@@ -27,6 +27,8 @@ from dolfinx_mortar.solvers.contact.faces import ContactFace
 
 #: An overlap or a displacement is not small above this fraction of the smaller body's diagonal.
 _LARGE = 0.1
+#: A penetration above this fraction of it is no round-off.
+_DEEP = 1e-6
 #: The numbers by which `ContactFields.state` shows each status.
 _STICK = 2
 _SLIP = 1
@@ -185,13 +187,23 @@ class ContactJoint:
             for field, nodes in zip(fields, self._nodes, strict=True)
         )
         present = float(np.linalg.norm(np.maximum(own[1] - other[0], other[1] - own[0])))
-        interface.displacement = present if from_start else max(present, interface.displacement)
+        return self._reach(
+            interface, present if from_start else max(present, interface.displacement)
+        )
+
+    def reach_far(self) -> bool:
+        """Let the reach be as long as it can in this step, and return whether it has changed."""
+        interface = self.joint.interface
+        return isinstance(interface, ReachingInterface) and self._reach(interface, interface.size)
+
+    def _reach(self, interface: ReachingInterface, displacement: float) -> bool:
+        interface.displacement = displacement
         version = pairing_of(interface).version
         interface.update()
         return pairing_of(interface).version != version
 
     def warn_if_not_small(self) -> None:
-        """Point out, once, an overlap or a slip that the theory of small strains does not hold."""
+        """Point out, once, an overlap or a slip that is no small strain, or a penetration."""
         interface = self.joint.interface
         if self._has_warned or not isinstance(interface, ReachingInterface):
             return
@@ -207,6 +219,13 @@ class ContactJoint:
             complaint = (
                 f"are displaced along each other by {shift:.3g}, but are paired where they were. "
                 "Give a long travel as the body's motion, and check that the loads are balanced."
+            )
+        elif (
+            depth := -self._extremes(results.gap[results.areas != 0])[0]
+        ) > _DEEP * interface.size:
+            complaint = (
+                f"penetrate by {depth:.3g} where supports prescribe the displacements of both. "
+                "Check those."
             )
         else:
             return

@@ -28,7 +28,7 @@ from dolfinx_mortar.solvers.problem import set_diagonal
 
 #: A conductance that is meant for closed faces fades over a gap of this fraction of the smaller
 #: body's diagonal. Were it to jump, a hot face that its own heat loss opens would have no solution.
-_ROUGHNESS = 1e-6
+_ROUGHNESS = 1e-5
 #: An open node keeps this fraction of the conductance of the body, k over its diagonal.
 _LEAK = 1e-9
 

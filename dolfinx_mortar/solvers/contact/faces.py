@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dolfinx_mortar.geometry import reference
-from dolfinx_mortar.interface.pairing import SECONDARY
+from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY
 from dolfinx_mortar.interface.smooth_face import smooth_face
 from dolfinx_mortar.jit import F1, F2
 from dolfinx_mortar.multipliers.dual import DualMultipliers
@@ -48,7 +48,8 @@ class ContactFace:
 
     Attributes:
         friction: Coulomb's coefficient.
-        gap: A weighted gap, which adds to that of the linear form.
+        gap: A weighted gap along the secondary's own normal, which adds to that of the linear form.
+        cosines: Those between that normal and the last `normals`.
         origin: The weighted jump at which the slip is zero. By default that of the first guess.
         results: Those of the last solve.
     """
@@ -59,6 +60,7 @@ class ContactFace:
         self.owned = index_map.size_local
         self.friction = np.full(self.owned, friction)
         self.gap = np.zeros(self.owned)
+        self.cosines = np.ones(self.owned)
         self.origin: F2 | None = None
         self.smooth = smooth_face(multipliers.pairing, SECONDARY) if self.dim > 1 else None
         zeros = np.zeros(self.owned + index_map.num_ghosts)
@@ -66,7 +68,35 @@ class ContactFace:
         self.results = NodalResults._make([zeros] * 5 + [vectors] * 3 + [zeros])
 
     def normals(self) -> F2:
-        """The unit normal at each local node, out of the secondary side; 1 for a scalar."""
+        """The unit normal at each local node, out of the secondary side; 1 for a scalar.
+
+        Over a plane it is the plane's, so that a corner or a round body gets no force along that.
+        """
+        own = self._own_normals()
+        if self.smooth is None:
+            return own
+        Q = self.multipliers
+        pairing = Q.pairing
+        overlap = pairing.overlap
+        facets, others = overlap.facets()
+        is_plane = pairing.distribute(PRIMARY, smooth_face(pairing, PRIMARY).is_plane * 1.0)[others]
+        opposite = -overlap.primary.patches.normals[overlap.segments.primary, : self.dim]
+        sums = np.zeros((len(overlap.covered), self.dim + 1))
+        np.add.at(
+            sums, facets, np.column_stack([is_plane[:, None] * opposite, np.ones(len(facets))])
+        )
+        sums = pairing.sum_on_owners(SECONDARY, sums)
+        # Where the plane ends, it is its edge that presses on the secondary side.
+        sums[pairing.coverage(SECONDARY) < 1 - _PARALLEL, -1] += 1
+        at_nodes = np.repeat(sums[:, None], Q.facet_dofs.shape[1], axis=1)
+        totals = Q.ghosts.sum_at(Q.facet_dofs, at_nodes)
+        means = totals[:, :-1] / totals[:, -1:]
+        lengths = np.linalg.norm(means, axis=1, keepdims=True)
+        normals = np.where(lengths > 1 - _PARALLEL, means / np.maximum(lengths, _PARALLEL), own)
+        self.cosines = np.einsum("ni,ni->n", normals, own)[: self.owned]
+        return np.where(np.abs(normals) > _ZERO, normals, 0)
+
+    def _own_normals(self) -> F2:
         Q = self.multipliers
         if self.smooth is None:
             return np.ones((len(self.results.areas), 1))
@@ -83,8 +113,7 @@ class ContactFace:
         points = reference.two_columns(Q.ufl_element().basix_element.points)
         at_nodes = self.smooth.normals(points)[:, :, : self.dim]
         sums = Q.ghosts.sum_at(Q.facet_dofs, weights[:, None, None] * at_nodes)
-        normals = sums / np.linalg.norm(sums, axis=1, keepdims=True)
-        return np.where(np.abs(normals) > _ZERO, normals, 0)
+        return sums / np.linalg.norm(sums, axis=1, keepdims=True)
 
     def scatter(self) -> float:
         """On a mesh with curved facets, the typical angle between their normals at a node."""
@@ -93,7 +122,7 @@ class ContactFace:
             return 0.0
         corners = reference.lattice(Q.pairing.owned_surface.shape, 1)
         dofs = Q.facet_dofs[:, : len(corners)]
-        misfits = self.smooth.normals(corners)[:, :, : self.dim] - self.normals()[dofs]
+        misfits = self.smooth.normals(corners)[:, :, : self.dim] - self._own_normals()[dofs]
         covered = misfits[Q.pairing.covered > 0]
         squares, count = Q.pairing.comm.allreduce(np.array([(covered**2).sum(), covered.size]))
         return 2 * float(np.sqrt(self.dim * squares / max(count, 1)))

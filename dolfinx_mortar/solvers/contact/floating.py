@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from dolfinx_mortar.errors import ConvergenceError
 from dolfinx_mortar.jit import F1, F2, I1
 from dolfinx_mortar.multipliers.reduction import Mask
+from dolfinx_mortar.parallel import on_any_rank
 from dolfinx_mortar.solvers.contact.coulomb import (
     ActiveSet,
     Iterate,
@@ -40,7 +41,7 @@ _AT_REST = 1e-9
 #: the force of friction...
 _OF_RESULTANT = 1e-4
 #: ...or this fraction of the sum of their magnitudes...
-_OF_MAGNITUDES = 1e-8
+_OF_MAGNITUDES = 1e-11
 #: ...or this multiple of the fraction of the motion that the facets' errors constrain, up to the
 #: second number.
 _OF_FACETING = 3.0
@@ -265,6 +266,17 @@ class FloatingBodies:
         """By how much a motion closes the weighted gaps."""
         return dot(self._jumps @ motion, self._laws.normals) * self._areas
 
+    def escapes(self, support: Support) -> bool:
+        """Whether a driven motion leaves all nodes so steeply that no friction could stop it."""
+        if support.driven is None:
+            return False
+        laws = self._laws
+        motion = self._jumps @ support.driven
+        resisted = dot(motion, laws.normals) + laws.friction * length(laws.tangential(motion))
+        slack = 2 * self._free * length(motion) + np.sqrt(_AT_REST)
+        may_hold = (resisted > slack) | ((laws.friction > 0) & (resisted > np.sqrt(_AT_REST)))
+        return not on_any_rank(self._comm, (may_hold & laws.is_unknown).any())
+
     def error(self, support: Support) -> UnheldError:
         """The error for a driven motion that nothing stops."""
         error = UnheldError("The loads move a body that only contact holds, and nothing stops it.")
@@ -272,5 +284,5 @@ class FloatingBodies:
         error.motion = support.driven
         moves = length(self._jumps @ error.motion) > _MOVES
         slides = moves & (support.active.status != Status.OPEN)
-        error.slides = self._comm.allreduce(bool(slides.any()), op=MPI.LOR)
+        error.slides = on_any_rank(self._comm, slides.any())
         return error

@@ -63,7 +63,7 @@ class ActiveSetIteration:
         #: The part of the jumps that the Dirichlet values make.
         self._prescribed = loads - system.nodal(b)
         # The rest of the jumps at which each node has no gap, and at which it has no slip.
-        gaps = system.merged([face.gap for face in faces])
+        gaps = system.merged([face.gap * face.cosines for face in faces])
         self._closed_at = system.nodal(b) + gaps[:, None] * laws.normals
         origins = [face.origin for face in faces if face.origin is not None]
         start = system.merged(origins) if origins else system.whole_jumps()
@@ -143,7 +143,10 @@ class ActiveSetIteration:
 
     def _supported(self, active: ActiveSet, iterate: Iterate) -> Support:
         if self._floating:
-            return self._floating.support(active, iterate)
+            support = self._floating.support(active, iterate)
+            if self._floating.escapes(support):
+                raise self._floating.error(support)
+            return support
         return Support(active, np.empty(0), np.empty((0, 0)), np.empty(0), driven=None)
 
     def _without_cycles(self, last: ActiveSet, active: ActiveSet, violation: F1) -> ActiveSet:

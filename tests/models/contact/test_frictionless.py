@@ -257,3 +257,18 @@ def test_a_round_face_of_too_few_facets_gives_a_warning():
     shaft, hub, seat, bore, held, _ = fitted_rings(("quadrilateral",) * 2, (24, 8), 0.0)
     with pytest.warns(UserWarning, match="coarse polygon"):
         el.Model([shaft, hub], [held], contacts=[el.Contact((shaft, seat), (hub, bore))])
+
+
+@pytest.mark.parametrize("swap", [False, True])
+def test_the_corner_of_a_wedge_gets_no_force_along_a_plane(swap):
+    blocks = Blocks(PLANE, (7, 5), gap=0.0)
+    x = blocks.upper.mesh.geometry.x
+    x[:, 1] += 0.15 * x[:, 0]
+    x[:, 0] = 0.1 + 0.8 * x[:, 0]
+    sides = [(blocks.upper, blocks.face), (blocks.lower, blocks.floor)]
+    contact = el.Contact(*(sides[::-1] if swap else sides))
+    pushed = el.Displacement(blocks.upper, blocks.top, [0, -0.02])
+    model = blocks.model([blocks.clamp, pushed], contact)
+    model.solve()
+    along, across = model.force(contact)
+    assert abs(along) < 1e-9 * abs(across)

@@ -126,8 +126,8 @@ def test_a_conductance_without_the_gap_acts_only_where_the_faces_are_closed(
 def test_a_perfect_contact_that_its_own_heat_loss_would_open_just_touches():
     rods = Rods(9e-4)
     model = rods.solved()
-    # The rod is as long as the gap allows at the flux 20; the roughness is 1.4e-6.
-    assert model.heat_flow(rods.contact) == pytest.approx(20, abs=2 * 1.5e-6 / EXPANSION)
+    # The rod is as long as the gap allows at the flux 20; the roughness is 1.4e-5.
+    assert model.heat_flow(rods.contact) == pytest.approx(20, abs=2 * 1.5e-5 / EXPANSION)
 
 
 @pytest.mark.parametrize(
