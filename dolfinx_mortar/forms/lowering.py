@@ -21,7 +21,7 @@ from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.forms.form_cache import precompile
 from dolfinx_mortar.forms.geometric_quantities import GEOMETRY, degree_on_facet
 from dolfinx_mortar.forms.structure import couplings
-from dolfinx_mortar.forms.turning import on_image
+from dolfinx_mortar.forms.turning import on_image, require_sign
 from dolfinx_mortar.interface.interface import RESTRICTIONS, FacetValues
 from dolfinx_mortar.interface.map_values import MapTerms, MapValues
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing
@@ -189,6 +189,15 @@ class Integrand:
             if isinstance(self.slots[index].terminal, classes.Argument)
         }
         return couplings(self._expression, rank, arguments.get)
+
+    def require_sign(self) -> None:
+        """Refuse a term that couples anti-periodic sides without their sign."""
+        if self._pairing.maps is not None and self._pairing.maps.changes_sign:
+            terminals = {
+                stand_in: (self.slots[index].terminal, self.slots[index].side)
+                for (index, _), stand_in in self._stand_ins.items()
+            }
+            require_sign(self._expression, terminals)
 
     def compile(
         self, form_compiler_options: dict | None, jit_options: dict | None

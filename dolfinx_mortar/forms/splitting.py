@@ -16,7 +16,6 @@ from dolfinx_mortar.forms.interface_integral import Rule
 from dolfinx_mortar.forms.lowering import Integrand
 from dolfinx_mortar.forms.structure import couplings, expanded
 from dolfinx_mortar.forms.subdomains import with_shared_tags
-from dolfinx_mortar.forms.turning import require_sign
 from dolfinx_mortar.interface.interface import FacetValues, Interface, pairing_of
 from dolfinx_mortar.interface.map_values import MapValues
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing
@@ -167,7 +166,7 @@ def _add_interface(
         raise MortarError(f"The quadrature degree must be an integer from 0 up, not {degree!r}.")
     pairing = pairing_of(integral.subdomain_data())
     lowered = Integrand(integrand, pairing)
-    require_sign(pairing, [(slot.terminal, slot.side) for slot in lowered.slots])
+    lowered.require_sign()
     if lowered.couplings(rank):
         rule = Rule(
             degree=int(lowered.degree if degree is None else degree),

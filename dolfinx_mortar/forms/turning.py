@@ -6,17 +6,23 @@ which stays that of the mesh so that a formula of it keeps its value.
 """
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Mapping
+from itertools import product
 
 import basix.ufl
+import dolfinx
 import numpy as np
 import ufl
 from ufl import classes
 from ufl.core.expr import Expr
+from ufl.corealg.traversal import unique_post_traversal
 
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.interface.map_values import MapTerms, MapValues, Sign, turned
-from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing
+from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY
+
+#: Marks a term that holds the sign, beside the numbers of the sides.
+_SIGN = -1
 
 
 def on_image(
@@ -38,9 +44,24 @@ def on_image(
     if terms.rotation is None or not isinstance(terminal, classes.FormArgument):
         return value
     if not terminal.ufl_shape:
+        _refuse_component(terminal)
         return value
     rank = len(terminal.ufl_shape)
     return _turned_element(terminal.ufl_element(), value, rank, lowered(terms.rotation))
+
+
+def _refuse_component(scalar: classes.FormArgument) -> None:
+    """A component of a vector cannot turn without the others, which its subspace does not hold."""
+    V = scalar.ufl_function_space()
+    if not isinstance(V, dolfinx.fem.FunctionSpace):
+        return
+    # Below the first level of a mixed space, nothing tells a component from a scalar field.
+    if V.dofmap.bs != V.dofmap.index_map_bs or len(V.component()) > 1:
+        raise MortarError(
+            f"{scalar} lies in a subspace that may be one component of a vector, which a periodic "
+            "rotation cannot turn on its own. Index the whole function in UFL, as in u[0] for "
+            "u.sub(0)."
+        )
 
 
 def _turned_element(
@@ -87,22 +108,36 @@ def _stacked(value: Expr, rows: np.ndarray) -> Expr:
     return ufl.as_tensor([_stacked(value, some) for some in rows])
 
 
-def require_sign(pairing: Pairing, terminals: Collection[tuple[classes.Terminal, int]]) -> None:
+def require_sign(integrand: Expr, terminals: Mapping[Expr, tuple[classes.Terminal, int]]) -> None:
     """Refuse an integrand that couples anti-periodic sides as if they were periodic.
 
     Only its author knows which functions change their sign, and which are materials that do not.
 
     Args:
-        pairing: The interface.
-        terminals: Those of the integrand, each with its side.
+        integrand: A lowered one, on an anti-periodic interface.
+        terminals: For each of its stand-ins, the terminal and its side.
     """
-    if pairing.maps is None or not pairing.maps.changes_sign:
-        return
-    sides = {side for terminal, side in terminals if isinstance(terminal, classes.Argument)}
-    has_sign = any(isinstance(terminal, Sign) for terminal, _ in terminals)
-    if sides == {SECONDARY, PRIMARY} and not has_sign:
+    # For each term of an expression, the sides of its test and trial functions and any sign.
+    marks: dict[Expr, set[frozenset[int]]] = {}
+    for node in unique_post_traversal(integrand):
+        terminal, side = terminals.get(node, (None, SECONDARY))
+        operands = [marks[operand] for operand in node.ufl_operands]
+        if isinstance(terminal, classes.Argument | Sign):
+            marks[node] = {frozenset([_SIGN if isinstance(terminal, Sign) else side])}
+        elif isinstance(node, classes.Zero):
+            marks[node] = set()
+        elif isinstance(node, classes.Sum | classes.ListTensor):
+            marks[node] = set().union(*operands)
+        else:
+            if isinstance(node, classes.Conditional):
+                operands = [operands[0], operands[1] | operands[2]]
+            factors = product(*filter(None, operands))
+            marks[node] = {frozenset().union(*some) for some in factors}
+    terms = marks[integrand]
+    # No term of a linear form has both sides, so such a form is judged as a whole.
+    if {SECONDARY, PRIMARY} in (*terms, frozenset().union(*terms)):
         raise MortarError(
             "A term couples the sides of an anti-periodic interface without its sign. Write a jump "
-            "as u('+') - gamma.sign * u('-'). For a field that keeps its sign, make a second "
-            "interface without one."
+            "as u('+') - gamma.sign * u('-'), and likewise a mean in place of ufl.avg. For a field "
+            "that keeps its sign, make a second interface without one."
         )

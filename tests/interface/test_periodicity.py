@@ -179,3 +179,32 @@ def test_forms_that_a_map_would_spoil_are_refused():
     voigt = dolfinx.fem.Function(h.space(mesh, 1, (3,)))
     with pytest.raises(dm.MortarError, match="cannot turn it"):
         dm.assemble_scalar(voigt[0]("-") * gamma.dS)
+
+
+def test_a_component_on_its_own_is_refused_under_a_rotation():
+    _, upper, gamma, R, _ = turned_apart(("triangle", "triangle"))
+    V = h.space(upper, 1, (2,))
+    u = h.function(V, lambda x: np.outer([1, 2], np.ones(x.shape[1])))
+    assert dm.assemble_scalar(u[0] * gamma.dS) == pytest.approx(R[0] @ [1, 2])
+    mixed = basix.ufl.mixed_element([V.ufl_element(), h.space(upper).ufl_element()])
+    w = dolfinx.fem.Function(dolfinx.fem.functionspace(upper, mixed))
+    w.x.array[:] = 3
+    assert dm.assemble_scalar(w.sub(1) * gamma.dS) == pytest.approx(3)
+    for component in u.sub(0), w.sub(0).sub(1):
+        with pytest.raises(dm.MortarError, match="Index the whole function"):
+            dm.assemble_scalar(component * gamma.dS)
+
+
+def test_each_term_of_an_integrand_needs_the_sign():
+    mesh = h.box("triangle", (0, 0), (1, 1), 3)
+    faces = [(mesh, h.face(mesh, end, 0)) for end in (1, 0)]
+    gamma = dm.Interface(*faces, periodic=dm.Periodic(translation=[1, 0], sign=-1))
+    V = h.space(mesh)
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    jump_u, jump_v = (w("+") - gamma.sign * w("-") for w in (u, v))
+    with pytest.raises(dm.MortarError, match="without its sign"):
+        dm.assemble_matrix((jump_u - ufl.avg(u.dx(0))) * jump_v * gamma.dS)
+    mean = (u.dx(0)("+") + gamma.sign * u.dx(0)("-")) / 2
+    matrix = h.gathered(dm.assemble_matrix((jump_u - mean) * jump_v * gamma.dS))
+    # A constant has the jump 2.
+    assert matrix.sum() == pytest.approx(4)
