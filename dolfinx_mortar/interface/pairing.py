@@ -156,6 +156,11 @@ class Pairing:
         with shared_errors(self.comm):
             self._owned[side] = self._with_surface(images.cells(cells), side)
 
+    @property
+    def is_periodic(self) -> bool:
+        """Whether one map carries the primary side onto the secondary, unlike those of sectors."""
+        return self.maps is not None and len(self.maps.signs) == 1
+
     def restrict(self, wanted: SegmentFilter) -> None:
         """Keep only some of the segments, now and after each update. Collective."""
         self._filter = wanted

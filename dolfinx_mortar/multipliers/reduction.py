@@ -12,7 +12,8 @@ The components of an inequality go together, and count as prescribed if the norm
 No decision depends on the partition of the mesh.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import Fault, warn
 from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.hashes import scattered
-from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY
+from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing
 from dolfinx_mortar.jit import F1, F2, I1, I2
 from dolfinx_mortar.multipliers.constrained_dofs import cell_dofs, lies_in
 from dolfinx_mortar.multipliers.dual import DualMultipliers
@@ -154,11 +155,29 @@ class Reducer:
                 partner_fixed = np.broadcast_to(along < _MOVABLE, free.shape)
             active &= ~partner_fixed
             waiting = cover[i].at_all[:, None] & free & ~active
-            reductions[i] = _merge(Q, active, waiting, cover[i], i in definite, partner_fixed)
+            spare = partial(self._on_periodic_primaries, i, constraints)
+            reductions[i] = _merge(
+                Q, active, waiting, cover[i], i in definite, partner_fixed, spare
+            )
         return reductions
 
-    def _shared_dofs(self, block: int, cover: dict[int, Cover]) -> Mask:
-        """The local dofs of a block that more than one multiplier of `cover` has a claim on."""
+    def _on_periodic_primaries(self, i: int, cover: dict[int, Cover]) -> Mask | np.bool_:
+        """The multipliers whose dofs only the primary sides of other periodic interfaces share."""
+        own = self._multipliers[i].pairing
+        pairings = [self._multipliers[k].pairing for k in cover]
+        others = [pairing for pairing in pairings if pairing.is_periodic and pairing is not own]
+        if not (others and i in cover and i in self._partners):
+            return np.False_
+        block, dofs = self._partners[i]
+        return cover[i].well[:, None] & ~self._shared_dofs(block, cover, others)[dofs].any(axis=1)
+
+    def _shared_dofs(
+        self, block: int, cover: dict[int, Cover], exempt: Collection[Pairing] = ()
+    ) -> Mask:
+        """The local dofs of a block that more than one multiplier of `cover` has a claim on.
+
+        The primary sides of the `exempt` interfaces make no claims.
+        """
         V = self._spaces[block]
         spaces = [self._multipliers[i].constrained for i in cover if i in self._partners]
         fields = {tuple(field.component()): field for field in spaces if lies_in(field, V)}
@@ -170,7 +189,7 @@ class Reducer:
                 first, last = self._partners[i].dofs[owned][cover[i].well[owned]].swapaxes(0, 1)
                 claims += [first, last[last != first]]
             primary = Q.pairing.sides[PRIMARY]
-            if primary.mesh.ufl_domain() == V.mesh.ufl_domain():
+            if primary.mesh.ufl_domain() == V.mesh.ufl_domain() and Q.pairing not in exempt:
                 covered = Q.pairing.coverage(PRIMARY) > _NEGLIGIBLE
                 for field in fields.values():
                     element = FacetElement(field.ufl_element().basix_element, primary.shape, False)
@@ -222,6 +241,7 @@ def _merge(
     cover: Cover,
     definite: bool,
     partner_fixed: Mask,
+    spare: Callable[[], Mask | np.bool_],
 ) -> Reduction:
     """Attach the waiting dofs to active ones; the masks are (local nodes, components)."""
     comm = Q.pairing.comm
@@ -243,6 +263,13 @@ def _merge(
         eligible = waiting & cover.really[:, None]
         if not on_any_rank(comm, eligible.any()):
             break
+        if priority is None and not definite:
+            # A face that is one facet across a period has two copies of each node. One is enough.
+            front = eligible & ~partner_fixed & spare()
+            if on_any_rank(comm, front.any()):
+                active = active | front
+                waiting = waiting & ~front
+                continue
         # No active dof is near these, as on a strip that is one facet wide. Without any the sides
         # would not be coupled there, and all might be too many, so a scattered few stay unknowns.
         if priority is None:

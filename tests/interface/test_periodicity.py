@@ -208,3 +208,34 @@ def test_each_term_of_an_integrand_needs_the_sign():
     matrix = h.gathered(dm.assemble_matrix((jump_u - mean) * jump_v * gamma.dS))
     # A constant has the jump 2.
     assert matrix.sum() == pytest.approx(4)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    ("cell", "strategy"), [("hexahedron", "direct"), ("tetrahedron", "condensed")]
+)
+def test_a_cell_of_one_layer_converges_at_second_order(cell, strategy):
+    def wave(x, sin=ufl.sin):
+        return sin(2 * np.pi * x[0] + 0.4) * sin(2 * np.pi * x[1] + 1.1)
+
+    errors = []
+    for n in (16, 32):
+        periods = np.array([1, 1, 1 / n])
+        mesh = h.box(cell, np.zeros(3), periods, (n, n + 1, 1))
+        faces = [[(mesh, h.face(mesh, end, k)) for end in (periods[k], 0)] for k in range(3)]
+        plane = mesh.geometry.x[:, :2]
+        plane += 0.04 * np.sin(np.pi * plane) * np.cos(3 * plane[:, ::-1])
+        ties = [
+            (dm.Interface(*pair, periodic=dm.Periodic(translation=period)), 0, 0)
+            for pair, period in zip(faces, np.diag(periods), strict=True)
+        ]
+        V = h.space(mesh)
+        corner = dolfinx.fem.locate_dofs_geometrical(
+            V, lambda x: np.isclose(x.T, [1, 0, 0]).all(axis=1)
+        )
+        bcs = [dolfinx.fem.dirichletbc(wave([1, 0], np.sin), corner, V)]
+        problem = h.tied_poisson(
+            [V], ties, bcs, source=lambda x: 8 * np.pi**2 * wave(x), strategy=strategy
+        )
+        errors.append(h.nodal_error(problem.solve()[0], lambda x: wave(x, np.sin)))
+    assert np.log2(errors[0] / errors[1]) > 1.7
