@@ -20,9 +20,10 @@ from ufl.corealg.traversal import unique_post_traversal
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.interface.map_values import MapTerms, MapValues, Sign, turned
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY
+from dolfinx_mortar.multipliers.space import AnyFunction
 
-#: Marks a term that holds the sign, beside the numbers of the sides.
-_SIGN = -1
+#: Beside the numbers of the sides, these mark a term that holds the sign, or a function.
+_SIGN, _FUNCTION = -1, -2
 
 
 def on_image(
@@ -117,13 +118,15 @@ def require_sign(integrand: Expr, terminals: Mapping[Expr, tuple[classes.Termina
         integrand: A lowered one, on an anti-periodic interface.
         terminals: For each of its stand-ins, the terminal and its side.
     """
-    # For each term of an expression, the sides of its test and trial functions and any sign.
+    # For each term of an expression, the sides of its test and trial functions and those marks.
     marks: dict[Expr, set[frozenset[int]]] = {}
     for node in unique_post_traversal(integrand):
         terminal, side = terminals.get(node, (None, SECONDARY))
         operands = [marks[operand] for operand in node.ufl_operands]
         if isinstance(terminal, classes.Argument | Sign):
             marks[node] = {frozenset([_SIGN if isinstance(terminal, Sign) else side])}
+        elif isinstance(terminal, AnyFunction):
+            marks[node] = {frozenset([_FUNCTION])}
         elif isinstance(node, classes.Zero):
             marks[node] = set()
         elif isinstance(node, classes.Sum | classes.ListTensor):
@@ -134,8 +137,9 @@ def require_sign(integrand: Expr, terminals: Mapping[Expr, tuple[classes.Termina
             factors = product(*filter(None, operands))
             marks[node] = {frozenset().union(*some) for some in factors}
     terms = marks[integrand]
-    # No term of a linear form has both sides, so such a form is judged as a whole.
-    if {SECONDARY, PRIMARY} in (*terms, frozenset().union(*terms)):
+    # A term with a function may be the derivative of a material law, which rightly has no sign. So
+    # these are judged only together, as are those of a linear form, which have one side each.
+    if {SECONDARY, PRIMARY} in (*terms, frozenset().union(*terms) - {_FUNCTION}):
         raise MortarError(
             "A term couples the sides of an anti-periodic interface without its sign. Write a jump "
             "as u('+') - gamma.sign * u('-'), and likewise a mean in place of ufl.avg. For a field "

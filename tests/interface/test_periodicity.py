@@ -208,6 +208,10 @@ def test_each_term_of_an_integrand_needs_the_sign():
     matrix = h.gathered(dm.assemble_matrix((jump_u - mean) * jump_v * gamma.dS))
     # A constant has the jump 2.
     assert matrix.sum() == pytest.approx(4)
+    # The derivative of a material law couples the sides without a sign.
+    T = h.function(V, lambda x: 3 + 0 * x[0])
+    tangent = ufl.derivative(T("-") ** 2 * T("+") * jump_v * gamma.dS, T, u)
+    assert h.gathered(dm.assemble_matrix(tangent)).sum() == pytest.approx(3 * 3**2 * 2)
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
