@@ -49,7 +49,7 @@ def multiplier_space(
     Args:
         interface: The multipliers live on its secondary facets.
         V: The space on the secondary mesh that they constrain, of Lagrange elements. It may be a
-            subspace, such as `W.sub(0)`, which must then not be collapsed.
+            subspace, such as `W.sub(0)`, which is best not collapsed.
         family: "continuous" (Lagrange functions that may jump at sharp edges), "discontinuous",
             "dual" (biorthogonal to the Lagrange functions on the covered part of each facet),
             its variants "dual-constant", "dual-broken" (both for 2D) and "dual-cubic", or

@@ -26,7 +26,7 @@ from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.hashes import scattered
 from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing
 from dolfinx_mortar.jit import F1, F2, I1, I2
-from dolfinx_mortar.multipliers.constrained_dofs import cell_dofs, lies_in
+from dolfinx_mortar.multipliers.constrained_dofs import cell_dofs, field_among, lies_in
 from dolfinx_mortar.multipliers.dual import DualMultipliers
 from dolfinx_mortar.multipliers.nodal import NodalMultipliers
 from dolfinx_mortar.multipliers.space import multipliers_in
@@ -76,6 +76,8 @@ class _Partners(NamedTuple):
     """The secondary dofs that the multipliers of one space constrain."""
 
     block: int
+    #: The space of that block, or one of its subspaces.
+    field: FunctionSpace
     #: (local multiplier nodes, 2, components): the result of `partner_dofs`.
     dofs: NDArray[np.int64]
 
@@ -100,11 +102,14 @@ class Reducer:
                 self._multipliers[i] = Q
         self._partners: dict[int, _Partners] = {}
         for i, Q in self._multipliers.items():
-            block = next((k for k, V in enumerate(spaces) if lies_in(Q.constrained, V)), None)
             # Richer multipliers need stabilisation anyway, which makes every one of them definite.
             richer = Q.ufl_element().degree > Q.constrained.ufl_element().embedded_superdegree
-            if block is not None and Q.family != "discontinuous" and not richer:
-                self._partners[i] = _Partners(block, partner_dofs(Q))
+            if Q.family == "discontinuous" or richer:
+                continue
+            field = field_among(Q.constrained, spaces)
+            block = next((k for k, V in enumerate(spaces) if lies_in(field, V)), None)
+            if block is not None:
+                self._partners[i] = _Partners(block, field, partner_dofs(Q, field))
         self._ghosts = {
             block: Ghosts(comm_of(spaces[block].mesh), spaces[block].dofmap.index_map)
             for block in sorted({partners.block for partners in self._partners.values()})
@@ -114,7 +119,7 @@ class Reducer:
         """The block that these multipliers constrain, and its global dof at each owned one."""
         if block not in self._partners:
             return None
-        other, dofs = self._partners[block]
+        other, _, dofs = self._partners[block]
         owned = dofs[: self._spaces[block].dofmap.index_map.size_local, 0].astype(np.int32)
         dofmap = self._spaces[other].dofmap
         nodes, components = np.divmod(owned.ravel(), dofmap.index_map_bs)
@@ -146,7 +151,7 @@ class Reducer:
             active = covered[:, None] & free
             partner_fixed = np.zeros_like(free)
             if i in constraints and i in self._partners:
-                block, dofs = self._partners[i]
+                block, _, dofs = self._partners[i]
                 partner_fixed = fixed[block][dofs].any(axis=1)
                 active &= ~shared[block][dofs].any(axis=1)
             if i in self.normals:
@@ -168,7 +173,7 @@ class Reducer:
         others = [pairing for pairing in pairings if pairing.is_periodic and pairing is not own]
         if not (others and i in cover and i in self._partners):
             return np.False_
-        block, dofs = self._partners[i]
+        block, _, dofs = self._partners[i]
         return cover[i].well[:, None] & ~self._shared_dofs(block, cover, others)[dofs].any(axis=1)
 
     def _shared_dofs(
@@ -179,7 +184,7 @@ class Reducer:
         The primary sides of the `exempt` interfaces make no claims.
         """
         V = self._spaces[block]
-        spaces = [self._multipliers[i].constrained for i in cover if i in self._partners]
+        spaces = [self._partners[i].field for i in cover if i in self._partners]
         fields = {tuple(field.component()): field for field in spaces if lies_in(field, V)}
         claims = []
         for i in cover:
@@ -199,10 +204,13 @@ class Reducer:
         return self._ghosts[block].sum_at(nodes, np.eye(size)[components]).ravel() > 1
 
 
-def partner_dofs(Q: NodalMultipliers) -> NDArray[np.int64]:
-    """The secondary dofs at each local multiplier node, twice; or those it lies midway between."""
+def partner_dofs(Q: NodalMultipliers, field: FunctionSpace | None = None) -> NDArray[np.int64]:
+    """The secondary dofs at each local multiplier node, twice; or those it lies midway between.
+
+    They are those of `field`, by default the space for which the multipliers were made.
+    """
     side = Q.pairing.sides[SECONDARY]
-    V = Q.constrained
+    V = Q.constrained if field is None else field
     nodes = reference.two_columns(Q.ufl_element().basix_element.points)
     values = reference.tabulate_on_facets(V.ufl_element().basix_element, side.shape, nodes, 0)
     index_map = Q.dofmap.index_map

@@ -31,7 +31,7 @@ def three_bodies():
     return [left, right, top], ties
 
 
-def solve(meshes, ties, whole, paths, family, strategy="auto"):
+def solve(meshes, ties, whole, paths, family, strategy="auto", collapse=False):
     """A reaction-diffusion problem with the subspaces at `paths` tied, and one component held."""
 
     def within(thing, path):
@@ -42,7 +42,9 @@ def solve(meshes, ties, whole, paths, family, strategy="auto"):
 
     spaces = [dolfinx.fem.functionspace(mesh, whole) for mesh in meshes]
     tied = [(*tie, path) for tie in ties for path in paths]
-    Q = [dm.multiplier_space(gamma, within(spaces[i], path), family) for gamma, i, _, path in tied]
+    fields = [within(spaces[i], path) for _, i, _, path in tied]
+    fields = [field.collapse()[0] if collapse else field for field in fields]
+    Q = [dm.multiplier_space(tie[0], V, family) for tie, V in zip(tied, fields, strict=True)]
     W = ufl.MixedFunctionSpace(*spaces, *Q)
     u, v = ufl.TrialFunctions(W), ufl.TestFunctions(W)
     a, L, bcs = 0, 0, []
@@ -84,6 +86,16 @@ def test_conditions_and_crosspoints_reduce_the_multipliers_of_a_subspace(family,
     for whole, paths in (mixed_element([SCALAR, VECTOR]), [(1,)]), (VECTOR, [(0,), (1,)]):
         found = solve(meshes, ties, whole, paths, family, strategy)
         assert found == (unknowns, pytest.approx(jumps, rel=1e-5, abs=0))
+
+
+def test_a_collapsed_field_is_recognised_by_its_element():
+    meshes, ties = three_bodies()
+    _, jumps = solve(meshes, ties, VECTOR, [()], "dual")
+    whole = mixed_element([SCALAR, VECTOR])
+    found = solve(meshes, ties, whole, [(1,)], "dual", "condensed", collapse=True)
+    assert found == (2 * (31 - 3) - 1, pytest.approx(jumps, rel=1e-5, abs=0))
+    with pytest.raises(UserWarning, match="the element of 2 of its fields"):
+        solve(meshes, ties, mixed_element([VECTOR, VECTOR]), [(1,)], "dual", collapse=True)
 
 
 @pytest.mark.parametrize(("family", "degree"), [("dual", None), ("polynomial", 1)])
