@@ -41,5 +41,5 @@ def require_one_sector(side: Side, sectors: Maps) -> None:
         raise MortarError(
             f"The {side.name} side is wider than one of {count} sectors, which is "
             f"{360 / count:.4g} degrees: {twice / whole:.0%} of it overlaps the next. Check the "
-            "count of the sectors, and the side's facets."
+            "count and the center of the sectors, and the side's facets."
         )
