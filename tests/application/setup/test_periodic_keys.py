@@ -44,11 +44,11 @@ SHAPES = {
 }
 
 
-def run(folder, *changes):
+def run(folder, *changes, **options):
     for name, edges in SHAPES.items():
         on_first_rank(polygons.build, folder / f"{name}.msh", name, Shape([edges]))
     on_first_rank((folder / "case.toml").write_text, edited(MACHINE, *changes))
-    return dm.run_case(folder / "case.toml", quiet=True).summary
+    return dm.run_case(folder / "case.toml", quiet=True, **options).summary
 
 
 def test_a_rotor_turns_through_the_ends_of_an_anti_periodic_sector(shared_path):
@@ -58,6 +58,37 @@ def test_a_rotor_turns_through_the_ends_of_an_anti_periodic_sector(shared_path):
     assert summary["errors"]["l2"] < 3e-3 * np.sqrt(np.pi * 1.5**6 / 96)
     for figures in summary["interfaces"].values():
         assert figures["coverage"] == pytest.approx(1)
+
+
+def test_a_restart_finds_the_rotor_in_the_sector_that_it_has_reached(shared_path):
+    heavy = "1e-9", "5"
+    whole = run(shared_path, heavy)
+    run(shared_path, heavy, ("end = 1", "end = 0.5"), overwrite=True)
+    resumed = run(shared_path, heavy, restart=True)
+    for key in ("min", "max", "mean"):
+        assert resumed["bodies"]["rotor"][key] == pytest.approx(whole["bodies"]["rotor"][key])
+
+
+def test_a_warm_sector_under_pressure_has_the_strain_of_the_whole_disc(shared_path):
+    """The strain is 0.01 * 2 - 4 * (1 - 0.25) / 100 in each direction."""
+    warm = """
+physics = "thermomechanics"
+plane = "stress"
+materials.steel = { conductivity = 1, young = 100, poisson = 0.25, expansion = 0.01 }
+bodies.rotor = { mesh = "rotor.msh", material = "steel" }
+bodies.stator = { mesh = "stator.msh", material = "steel" }
+probes.inside = { body = "rotor", at = [0.3, 0.6] }
+boundaries = [
+    { body = "stator", facets = "stator_rim", temperature = 2 },
+    { body = "stator", facets = "stator_rim", pressure = 4 },
+    { body = "stator", nodes = { where = "x > 1.4999" }, displacement = { y = 0 } },
+]
+"""
+    head = MACHINE[: MACHINE.index("[interfaces")]
+    summary = run(shared_path, (head, warm), *[(", sign = -1", "")] * 3)
+    assert summary["warnings"] == []
+    # The two polygons differ by 1e-3 of their radius.
+    assert summary["displacements"]["inside"] == pytest.approx([-0.003, -0.006], rel=1e-3)
 
 
 #: One period of a stack of two layers. The lower one's heat leaves it equally at both faces.
