@@ -179,3 +179,67 @@ def test_forms_that_a_map_would_spoil_are_refused():
     voigt = dolfinx.fem.Function(h.space(mesh, 1, (3,)))
     with pytest.raises(dm.MortarError, match="cannot turn it"):
         dm.assemble_scalar(voigt[0]("-") * gamma.dS)
+
+
+def test_a_component_on_its_own_is_refused_under_a_rotation():
+    _, upper, gamma, R, _ = turned_apart(("triangle", "triangle"))
+    V = h.space(upper, 1, (2,))
+    u = h.function(V, lambda x: np.outer([1, 2], np.ones(x.shape[1])))
+    assert dm.assemble_scalar(u[0] * gamma.dS) == pytest.approx(R[0] @ [1, 2])
+    mixed = basix.ufl.mixed_element([V.ufl_element(), h.space(upper).ufl_element()])
+    w = dolfinx.fem.Function(dolfinx.fem.functionspace(upper, mixed))
+    w.x.array[:] = 3
+    assert dm.assemble_scalar(w.sub(1) * gamma.dS) == pytest.approx(3)
+    for component in u.sub(0), w.sub(0).sub(1):
+        with pytest.raises(dm.MortarError, match="Index the whole function"):
+            dm.assemble_scalar(component * gamma.dS)
+
+
+def test_each_term_of_an_integrand_needs_the_sign():
+    mesh = h.box("triangle", (0, 0), (1, 1), 3)
+    faces = [(mesh, h.face(mesh, end, 0)) for end in (1, 0)]
+    gamma = dm.Interface(*faces, periodic=dm.Periodic(translation=[1, 0], sign=-1))
+    V = h.space(mesh)
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    jump_u, jump_v = (w("+") - gamma.sign * w("-") for w in (u, v))
+    with pytest.raises(dm.MortarError, match="without its sign"):
+        dm.assemble_matrix((jump_u - ufl.avg(u.dx(0))) * jump_v * gamma.dS)
+    mean = (u.dx(0)("+") + gamma.sign * u.dx(0)("-")) / 2
+    matrix = h.gathered(dm.assemble_matrix((jump_u - mean) * jump_v * gamma.dS))
+    # A constant has the jump 2.
+    assert matrix.sum() == pytest.approx(4)
+    # The derivative of a material law couples the sides without a sign.
+    T = h.function(V, lambda x: 3 + 0 * x[0])
+    tangent = ufl.derivative(T("-") ** 2 * T("+") * jump_v * gamma.dS, T, u)
+    assert h.gathered(dm.assemble_matrix(tangent)).sum() == pytest.approx(3 * 3**2 * 2)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    ("cell", "strategy"), [("hexahedron", "direct"), ("tetrahedron", "condensed")]
+)
+def test_a_cell_of_one_layer_converges_at_second_order(cell, strategy):
+    def wave(x, sin=ufl.sin):
+        return sin(2 * np.pi * x[0] + 0.4) * sin(2 * np.pi * x[1] + 1.1)
+
+    errors = []
+    for n in (16, 32):
+        periods = np.array([1, 1, 1 / n])
+        mesh = h.box(cell, np.zeros(3), periods, (n, n + 1, 1))
+        faces = [[(mesh, h.face(mesh, end, k)) for end in (periods[k], 0)] for k in range(3)]
+        plane = mesh.geometry.x[:, :2]
+        plane += 0.04 * np.sin(np.pi * plane) * np.cos(3 * plane[:, ::-1])
+        ties = [
+            (dm.Interface(*pair, periodic=dm.Periodic(translation=period)), 0, 0)
+            for pair, period in zip(faces, np.diag(periods), strict=True)
+        ]
+        V = h.space(mesh)
+        corner = dolfinx.fem.locate_dofs_geometrical(
+            V, lambda x: np.isclose(x.T, [1, 0, 0]).all(axis=1)
+        )
+        bcs = [dolfinx.fem.dirichletbc(wave([1, 0], np.sin), corner, V)]
+        problem = h.tied_poisson(
+            [V], ties, bcs, source=lambda x: 8 * np.pi**2 * wave(x), strategy=strategy
+        )
+        errors.append(h.nodal_error(problem.solve()[0], lambda x: wave(x, np.sin)))
+    assert np.log2(errors[0] / errors[1]) > 1.7
