@@ -115,15 +115,18 @@ class ContactJoint:
     def _jump_without_slip(self, starts: dict[Field, Function]) -> Expr:
         """What the jump would be if the points that now face each other had stuck in this step."""
         first, second = self.joint.secondary, self.joint.primary
-        jump = starts[first]("+") - starts[second]("-")
-        if (growth := self._smooth.growth(starts[first], starts[second])) is not None:
+        own, other = starts[first], starts[second]
+        if self.joint.moves:
+            own, other = self._turn * own, self._turn * other
+        jump = own("+") - other("-")
+        if (growth := self._smooth.growth(own, other)) is not None:
             jump += growth
         if not self.joint.moves:
             return jump
         x = first.body.x("+")
         signed = ((1, first.body.mover), (-1, second.body.mover))
         velocity = sum(sign * mover.velocity(x) for sign, mover in signed if mover)
-        return self._turn * jump - self._length * velocity
+        return jump - self._length * velocity
 
     def _nodal(self, form: ufl.Form) -> F2:
         vector = assemble_vector(form)

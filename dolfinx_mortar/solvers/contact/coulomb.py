@@ -168,10 +168,14 @@ class NodalLaws:
         if_closed = np.where(sticks & (self.friction > 0), Status.STICK, Status.SLIP)
         return np.where(closed & self.is_unknown, if_closed, Status.OPEN).astype(np.int8)
 
-    def halted(self, active: ActiveSet, nodes: Mask) -> ActiveSet:
-        """The set with some nodes closed, and stuck if they have friction."""
-        status = np.where(nodes, self._status(nodes, nodes), active.status)
-        return active._replace(status=status)
+    def halted(self, active: ActiveSet, nodes: Mask, solved: Iterate) -> ActiveSet:
+        """The set with some nodes closed, and stuck if they have friction.
+
+        One that has only just opened could not bear its traction while it stuck, so it slips.
+        """
+        has_just_opened = (active.status == Status.OPEN) & solved.traction.any(axis=1)
+        sticks = ~(has_just_opened & active.direction.any(axis=1))
+        return active._replace(status=np.where(nodes, self._status(nodes, sticks), active.status))
 
     def sliding_friction(self, active: ActiveSet) -> F2:
         """q for a unit of pressure at the nodes that slip, and zero at the others."""

@@ -147,7 +147,7 @@ class FloatingBodies:
     def support(self, active: ActiveSet, iterate: Iterate) -> Support:
         """Follow the driven motions from an iterate, until the nodes stop all that they can."""
         shift = np.zeros(self.count)
-        for _ in range(2 * self.count + 1):
+        for _ in range(3 * self.count + 1):
             free = self._free_motions(active)
             excess, direction = self._excess(active, free)
             if direction is None:
@@ -157,7 +157,7 @@ class FloatingBodies:
             if nearest == np.inf:
                 break
             shift = shift + nearest * direction
-            active = self._laws.halted(active, distances <= nearest * (1 + _TOGETHER))
+            active = self._laws.halted(active, distances <= nearest * (1 + _TOGETHER), iterate)
         return Support(active, shift, free, excess, direction)
 
     def _free_motions(self, active: ActiveSet) -> F2:
