@@ -17,10 +17,12 @@ from demos.support import COMM, boundary_triangles, on_first_rank, parse, say
 from meshes import polygons
 
 
-def command_line(description, name, examples):
+def command_line(description, name, examples=()):
     """The chosen examples, whether to run them in full, and the folder for the results."""
     parser = argparse.ArgumentParser(description=description.split("\n\n")[0])
-    parser.add_argument("--example", choices=["all", *examples], default="all")
+    parser.set_defaults(example="all")
+    if examples:
+        parser.add_argument("--example", choices=["all", *examples])
     parser.add_argument("--full", action="store_true", help="go on to finer meshes")
     parser.add_argument("--output", type=Path, default=Path("results", name), help="a folder")
     options = parse(parser)
