@@ -16,6 +16,7 @@ from dolfinx_mortar.solvers.strategies.choice import MULTIGRID
 # isort: split
 from mpi4py import MPI
 
+import coupled
 import dolfinx
 import numpy as np
 import ufl
@@ -209,6 +210,24 @@ def sliding(unknowns=200_000, steps=16):
         "unknowns": nodes,
         "seconds": {name: np.mean(times[2:]) for name, times in seconds.items()},
         "iterations": model.problem.solver.getIterationNumber(),
+    }
+
+
+def coupled_step(nodes=12_000, steps=6):
+    """The mean time of each model's step after the first two, on the clock and on the CPU."""
+    sliders = {name: coupled.Slider(nodes) for name in coupled.MODELS}
+    models = {name: build(sliders[name]) for name, build in coupled.MODELS.items()}
+    times = {name: [] for name in models}
+    for _ in range(2 + steps):
+        for name, model in models.items():
+            start = clock(), time.process_time()
+            model.step(sliders[name].dt)
+            times[name].append(np.subtract((clock(), time.process_time()), start))
+    means = {name: np.mean(each[2:], axis=0) for name, each in times.items()}
+    return {
+        "unknowns": size_of(models["heat"].problem) + size_of(models["contact"].problem),
+        "seconds": {name: mean[0] for name, mean in means.items()},
+        "cpu_seconds": {name: mean[1] for name, mean in means.items()},
     }
 
 

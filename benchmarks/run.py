@@ -123,6 +123,15 @@ def sliding(rounds):
         yield what, f"≤ {target}", found, runs
 
 
+def coupled(rounds):
+    runs = [measure("coupled_step") for _ in range(rounds)]
+    heat, contact, both = (
+        min(r["seconds"][k] for r in runs) for k in ("heat", "contact", "coupled")
+    )
+    what = f"A coupled step over a heat and a contact step, {runs[0]['unknowns']:,} unknowns"
+    yield what, "≤ 2", f"{both / (heat + contact):.2f} ({both:.1f} s)", runs
+
+
 def speedup(rounds):
     variants = [
         {"unknowns": 1_000_000, "ranks": ranks, "strategy": strategy}
@@ -182,6 +191,7 @@ ROWS = {
         choices,
         iterations,
         sliding,
+        coupled,
         speedup,
         balancing,
         leaks,

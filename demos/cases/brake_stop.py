@@ -62,8 +62,8 @@ with session(__file__, __doc__) as size:
     )
     pads = {
         name: fused(
-            revolved((76, 110), sorted([5 * side, 15 * side]), (-40, 40)),
-            revolved((76, 110), sorted([15 * side, 21 * side]), (-40, 40)),
+            revolved((76, 110), sorted([5 * side, 11 * side]), (-45, 45)),
+            revolved((76, 110), sorted([11 * side, 17 * side]), (-45, 45)),
         )
         for name, side in (("outboard", 1), ("inboard", -1))
     }
@@ -77,9 +77,9 @@ with session(__file__, __doc__) as size:
     for name, (lining, plate) in pads.items():
         divide(plate, 5 * size, 6 * size, 9 * size)
         # Heat enters only a thin skin of the lining, so the layers there are thin.
-        divide(lining, 5 * size, 2.5 * size, 9 * size, growth=2.5)
+        divide(lining, 5 * size, 2 * size, 9 * size, growth=3)
         name_cells(f"{name}_lining", lining, size)
         name_cells(f"{name}_plate", plate, size)
         name_facets(f"{name}_face", lining, lambda x, y, z: isclose(abs(z), 5))
-        name_facets(f"{name}_edges", plate, lambda x, y, z: isclose(abs(z), 18))
-        name_facets(f"{name}_back", plate, lambda x, y, z: isclose(abs(z), 21))
+        name_facets(f"{name}_edges", plate, lambda x, y, z: isclose(abs(z), 14))
+        name_facets(f"{name}_back", plate, lambda x, y, z: isclose(abs(z), 17))

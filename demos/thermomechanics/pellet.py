@@ -55,7 +55,7 @@ def revolved(powers):
     return [state(model, contact, HEIGHT * power) for power in powers]
 
 
-def faceted(powers, folder, degree=2):
+def faceted(powers, folder, degree=1):
     """The state at each power, on a quarter of the cross-section."""
     on_first_rank(cross_section.build, folder / "cross_section.msh", 64, 44)
     bodies = dm.read_mesh(folder / "cross_section.msh", COMM)
