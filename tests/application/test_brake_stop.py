@@ -40,11 +40,13 @@ def test_the_heat_is_the_braking_work(folder):
     assert work[-1] == approx(2 * 0.4 * 17e3 * radius * 46 * 0.096 / 2, rel=0.02)
 
 
-def test_each_pad_bears_its_force_and_the_rim_moves_towards_the_hat(folder):
+def test_each_pad_bears_its_force_and_is_dragged_along_its_arc(folder):
     rows = history(folder / "case_results")
     for side, force in zip(SIDES, (17e3, -17e3), strict=True):
         assert np.array(rows[f"interfaces.{side}.force.z"]) == approx(force, rel=1e-6)
-    assert rows["displacements.rim.z"][-1] > 0
+        # The mean of cos(angle) over the pad's 90 degrees, if the pressure were even.
+        drag = 0.4 * 17e3 * np.sin(np.pi / 4) / (np.pi / 4)
+        assert np.array(rows[f"interfaces.{side}.force.y"]) == approx(drag, rel=0.02)
 
 
 class Killed(BaseException):

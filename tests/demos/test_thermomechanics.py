@@ -1,4 +1,4 @@
-"""The quick forms of the thermo-mechanical demos give the closed forms, and write their pictures."""
+"""The quick forms of the thermo-mechanical demos give the closed forms, and draw them."""
 
 import numpy as np
 import pytest
