@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from dolfinx_mortar.application.case.entries import located
 from dolfinx_mortar.application.case.specs import Case, InterfaceSpec, Selection
 from dolfinx_mortar.application.case.values import Record
 from dolfinx_mortar.application.console import Console
@@ -22,6 +24,7 @@ from dolfinx_mortar.detection.touching import choose_secondary
 from dolfinx_mortar.detection.touching_interface import PiecePairs, interface_of
 from dolfinx_mortar.errors import MortarError
 from dolfinx_mortar.interface.interface import Interface
+from dolfinx_mortar.interface.periodicity import MAP_CURE
 from dolfinx_mortar.jit import I1
 from dolfinx_mortar.models.coupling.methods import Mortar
 from dolfinx_mortar.parallel import on_any_rank
@@ -75,12 +78,21 @@ class FacePair:
         """As for a law."""
         return self.pieces or (self.is_found and not self.spec.reaches)
 
+    @property
+    def maps(self) -> dict[str, Any]:
+        """The keyword `periodic` or `sectors` of a law, if the case gives one."""
+        given = self.spec.periodicity
+        return given.keywords(self.secondary.body.dim) if given else {}
+
     def interface(self) -> Interface:
         """The intersection of the sides, as they lie now. Collective."""
         secondary, primary = ((face.body.mesh, face.facets) for face in self.faces)
-        if self.spec.reaches:
-            return ReachingInterface(secondary, primary, self.spec.search_distance)
-        return interface_of(secondary, primary, self.spec.search_distance, self.touching)
+        spec = self.spec
+        if spec.reaches:
+            return ReachingInterface(secondary, primary, spec.search_distance)
+        maps = self.maps
+        with located(spec.periodicity.key) if spec.periodicity else nullcontext():
+            return interface_of(secondary, primary, spec.search_distance, self.touching, **maps)
 
 
 def find_face_pairs(
@@ -163,7 +175,9 @@ def _unlisted_pairs(
     """Joins the bodies that touch and have no listed interface, and gives the search if any."""
     listed = case.interfaces or {}
     place = {body.name: k for k, body in enumerate(bodies)}
-    ends = [sorted(place[side.bodies[0]] for side in spec.sides) for spec in listed.values()]
+    # A periodic interface is not the place where its bodies touch.
+    joins = [spec for spec in listed.values() if not spec.is_periodic]
+    ends = [sorted(place[side.bodies[0]] for side in spec.sides) for spec in joins]
     ignored = {(i, j) for i, j in ends if i != j}
     if len(ignored) == math.comb(len(bodies), 2):
         return {}, []
@@ -265,6 +279,8 @@ class _SideChoice:
 
 def never_meet(spec: InterfaceSpec) -> MortarError:
     """The error for sides that are apart at all times."""
+    if spec.is_periodic:
+        return MortarError(f"{spec.key}.periodic: The sides do not meet under it. {MAP_CURE}")
     return MortarError(
         f"{spec.key}: Its sides never meet. Check their facets, and the scale and translate of "
         "their bodies; to bridge a gap, give a search_distance."

@@ -144,6 +144,7 @@ class Simulation:
                 **({"method": pair.spec.method} if pair.spec.method else {}),
                 search_distance=pair.spec.search_distance,
                 touching=pair.touching,
+                **pair.maps,
             )
             for name, pair in self.pairs.items()
         }

@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 from ufl.core.expr import Expr
 
 from dolfinx_mortar.errors import Fault, MortarError
+from dolfinx_mortar.interface.periodicity import Periodic, Sectors
 from dolfinx_mortar.models.coefficients import Value
 from dolfinx_mortar.models.coupling.law import Joint, Law
-from dolfinx_mortar.models.coupling.method import Method
+from dolfinx_mortar.models.coupling.method import Coupling, Method
 from dolfinx_mortar.models.coupling.methods import Mortar
 from dolfinx_mortar.models.fields import Field
 from dolfinx_mortar.models.heat.conductance import GapRadiation, PressureLaw, conduction, radiation
@@ -72,6 +73,8 @@ class Contact(Law):
         search_distance: The largest gap or penetration at which facets pair up. By default it
             follows from their sizes, as for `Interface`.
         touching: Couple the faces only where they touch by the rules of `find_touching`.
+        periodic: A `Periodic` that carries the primary face onto the secondary.
+        sectors: A `Sectors`, if the faces slide on each other in a model of one sector.
     """
 
     secondary: tuple[Solid, ArrayLike]
@@ -84,6 +87,8 @@ class Contact(Law):
     method: Method = field(default_factory=Mortar)
     search_distance: float | None = None
     touching: bool = False
+    periodic: Periodic | None = None
+    sectors: Sectors | None = None
 
     def connects(self, field: Field) -> bool:
         insulates = isinstance(self.conductance, Real) and self.conductance == 0
@@ -99,10 +104,23 @@ class Contact(Law):
     def terms(self, joint: Joint[TemperatureField]) -> Terms:
         coupling = joint.coupling(self._conductance(joint))
         internal = joint.enforce(coupling)
+        if not joint.is_conservative:
+            self._admit_change_of_sign(joint, coupling)
         if self.friction is None:
             return Terms(internal)
         heating = frictional_heating(joint, _frictional_heat(self.friction, joint), self.friction)
         return Terms([*internal, *heating.internal], heating.supply)
+
+    def _admit_change_of_sign(self, joint: Joint[TemperatureField], coupling: Coupling) -> None:
+        for key in ("radiation", "friction"):
+            if getattr(self, key) is not None:
+                complaint = "cannot change its sign with the temperature. Remove it, or the sign."
+                raise MortarError(
+                    f"The {key} of {joint.name} {complaint}",
+                    fault=Fault(self, (key,), f"It {complaint}"),
+                )
+        # The next period may be warmer or colder than all of this one.
+        joint.secondary.sources += [(joint.region, coupling.constant(sign)) for sign in (1, -1)]
 
     def source_terms(self, joint: Joint[TemperatureField]) -> Terms:
         return Terms() if self.source is None else film_heating(joint)
@@ -130,7 +148,8 @@ def frictional_heating(joint: Joint[TemperatureField], heat: Expr, friction: Par
     for side in (joint.secondary, joint.primary):
         side.sources.append((joint.region, joint.values.constant(1)))
     if friction.partition is None:
-        k1, k2 = joint.secondary.trace("+").modulus, joint.primary.trace("-").modulus
+        coupling = joint.coupling()
+        k1, k2 = coupling.secondary.modulus, coupling.primary.modulus
         partition = k1 / (k1 + k2)
     else:
         partition = joint.values.scalar(friction, "partition", FRACTION)

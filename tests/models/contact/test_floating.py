@@ -6,7 +6,7 @@ import pytest
 import dolfinx_mortar as dm
 import helpers as h
 from dolfinx_mortar import elasticity as el
-from tests.models.contact.pressed import GAP, YOUNG, Blocks
+from tests.models.contact.pressed import GAP, YOUNG, Blocks, lame_pressure
 
 PLANE = "quadrilateral", "triangle"
 SOLID = "hexahedron", "tetrahedron"
@@ -129,3 +129,30 @@ def test_jaws_that_close_on_a_block_hold_its_weight_by_friction():
     model = el.Model([low, block, high], boundaries, contacts=contacts)
     model.solve()
     assert model.force(contacts[0])[0] - model.force(contacts[1])[0] == pytest.approx(-2, rel=1e-8)
+
+
+@pytest.mark.parametrize("swap", [False, True])
+def test_a_cyclic_sector_of_a_shaft_is_held_by_its_fit_and_does_not_turn(swap):
+    angle = 0.6
+    solids, ties, faces, rims = [], [], [], []
+    for inner, count, young in ((0.5, 9, YOUNG[1]), (1.0, 7, YOUNG[0])):
+        mesh = h.box("quadrilateral", (inner, 0), (inner + 0.5, angle), (6, count))
+        solid = el.Solid(mesh, young=young, poisson=0.3)
+        cuts = (solid, h.face(mesh, angle)), (solid, h.face(mesh, 0))
+        ties.append(el.Tie(*cuts, periodic=dm.Periodic(angle=angle)))
+        faces.append((solid, h.face(mesh, 1, 0)))
+        rims.append(h.face(mesh, inner + 0.5, 0))
+        r, phi, _ = mesh.geometry.x.T.copy()
+        mesh.geometry.x[:, :2] = np.column_stack([r * np.cos(phi), r * np.sin(phi)])
+        solids.append(solid)
+    pressure = lame_pressure(GAP)
+    strain = 2 * pressure / (1.5**2 - 1) / YOUNG[0]
+    held = el.Displacement(solids[1], rims[1], [lambda x, t, k=k: strain * x[k] for k in range(2)])
+    contact = el.Contact(*(faces[::-1] if swap else faces), clearance=-GAP)
+    model = el.Model(solids, [held], ties, [contact], plane="stress")
+    model.solve()
+    total = dm.assemble_scalar(
+        model.contact_fields(contact).pressure * model.interfaces[contact].dS
+    )
+    assert total == pytest.approx(pressure * angle, rel=0.01)
+    assert h.largest(model.displacements[solids[0]].x.array) < GAP
