@@ -12,7 +12,7 @@ from matplotlib.patheffects import withStroke
 from scipy.interpolate import CubicSpline
 
 #: The height of each face of the disc, in millimetres.
-SIDES = {"outboard": 5, "inboard": -5}
+SIDES = {"outboard": 8, "inboard": -8}
 #: The radii between which the pads rub, in millimetres.
 TRACK = 76, 110
 #: The factor on the displacements in the section.
@@ -89,18 +89,20 @@ def draw_section(axes, folder, time, style):
     axes.set(aspect="equal", xlabel="radius (mm)", ylabel="z (mm)")
     axes.set_title(f"The disc cones: t = {time:.2f} s, magnified {MAGNIFIED} times")
     for side, z in SIDES.items():
-        axes.text(95, 2.6 * z + 3, side, ha="center", va="center")
-    axes.set_ylim(-14, 32)
+        axes.text(95, 1.8 * z + 2, side, ha="center", va="center")
+    axes.set_ylim(-16, 34)
 
 
-def draw_course(axes, faces, unit, style):
-    """The mean around each ring against the time, and a line where it is highest."""
+def draw_course(axes, faces, unit, style, mark_highest=False):
+    """The mean around each ring against the time, if asked with a line where it is highest."""
     times = list(faces)
     rings = [around(x[..., :2], values / unit) for x, values in faces.values()]
     radii = np.linspace(*TRACK, 137)
     means = CubicSpline(rings[0][0], [mean for _, mean in rings], axis=1)(radii)
     colours = axes.pcolormesh(times, radii, means.T, shading="gouraud", **style)
-    axes.plot(times, radii[means.argmax(axis=1)], "w-", path_effects=[OUTLINE])
+    axes.contour(times, radii, means.T, colors="black", linewidths=0.4, alpha=0.5)
+    if mark_highest:
+        axes.plot(times, radii[means.argmax(axis=1)], "w-", path_effects=[OUTLINE])
     axes.set(xlabel="time (s)", ylabel="radius (mm)")
     return colours
 
@@ -118,17 +120,18 @@ def draw(folder, path):
     left, right = figure.subfigures(1, 2, width_ratios=[1, 1.2])
     views = left.subplot_mosaic([list(SIDES), ["section", "section"]])
     draw_section(views["section"], folder, middle, hot)
-    right.suptitle("Means around the axis. The line follows the highest.")
+    right.suptitle("Means around the axis. The white line follows the hottest radius.")
     courses = right.subplots(2, 2, sharex=True, sharey=True)
     for side, (pressure, temperature) in zip(SIDES, courses, strict=True):
         x, T = discs[side][middle]
         paint(views[side], x[..., :2], T, **hot)
         x, p = pads[side][middle]
         paint(views[side], x[..., :2], p / 1e6, **pressed)
-        views[side].set(aspect="equal", title=f"{side} face and pad, t = {middle:.2f} s")
+        views[side].set(aspect="equal", title=f"{side} side, t = {middle:.2f} s")
         views[side].set_axis_off()
         pressures = draw_course(pressure, pads[side], 1e6, pressed)
-        temperatures = draw_course(temperature, {t: discs[side][t] for t in times}, 1, hot)
+        faces = {t: discs[side][t] for t in times}
+        temperatures = draw_course(temperature, faces, 1, hot, mark_highest=True)
         pressure.set_title(f"{side} pressure")
         temperature.set_title(f"{side} hot band")
         pressure.label_outer()
