@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.interface.pairing import SECONDARY
-from dolfinx_mortar.interface.smooth_face import SmoothFace
+from dolfinx_mortar.interface.smooth_face import smooth_face
 from dolfinx_mortar.jit import F1, F2
 from dolfinx_mortar.multipliers.dual import DualMultipliers
 
@@ -60,7 +60,7 @@ class ContactFace:
         self.friction = np.full(self.owned, friction)
         self.gap = np.zeros(self.owned)
         self.origin: F2 | None = None
-        self.smooth = SmoothFace(multipliers.pairing, SECONDARY) if self.dim > 1 else None
+        self.smooth = smooth_face(multipliers.pairing, SECONDARY) if self.dim > 1 else None
         zeros = np.zeros(self.owned + index_map.num_ghosts)
         vectors = np.zeros((len(zeros), self.dim))
         self.results = NodalResults._make([zeros] * 5 + [vectors] * 3 + [zeros])
@@ -85,6 +85,18 @@ class ContactFace:
         sums = Q.ghosts.sum_at(Q.facet_dofs, weights[:, None, None] * at_nodes)
         normals = sums / np.linalg.norm(sums, axis=1, keepdims=True)
         return np.where(np.abs(normals) > _ZERO, normals, 0)
+
+    def scatter(self) -> float:
+        """On a mesh with curved facets, the typical angle between their normals at a node."""
+        Q = self.multipliers
+        if self.smooth is None or not self.smooth.is_curved:
+            return 0.0
+        corners = reference.lattice(Q.pairing.owned_surface.shape, 1)
+        dofs = Q.facet_dofs[:, : len(corners)]
+        misfits = self.smooth.normals(corners)[:, :, : self.dim] - self.normals()[dofs]
+        covered = misfits[Q.pairing.covered > 0]
+        squares, count = Q.pairing.comm.allreduce(np.array([(covered**2).sum(), covered.size]))
+        return 2 * float(np.sqrt(self.dim * squares / max(count, 1)))
 
     def with_ghosts(self, owned: NDArray[np.floating]) -> NDArray[np.float64]:
         """Values at the local nodes, from those at the owned ones."""
