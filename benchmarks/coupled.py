@@ -72,8 +72,7 @@ def heat_model(slider):
 
 def contact_model(slider):
     cube, bar = slider.solids(elasticity.Solid, **ELASTIC)
-    friction = elasticity.Friction(coefficient=FRICTION)
-    contact = elasticity.Contact(*slider.faces(cube, bar), friction=friction)
+    contact = elasticity.Contact(*slider.faces(cube, bar), friction=FRICTION)
     return elasticity.Model([cube, bar], slider.supports(cube, bar), contacts=[contact])
 
 
