@@ -12,7 +12,8 @@ The components of an inequality go together, and count as prescribed if the norm
 No decision depends on the partition of the mesh.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,9 +24,9 @@ from dolfinx_mortar.communicators import comm_of
 from dolfinx_mortar.errors import Fault, warn
 from dolfinx_mortar.geometry import reference
 from dolfinx_mortar.hashes import scattered
-from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY
+from dolfinx_mortar.interface.pairing import PRIMARY, SECONDARY, Pairing
 from dolfinx_mortar.jit import F1, F2, I1, I2
-from dolfinx_mortar.multipliers.constrained_dofs import cell_dofs, lies_in
+from dolfinx_mortar.multipliers.constrained_dofs import cell_dofs, field_among, lies_in
 from dolfinx_mortar.multipliers.dual import DualMultipliers
 from dolfinx_mortar.multipliers.nodal import NodalMultipliers
 from dolfinx_mortar.multipliers.space import multipliers_in
@@ -75,6 +76,8 @@ class _Partners(NamedTuple):
     """The secondary dofs that the multipliers of one space constrain."""
 
     block: int
+    #: The space of that block, or one of its subspaces.
+    field: FunctionSpace
     #: (local multiplier nodes, 2, components): the result of `partner_dofs`.
     dofs: NDArray[np.int64]
 
@@ -99,11 +102,14 @@ class Reducer:
                 self._multipliers[i] = Q
         self._partners: dict[int, _Partners] = {}
         for i, Q in self._multipliers.items():
-            block = next((k for k, V in enumerate(spaces) if lies_in(Q.constrained, V)), None)
             # Richer multipliers need stabilisation anyway, which makes every one of them definite.
             richer = Q.ufl_element().degree > Q.constrained.ufl_element().embedded_superdegree
-            if block is not None and Q.family != "discontinuous" and not richer:
-                self._partners[i] = _Partners(block, partner_dofs(Q))
+            if Q.family == "discontinuous" or richer:
+                continue
+            field = field_among(Q.constrained, spaces)
+            block = next((k for k, V in enumerate(spaces) if lies_in(field, V)), None)
+            if block is not None:
+                self._partners[i] = _Partners(block, field, partner_dofs(Q, field))
         self._ghosts = {
             block: Ghosts(comm_of(spaces[block].mesh), spaces[block].dofmap.index_map)
             for block in sorted({partners.block for partners in self._partners.values()})
@@ -113,7 +119,7 @@ class Reducer:
         """The block that these multipliers constrain, and its global dof at each owned one."""
         if block not in self._partners:
             return None
-        other, dofs = self._partners[block]
+        other, _, dofs = self._partners[block]
         owned = dofs[: self._spaces[block].dofmap.index_map.size_local, 0].astype(np.int32)
         dofmap = self._spaces[other].dofmap
         nodes, components = np.divmod(owned.ravel(), dofmap.index_map_bs)
@@ -145,7 +151,7 @@ class Reducer:
             active = covered[:, None] & free
             partner_fixed = np.zeros_like(free)
             if i in constraints and i in self._partners:
-                block, dofs = self._partners[i]
+                block, _, dofs = self._partners[i]
                 partner_fixed = fixed[block][dofs].any(axis=1)
                 active &= ~shared[block][dofs].any(axis=1)
             if i in self.normals:
@@ -154,13 +160,31 @@ class Reducer:
                 partner_fixed = np.broadcast_to(along < _MOVABLE, free.shape)
             active &= ~partner_fixed
             waiting = cover[i].at_all[:, None] & free & ~active
-            reductions[i] = _merge(Q, active, waiting, cover[i], i in definite, partner_fixed)
+            spare = partial(self._on_periodic_primaries, i, constraints)
+            reductions[i] = _merge(
+                Q, active, waiting, cover[i], i in definite, partner_fixed, spare
+            )
         return reductions
 
-    def _shared_dofs(self, block: int, cover: dict[int, Cover]) -> Mask:
-        """The local dofs of a block that more than one multiplier of `cover` has a claim on."""
+    def _on_periodic_primaries(self, i: int, cover: dict[int, Cover]) -> Mask | np.bool_:
+        """The multipliers whose dofs only the primary sides of other periodic interfaces share."""
+        own = self._multipliers[i].pairing
+        pairings = [self._multipliers[k].pairing for k in cover]
+        others = [pairing for pairing in pairings if pairing.is_periodic and pairing is not own]
+        if not (others and i in cover and i in self._partners):
+            return np.False_
+        block, _, dofs = self._partners[i]
+        return cover[i].well[:, None] & ~self._shared_dofs(block, cover, others)[dofs].any(axis=1)
+
+    def _shared_dofs(
+        self, block: int, cover: dict[int, Cover], exempt: Collection[Pairing] = ()
+    ) -> Mask:
+        """The local dofs of a block that more than one multiplier of `cover` has a claim on.
+
+        The primary sides of the `exempt` interfaces make no claims.
+        """
         V = self._spaces[block]
-        spaces = [self._multipliers[i].constrained for i in cover if i in self._partners]
+        spaces = [self._partners[i].field for i in cover if i in self._partners]
         fields = {tuple(field.component()): field for field in spaces if lies_in(field, V)}
         claims = []
         for i in cover:
@@ -170,7 +194,7 @@ class Reducer:
                 first, last = self._partners[i].dofs[owned][cover[i].well[owned]].swapaxes(0, 1)
                 claims += [first, last[last != first]]
             primary = Q.pairing.sides[PRIMARY]
-            if primary.mesh.ufl_domain() == V.mesh.ufl_domain():
+            if primary.mesh.ufl_domain() == V.mesh.ufl_domain() and Q.pairing not in exempt:
                 covered = Q.pairing.coverage(PRIMARY) > _NEGLIGIBLE
                 for field in fields.values():
                     element = FacetElement(field.ufl_element().basix_element, primary.shape, False)
@@ -180,10 +204,13 @@ class Reducer:
         return self._ghosts[block].sum_at(nodes, np.eye(size)[components]).ravel() > 1
 
 
-def partner_dofs(Q: NodalMultipliers) -> NDArray[np.int64]:
-    """The secondary dofs at each local multiplier node, twice; or those it lies midway between."""
+def partner_dofs(Q: NodalMultipliers, field: FunctionSpace | None = None) -> NDArray[np.int64]:
+    """The secondary dofs at each local multiplier node, twice; or those it lies midway between.
+
+    They are those of `field`, by default the space for which the multipliers were made.
+    """
     side = Q.pairing.sides[SECONDARY]
-    V = Q.constrained
+    V = Q.constrained if field is None else field
     nodes = reference.two_columns(Q.ufl_element().basix_element.points)
     values = reference.tabulate_on_facets(V.ufl_element().basix_element, side.shape, nodes, 0)
     index_map = Q.dofmap.index_map
@@ -222,6 +249,7 @@ def _merge(
     cover: Cover,
     definite: bool,
     partner_fixed: Mask,
+    spare: Callable[[], Mask | np.bool_],
 ) -> Reduction:
     """Attach the waiting dofs to active ones; the masks are (local nodes, components)."""
     comm = Q.pairing.comm
@@ -243,6 +271,13 @@ def _merge(
         eligible = waiting & cover.really[:, None]
         if not on_any_rank(comm, eligible.any()):
             break
+        if priority is None and not definite:
+            # A face that is one facet across a period has two copies of each node. One is enough.
+            front = eligible & ~partner_fixed & spare()
+            if on_any_rank(comm, front.any()):
+                active = active | front
+                waiting = waiting & ~front
+                continue
         # No active dof is near these, as on a strip that is one facet wide. Without any the sides
         # would not be coupled there, and all might be too many, so a scattered few stay unknowns.
         if priority is None:
