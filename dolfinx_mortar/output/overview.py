@@ -25,8 +25,10 @@ if TYPE_CHECKING:
 #: The charts' titles, with the columns of the history that each shows.
 _CHARTS = {
     "Probes and maxima": r"probes\.(.*)|bodies\.(.*\.max)",
-    "Interfaces": r"interfaces\.(.*\.(?:heat_flow|friction_heat|force\.[xyz]))",
-    "Boundaries": r"boundaries\.(.*\.(?:heat_flow|force\.[xyz]))",
+    "Interfaces": r"interfaces\.(.*\.(?:heat_flow|friction_heat))",
+    "Forces at interfaces": r"interfaces\.(.*\.force\.[xyz])",
+    "Boundaries": r"boundaries\.(.*\.heat_flow)",
+    "Forces at boundaries": r"boundaries\.(.*\.force\.[xyz])",
     "Stress": r"stresses\.(.*\.von_mises)",
     "Energy": r"energy\.(stored|supplied|strain)",
 }

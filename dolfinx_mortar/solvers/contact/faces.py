@@ -13,6 +13,8 @@ from dolfinx_mortar.multipliers.dual import DualMultipliers
 
 #: Facets are parallel if 1 plus the product of their normals is below this.
 _PARALLEL = 1e-8
+#: From this angle on, a plane touches another with its edge.
+_OBLIQUE = 0.02
 #: A smaller component of a unit normal is round-off, which would only fill the matrices.
 _ZERO = 1e-14
 
@@ -88,11 +90,15 @@ class ContactFace:
         sums = pairing.sum_on_owners(SECONDARY, sums)
         # Where the plane ends, it is its edge that presses on the secondary side.
         sums[pairing.coverage(SECONDARY) < 1 - _PARALLEL, -1] += 1
-        at_nodes = np.repeat(sums[:, None], Q.facet_dofs.shape[1], axis=1)
-        totals = Q.ghosts.sum_at(Q.facet_dofs, at_nodes)
+        at_each = np.ones(Q.facet_dofs.shape[1])
+        totals = Q.ghosts.sum_at(Q.facet_dofs, at_each[:, None] * sums[:, None])
         means = totals[:, :-1] / totals[:, -1:]
         lengths = np.linalg.norm(means, axis=1, keepdims=True)
-        normals = np.where(lengths > 1 - _PARALLEL, means / np.maximum(lengths, _PARALLEL), own)
+        # Of two planes that are nearly parallel, either may be a coarse part of a curved face.
+        is_curved = Q.ghosts.sum_at(Q.facet_dofs, np.outer(~self.smooth.is_plane, at_each)) > 0
+        differs = is_curved | (np.einsum("ni,ni->n", means, own) < np.cos(_OBLIQUE))
+        over_plane = (lengths > 1 - _PARALLEL) & differs[:, None]
+        normals = np.where(over_plane, means / np.maximum(lengths, _PARALLEL), own)
         self.cosines = np.einsum("ni,ni->n", normals, own)[: self.owned]
         return np.where(np.abs(normals) > _ZERO, normals, 0)
 

@@ -34,6 +34,8 @@ from dolfinx_mortar.solvers.contact.system import ActiveSystem
 _FREE = 2e-3
 #: Coarse curved facets leave as much as their normals differ at the nodes, up to this.
 _FREE_IF_COARSE = 0.03
+#: Each cycle of the active sets raises the fraction by this factor, up to the same.
+_LOOSER = 1.2
 #: A motion that is about 1 across its body does not move the nodes if their mean square is below
 #: this.
 _AT_REST = 1e-9
@@ -143,6 +145,10 @@ class FloatingBodies:
     def displacement(self, motion: F1) -> list[F1]:
         """The owned dofs of each block in a combination of the motions."""
         return [modes @ motion for modes in self._motions.modes]
+
+    def loosen(self) -> None:
+        """Count more motions as free, since one on the border may be what makes the sets cycle."""
+        self._free = min(_LOOSER * self._free, _FREE_IF_COARSE)
 
     def support(self, active: ActiveSet, iterate: Iterate) -> Support:
         """Follow the driven motions from an iterate, until the nodes stop all that they can."""

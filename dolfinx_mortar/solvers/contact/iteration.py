@@ -160,6 +160,8 @@ class ActiveSetIteration:
             self._seen.add(key)
             return active
         self._cycles += 1
+        if self._floating:
+            self._floating.loosen()
         fraction = np.random.default_rng(self._cycles).uniform()
         waits = violation < fraction * self._largest([violation[changes]])
         return active._replace(status=np.where(waits, last.status, active.status))
