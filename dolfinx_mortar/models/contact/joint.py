@@ -76,7 +76,7 @@ class ContactFields(NamedTuple):
     state: Function
 
 
-FIELD_NAMES = ContactFields._fields
+FIELD_NAMES = tuple(ContactFields.__annotations__)
 
 
 class ContactJoint:
