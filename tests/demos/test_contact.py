@@ -56,8 +56,8 @@ def test_a_pushed_cylinder_sticks_over_cattaneos_width(shared_path):
     cell = cattaneo.EXPECTED_HALF_WIDTH / row["cells"]
     assert row["Q"] / (cattaneo.FRICTION * row["P"]) == approx(0.5, abs=0.05)
     assert row["c"] == approx(row["Cattaneo's c"], abs=cell / 2)
-    # Most of it is the effect of the curvature that docs/verification.md describes.
-    assert row["L2 error of shear %"] < 10
+    # The traction has a cusp where slip begins, so its error is about a cell's share of the width.
+    assert row["L2 error of shear %"] < 100 / row["cells"]
     assert is_picture(shared_path / "cattaneo.png")
 
 
@@ -74,8 +74,8 @@ def test_a_pushed_sphere_sticks_on_mindlins_disc(shared_path):
 def test_a_press_fit_on_straight_facets_has_lames_pressure(shared_path):
     coarse, fine = press_fit.study(shared_path)
     assert coarse["chord depth"] > press_fit.OVERLAP
-    assert [coarse["lowest"], coarse["highest"]] == approx([press_fit.PRESSURE] * 2, rel=0.2)
-    assert [fine["lowest"], fine["highest"]] == approx([press_fit.PRESSURE] * 2, rel=0.03)
+    assert [coarse["lowest"], coarse["highest"]] == approx([press_fit.PRESSURE] * 2, rel=0.01)
+    assert [fine["lowest"], fine["highest"]] == approx([press_fit.PRESSURE] * 2, rel=0.002)
     assert is_picture(shared_path / "press_fit.png")
 
 
