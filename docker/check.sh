@@ -124,7 +124,7 @@ run_without_compiling mpirun -n 2 dolfinx-mortar run example/case.toml
 require_result example/case_results/overview.png
 
 step "Tests on 1 and on 2 ranks"
-tests=(/opt/dolfinx_mortar/tests/{test_project,test_installation,application/test_example}.py)
+tests=(/opt/dolfinx_mortar/tests/{test_project,test_installation,application/cli/test_example}.py)
 run python -m pytest -q "${tests[@]}"
 run mpirun -n 2 python -m pytest -q -m "not serial" "${tests[-1]}"
 
