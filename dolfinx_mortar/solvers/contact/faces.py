@@ -52,6 +52,8 @@ class ContactFace:
         friction: Coulomb's coefficient.
         gap: A weighted gap along the secondary's own normal, which adds to that of the linear form.
         cosines: Those between that normal and the last `normals`.
+        tilts: Where both sides are nearly parallel planes, the angle between them. The bodies may
+            settle on either, so the last `normals` are uncertain by that much.
         origin: The weighted jump at which the slip is zero. By default that of the first guess.
         results: Those of the last solve.
     """
@@ -63,6 +65,7 @@ class ContactFace:
         self.friction = np.full(self.owned, friction)
         self.gap = np.zeros(self.owned)
         self.cosines = np.ones(self.owned)
+        self.tilts = np.zeros(self.owned)
         self.origin: F2 | None = None
         self.smooth = smooth_face(multipliers.pairing, SECONDARY) if self.dim > 1 else None
         zeros = np.zeros(self.owned + index_map.num_ghosts)
@@ -97,8 +100,9 @@ class ContactFace:
         # Of two planes that are nearly parallel, either may be a coarse part of a curved face.
         is_curved = Q.ghosts.sum_at(Q.facet_dofs, np.outer(~self.smooth.is_plane, at_each)) > 0
         differs = is_curved | (np.einsum("ni,ni->n", means, own) < np.cos(_OBLIQUE))
-        over_plane = (lengths > 1 - _PARALLEL) & differs[:, None]
-        normals = np.where(over_plane, means / np.maximum(lengths, _PARALLEL), own)
+        over_plane = lengths > 1 - _PARALLEL
+        normals = np.where(over_plane & differs[:, None], means / lengths.clip(_PARALLEL), own)
+        self.tilts = np.linalg.norm(over_plane * (means - normals), axis=1)[: self.owned]
         self.cosines = np.einsum("ni,ni->n", normals, own)[: self.owned]
         return np.where(np.abs(normals) > _ZERO, normals, 0)
 

@@ -48,6 +48,8 @@ _OF_MAGNITUDES = 1e-11
 #: second number.
 _OF_FACETING = 3.0
 _MOST_LEVERAGE = 5e-3
+#: ...or this multiple of the angle between two planes that may settle on each other.
+_OF_TILT = 1.2
 #: Nor is work below this fraction of what is allowed on any other body more than round-off.
 _OF_OTHERS = 1e-3
 #: A message says that a body slides if a closed node moves by this fraction of its motion.
@@ -132,6 +134,8 @@ class FloatingBodies:
         self._touches = self._of_bodies(self._jumps.any(axis=1))
         scatter = max(face.scatter() for face in system.faces.values())
         self._free = min(max(_FREE, scatter), _FREE_IF_COARSE)
+        tilts = [f.tilts * f.multipliers.integrals()[: f.owned] for f in system.faces.values()]
+        self._tilts = system.merged(tilts) / np.where(areas > 0, areas, np.inf)
         self._mass = self._shared(sum((modes.T @ modes).toarray() for modes in motions.modes))
 
     def _shared(self, local: ArrayLike) -> np.ndarray:
@@ -192,15 +196,17 @@ class FloatingBodies:
         excess = free @ (work - free.T @ pressed)
         # Each body is judged by its own forces, however large those on others are.
         leverages = length(np.einsum("ni,nim->nm", laws.normals, self._jumps) @ free)
-        leverages = (np.minimum(leverages, _MOST_LEVERAGE) * closed)[:, None] * self._touches
-        greatest = leverages.max(axis=0, initial=0)
+        errors = np.maximum(
+            _OF_FACETING * np.minimum(leverages, _MOST_LEVERAGE), _OF_TILT * self._tilts
+        )
+        greatest = ((errors * closed)[:, None] * self._touches).max(axis=0, initial=0)
         self._comm.Allreduce(MPI.IN_PLACE, greatest, op=MPI.MAX)
         resultants = self._of_bodies(np.abs(self._work))
         bounds = [
             _OF_RESULTANT * resultants,
             _OF_RESULTANT * self._shared(length(friction) @ self._touches),
             _OF_MAGNITUDES * self._magnitudes,
-            _OF_FACETING * greatest * resultants,
+            greatest * resultants,
         ]
         allowed = np.max(bounds, axis=0)
         if not (allowed.any() and len(work)):

@@ -172,6 +172,32 @@ def test_a_light_block_beside_a_heavy_one_is_judged_by_its_own_load():
         el.Model(solids, boundaries, contacts=contacts).solve()
 
 
+@pytest.mark.parametrize("swap", [False, True])
+@pytest.mark.parametrize("push", [0, 0.01])
+def test_a_slightly_tilted_face_settles_without_friction_unless_it_is_pushed(push, swap):
+    floor, mesh = (
+        h.box("triangle", (-1, -1), (2, 0), (13, 2)),
+        h.box("quadrilateral", (0, 0), (1, 1), 4),
+    )
+    base = el.Solid(floor, young=YOUNG[0], poisson=0.3)
+    block = el.Solid(mesh, young=YOUNG[1], poisson=0.3, name="block")
+    sides = [(block, h.face(mesh, 0)), (base, h.face(floor, 0))]
+    boundaries = [
+        el.Displacement(base, h.face(floor, -1), [0, 0]),
+        el.Force(block, h.face(mesh, 1), [push, -1]),
+    ]
+    x = mesh.geometry.x.T
+    x[1] += 1e-3 * x[0] * (1 - x[1])
+    contact = el.Contact(*(sides[::-1] if swap else sides))
+    model = el.Model([base, block], boundaries, contacts=[contact])
+    if push:
+        with pytest.raises(dm.ConvergenceError, match=r"block.*slide"):
+            model.solve()
+    else:
+        model.solve()
+        assert model.force(contact) == pytest.approx([0, -1 if swap else 1], abs=1.2e-3)
+
+
 def test_a_small_push_along_a_frictionless_fit_is_refused():
     (inner, seat), (outer, bore) = h.rings(("tetrahedron",) * 2, (17, 14))
     h.distort(inner, 1e-3)

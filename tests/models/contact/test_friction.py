@@ -164,7 +164,7 @@ def test_a_steady_solve_that_does_not_settle_says_so(monkeypatch):
         model.solve()
 
 
-@pytest.mark.parametrize("seed", [1, 4, 6, 8, 12, 26, 27, 28, 52, 30])
+@pytest.mark.parametrize("seed", [1, 4, 6, 8, 12, 26, 27, 28, 52, 96, 159, 30])
 def test_random_problems_meet_the_contact_laws(seed):
     worst, _ = random_contact.run(random_contact.create_trial(seed))
     assert worst < 1e-6
